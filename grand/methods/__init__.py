@@ -1,0 +1,1 @@
+"""Choosing between methods, and setting them side by side."""

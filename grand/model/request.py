@@ -1,0 +1,147 @@
+"""A queue and what to compute for it, checked once and handed to a method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grand.model import checks
+from grand.model.checks import Floats
+from grand.model.errors import InputError, TooLargeError
+from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.result import Result
+from grand.model.timeline import Timeline, merge_times, timeline_of
+
+MAX_ROWS = 1_000_000
+MAX_SERVERS = 10_000_000
+SMALLEST_TOL = 1e-12
+
+# Called now and then with the share of the work that is done, from 0 to 1.
+Progress = Callable[[float], object]
+
+
+def no_progress(share: float) -> None:
+    """The Progress of a caller who asked for none."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of `solve`. Here `queue` always has a horizon and servers."""
+
+    queue: Queue
+    horizon: float
+    periodic: bool
+    report_every: float
+    within: float
+    max_wait: float | None
+    initial: int | Result
+    tol: float | None
+    delta: float | None
+    progress: Progress
+
+    @cached_property
+    def edges(self) -> Floats:
+        """Report row i is `[edges[i], edges[i + 1])`. The last may be short."""
+        rows = math.ceil(self.horizon / self.report_every - 1e-9)
+        return merge_times(self.horizon, np.arange(rows) * self.report_every)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return timeline_of(self.queue)
+
+
+def make_request(
+    queue: Queue,
+    *,
+    periodic: bool = False,
+    report_every: float | None = None,
+    within: float | None = None,
+    max_wait: float | None = None,
+    initial: int | Result | None = None,
+    tol: float | None = None,
+    delta: float | None = None,
+    progress: Progress | None = None,
+) -> Request:
+    _check_queue(queue)
+    if not isinstance(periodic, bool | np.bool_):
+        raise InputError(f"periodic is {checks.shown(periodic)}. Give True or False.")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {checks.shown(progress)}. Give a function of the share done, or None.")
+    step = None if report_every is None else checks.positive(report_every, "report_every")
+    if queue.horizon is None:
+        if not periodic:
+            raise InputError(
+                "The queue has no horizon. Give it one, or use grand.steady_state for the long run."
+            )
+        queue = queue.replace(horizon=step or profile_of(queue, "service").values[0].mean)
+    assert queue.horizon is not None
+    step = step or _finest_step(queue, queue.horizon)
+    if queue.horizon / step > MAX_ROWS:
+        raise TooLargeError(
+            f"A report every {step:g} over a horizon of {queue.horizon:g} makes {queue.horizon / step:,.0f} rows, "
+            f"past the limit of {MAX_ROWS:,}. Give a longer report_every."
+        )
+    return Request(
+        queue=queue,
+        horizon=queue.horizon,
+        periodic=bool(periodic),
+        report_every=step,
+        within=0.0 if within is None else checks.non_negative(within, "within"),
+        max_wait=None if max_wait is None else checks.non_negative(max_wait, "max_wait"),
+        initial=_checked_initial(initial, queue, periodic),
+        tol=_checked_tol(tol),
+        delta=None if delta is None else checks.positive(delta, "delta"),
+        progress=progress or no_progress,
+    )
+
+
+def _check_queue(queue: object) -> None:
+    if not isinstance(queue, Queue):
+        raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue.")
+    if queue.servers is None:
+        raise InputError("The queue has no servers. Give servers=..., or let grand.staff find them.")
+    if (most := max(profile_of(queue, "servers").values)) > MAX_SERVERS:
+        raise TooLargeError(f"servers reaches {most:.3g}, past the limit of {MAX_SERVERS:,}. Give fewer.")
+
+
+def _finest_step(queue: Queue, horizon: float) -> float:
+    steps = [horizon]
+    for name in VARYING:
+        given = getattr(queue, name)
+        if isinstance(given, tuple):
+            steps.append(horizon / len(given))
+        else:
+            steps.append(float(np.diff(profile_of(queue, name).starts, append=horizon).min()))
+    step = min(steps)
+    rows = round(horizon / step)
+    return horizon / rows if math.isclose(rows * step, horizon, rel_tol=1e-9) else step
+
+
+def _checked_tol(tol: object) -> float | None:
+    if tol is None:
+        return None
+    value = checks.positive(tol, "tol")
+    if not SMALLEST_TOL <= value < 1:
+        raise InputError(f"tol is {value:g}. Give a relative error from {SMALLEST_TOL:g} to under 1.")
+    return value
+
+
+def _checked_initial(initial: object, queue: Queue, periodic: bool) -> int | Result:
+    if initial is None:
+        return 0
+    if periodic:
+        raise InputError("A periodic steady state does not depend on its start. Drop initial or periodic.")
+    if isinstance(initial, Result):
+        return initial
+    heads = checks.count(initial, "initial")
+    if queue.waiting_room is not None:
+        places = queue.waiting_room + profile_of(queue, "servers").values[0]
+        if heads > places:
+            raise InputError(
+                f"initial is {heads}, but servers and waiting room hold {places}. Give at most that."
+            )
+    return heads

@@ -1,0 +1,147 @@
+"""What a method returns."""
+
+from __future__ import annotations
+
+import html
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from grand.model import checks
+from grand.model.checks import Floats
+from grand.model.errors import InputError, UnsupportedError
+from grand.model.queue import Queue
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+MEASURES = (
+    "arrivals",
+    "mean_queue",
+    "var_queue",
+    "mean_busy",
+    "p_delay",
+    "p_late",
+    "abandonments",
+    "occupancy",
+    "p_abandon",
+    "p_blocked",
+    "service_level",
+    "service_level_of_served",
+    "service_level_without_short_abandons",
+    "mean_wait",
+)
+
+# From a wait x to P(V > x) for each row. It raises InputError for an x that it does not cover.
+WaitTail = Callable[[float], Floats]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """A queue's measures, one row for each report interval `[time[i], time[i] + report_every)`.
+
+    V(t) is the wait of an infinitely patient customer who arrives at t. A ratio with nothing under it is NaN.
+
+    Attributes
+    ----------
+    time, servers
+        The start of each row, and the servers on duty then.
+    mean_queue, var_queue, mean_busy, p_delay, p_late
+        At `time[i]`: the mean and variance of the number waiting, the servers on duty who are serving,
+        P(V > 0) and P(V > within).
+    abandonments, occupancy
+        During the row: the expected number who give up, and busy time over time on duty.
+    arrivals, p_abandon, p_blocked, service_level, mean_wait
+        For those who arrive in the row: their expected number; the shares who give up, find no room and
+        start service within `within`; and the mean wait of those served.
+    service_level_of_served, service_level_without_short_abandons
+        The count behind `service_level`, over those served and over arrivals less those who give up
+        within `within`.
+    queue_pmf : array of shape (rows, lengths), or None if the method gives none
+        The chance of each queue length at `time[i]`.
+    summary : mapping
+        The same measures over the whole horizon.
+    method, error, notes
+        The method used, an estimate of its numerical error (the largest weighted relative error of a
+        measure), and a sentence for each approximation made.
+    half_width
+        For a simulation, the 95% half-widths under the same names. Otherwise None.
+    queue, periodic, report_every, within, max_wait
+        What was asked.
+    """
+
+    time: Floats
+    servers: NDArray[np.int64]
+    arrivals: Floats
+    mean_queue: Floats
+    var_queue: Floats
+    mean_busy: Floats
+    p_delay: Floats
+    p_late: Floats
+    abandonments: Floats
+    occupancy: Floats
+    p_abandon: Floats
+    p_blocked: Floats
+    service_level: Floats
+    service_level_of_served: Floats
+    service_level_without_short_abandons: Floats
+    mean_wait: Floats
+    queue_pmf: Floats | None
+    summary: Mapping[str, float]
+    method: str
+    error: float
+    notes: tuple[str, ...]
+    half_width: Any
+    queue: Queue
+    periodic: bool
+    report_every: float
+    within: float
+    max_wait: float | None
+    _wait_tail: WaitTail | None
+    _end_state: object
+
+    def virtual_wait_sf(self, x: ArrayLike) -> Floats:
+        """P(V > x) at the start of each row: shape (rows,) for one x, and (rows, n) for n of them."""
+        if np.ndim(x) > 0:
+            return np.stack([self.virtual_wait_sf(one) for one in np.asarray(x)], axis=1)
+        wait = checks.non_negative(x, "x")
+        if self._wait_tail is None:
+            raise UnsupportedError(
+                f"Method {self.method!r} gives no waiting-time distribution. Use method='auto'."
+            )
+        if self.max_wait is not None and wait > max(self.max_wait, self.within):
+            raise InputError(f"x is {wait:g}, past max_wait={self.max_wait:g}. Solve with a larger max_wait.")
+        return np.clip(self._wait_tail(wait), 0.0, 1.0)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as a pandas DataFrame, with the columns `time`, `servers` and one for each measure."""
+        import pandas as pd
+
+        return pd.DataFrame({name: getattr(self, name) for name in ("time", "servers", *MEASURES)})
+
+    def plot(self, **options: Any) -> Figure:
+        """Draw demand against staff, the service level, the queue, waits and abandonment."""
+        # Found by name, because the model may not import the layers above it.
+        return importlib.import_module("grand.report.plots").plot_result(self, **options)
+
+    def _headline(self) -> str:
+        rows = f"{len(self.time):,} row{'s' * (len(self.time) != 1)} of {self.report_every:g}"
+        error = "no error estimate" if np.isnan(self.error) else f"error {self.error:.1e}"
+        kind = "periodic" if self.periodic else "transient"
+        return f"Result by {self.method}: {rows}, {kind}, within {self.within:g}, {error}"
+
+    def __repr__(self) -> str:
+        lines = [f"  {name:<37}{value:.6g}" for name, value in self.summary.items()]
+        return "\n".join([self._headline(), *lines, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        frame = self.to_frame().set_index("time").astype(float)
+        frame.loc["all"] = dict(self.summary)
+        table = frame.to_html(max_rows=20, na_rep="", float_format="{:.4g}".format)
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<div><p><b>{html.escape(self._headline())}</b></p>{table}<ul>{notes}</ul></div>"

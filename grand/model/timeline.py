@@ -1,0 +1,77 @@
+"""A queue's separate grids merged into one run of epochs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.model.arrivals import MarkovArrivals
+from grand.model.checks import Floats
+from grand.model.distribution import Distribution
+from grand.model.queue import VARYING, Queue, profile_of
+
+# Times closer than this share of the horizon are one instant: grids that meet on paper miss by rounding.
+SAME_INSTANT = 1e-12
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Epoch i is `[edges[i], edges[i + 1])`. Nothing changes inside it; its neighbour may be the same."""
+
+    edges: Floats
+    arrival_rate: Floats
+    servers: NDArray[np.int64]
+    service: list[Distribution]
+    patience: list[Distribution | None]
+    interarrival: list[Distribution | MarkovArrivals | None]
+
+    def __len__(self) -> int:
+        return len(self.arrival_rate)
+
+    @property
+    def lengths(self) -> Floats:
+        return np.diff(self.edges)
+
+    def epoch_at(self, times: Floats) -> NDArray[np.intp]:
+        """The epoch in force at each time, after any change at that instant. The last one holds for ever."""
+        return _step_at(self.edges[:-1], times, self.edges[-1])
+
+    def integral(self, values: NDArray[np.number], edges: Floats) -> Floats:
+        """The integral of a value per epoch over each interval between `edges`, which span the horizon."""
+        cuts = merge_times(float(self.edges[-1]), edges, self.edges)
+        amounts = values[self.epoch_at(cuts[:-1])] * np.diff(cuts)
+        return np.bincount(_step_at(edges[:-1], cuts[:-1], edges[-1]), amounts, len(edges) - 1).astype(float)
+
+
+def _step_at(starts: Floats, times: Floats, horizon: float) -> NDArray[np.intp]:
+    return np.searchsorted(starts, times + 2 * SAME_INSTANT * horizon, side="right") - 1
+
+
+def merge_times(horizon: float, *grids: Floats) -> Floats:
+    """The distinct instants of all grids, rising from 0 to the horizon."""
+    slack = SAME_INSTANT * horizon
+    times = np.unique(np.concatenate([[0.0], *grids]))
+    times = times[(times >= 0) & (times < horizon - slack)]
+    return np.append(times[np.diff(times, prepend=-np.inf) > slack], horizon)
+
+
+def timeline_of(queue: Queue, *cuts: Floats) -> Timeline:
+    """The epochs of a queue that has a horizon and servers, cut further at the given times."""
+    assert queue.horizon is not None
+    profiles = {name: profile_of(queue, name) for name in VARYING}
+    starts = {name: np.array(profile.starts) for name, profile in profiles.items()}
+    edges = merge_times(queue.horizon, *starts.values(), *cuts)
+    values = {
+        name: [profile.values[i] for i in _step_at(starts[name], edges[:-1], queue.horizon).tolist()]
+        for name, profile in profiles.items()
+    }
+    return Timeline(
+        edges,
+        np.array(values["arrival_rate"], dtype=np.float64),
+        np.array(values["servers"], dtype=np.int64),
+        values["service"],
+        values["patience"],
+        values["interarrival"],
+    )

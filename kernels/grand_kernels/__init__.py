@@ -1,0 +1,1 @@
+"""The numba kernels behind `grand`: arrays and scalars in, buffers filled. Not a public interface."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of public data files, which the project may not ship. Tests that need it skip without it."""
+    folder = Path(os.environ.get("GRAND_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("set GRAND_DATA to the folder of public data files")
+    return folder
