@@ -1,0 +1,81 @@
+"""The link between a queue's bare numbers and the clock on the wall."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+DAY = 86_400
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+# Stands in for the date of a clock that has none.
+SOME_MONDAY = date(2001, 1, 1)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a queue's times mean.
+
+    Attributes
+    ----------
+    unit : float
+        The seconds in one time unit of the queue.
+    start : datetime or time, optional
+        What the clock on the wall shows at time 0, with no time zone. None: only elapsed time is known.
+    weekday : int, optional
+        For a typical week, whose `start` is a time: the day of time 0, with Monday as 0.
+    jumps : tuple of (time, seconds)
+        Changes to and from summer time: from each time on, the wall clock is moved by so many seconds more.
+    """
+
+    unit: float = 60.0
+    start: datetime | time | None = None
+    weekday: int | None = None
+    jumps: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def dated(self) -> bool:
+        return isinstance(self.start, datetime)
+
+    def at(self, elapsed: float) -> datetime:
+        """The wall clock at a time of the queue. Unless `dated`, the date is only a stand-in."""
+        if isinstance(self.start, datetime):
+            origin = self.start
+        else:
+            origin = datetime.combine(SOME_MONDAY + timedelta(self.weekday or 0), self.start or time())
+        moved = sum(seconds for when, seconds in self.jumps if when <= elapsed + 1e-9)
+        return origin + timedelta(seconds=round(elapsed * self.unit + moved, 3))
+
+    def label(self, elapsed: float) -> str:
+        """A time of the queue in words: `2024-03-04 09:00`, `Mon 09:00`, `09:00` or `90min`."""
+        if self.start is None:
+            return duration_text(elapsed * self.unit)
+        moment = self.at(elapsed)
+        if self.dated:
+            return f"{moment.date()} {time_text(moment)}"
+        day = "" if self.weekday is None else f"{WEEKDAYS[moment.weekday()][:3]} "
+        return day + time_text(moment)
+
+    def from_time(self, elapsed: float) -> Clock:
+        """The clock of a queue whose time 0 is `elapsed` on this one."""
+        moment = self.at(elapsed)
+        return dataclasses.replace(
+            self,
+            start=moment if self.dated else self.start and moment.time(),
+            weekday=None if self.weekday is None else moment.weekday(),
+            jumps=tuple((when - elapsed, by) for when, by in self.jumps if when > elapsed + 1e-9),
+        )
+
+
+def time_text(moment: datetime | time) -> str:
+    """`09:00`, with seconds only if there are any."""
+    clock = moment.time() if isinstance(moment, datetime) else moment
+    return clock.isoformat("milliseconds" if clock.microsecond else "seconds" if clock.second else "minutes")
+
+
+def duration_text(seconds: float) -> str:
+    """A duration as a user would type it: `20s`, `4min`, `1.5h`."""
+    for name, size, least in (("d", DAY, 2 * DAY), ("h", 1800, 3600), ("min", 30, 60)):
+        if seconds >= least and abs(seconds / size - round(seconds / size)) < 1e-9:
+            return f"{seconds / (size if name == 'd' else 2 * size):g}{name}"
+    return f"{seconds:.6g}s"
