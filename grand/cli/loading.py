@@ -1,0 +1,83 @@
+"""From the shared options to a queue. Import this inside a command, since it loads numpy."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+from grand.cli.messages import say
+from grand.cli.options import FileOptions
+from grand.files.clock import Clock
+from grand.files.days import Day
+from grand.files.options import Overrides, TableOptions
+from grand.files.reading import read_source
+from grand.files.values import parse_duration, parse_length, quoted
+from grand.model.errors import InputError
+from grand.model.queue import Queue
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A file as a command needs it. Times are in the unit of `clock`.
+
+    `queue` is the whole file as one horizon. `days` are its spells of opening hours, which do not affect each
+    other; there is just one unless the file has closed nights. `sources` say how the file was read.
+    """
+
+    path: Path
+    queue: Queue
+    clock: Clock
+    days: tuple[Day, ...]
+    periodic: bool
+    within: float | None
+    sources: tuple[str, ...]
+
+    def duration(self, text: str | None, flag: str) -> float | None:
+        """A flag's duration, which must be above 0, in the queue's time unit."""
+        return None if text is None else parse_length(text, flag) / self.clock.unit
+
+    def one_day(self) -> Queue:
+        """The queue, for a command that does not take separate days."""
+        if len(self.days) > 1:
+            raise InputError(
+                f"{self.path.name} has {len(self.days):,} separate days, from {self.clock.label(0)} on. "
+                "Pick one with --day, or fold them with --average day."
+            )
+        return self.queue
+
+
+def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
+    """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
+    within = None if options.within is None else parse_duration(options.within, "--within")
+    given = vars(options) | {"columns": _columns(options.column or [])}
+    table = TableOptions(**{field.name: given[field.name] for field in dataclasses.fields(TableOptions)})
+    overrides = Overrides(**{field.name: given[field.name] for field in dataclasses.fields(Overrides)})
+    source = read_source(options.file, table, overrides, need_agents=need_agents)
+    if need_agents and source.queue.servers is None:
+        raise InputError(
+            f"{options.file.name} does not say how many agents are on duty. Give --agents, as in --agents 12, "
+            "or let `grand staff` find them."
+        )
+    periodic = source.periodic if options.periodic is None else options.periodic
+    lines = [*source.lines, *(f"Warning: {warning}" for warning in source.warnings)]
+    if source.periodic and periodic:
+        lines.append("The horizon repeats for ever. Give --no-periodic to start empty.")
+    within = None if within is None else within / source.clock.unit
+    loaded = Loaded(options.file, source.queue, source.clock, source.days, periodic, within, tuple(lines))
+    if periodic:
+        loaded.one_day()
+    say(*lines)
+    return loaded
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns = {}
+    for pair in pairs:
+        role, equals, heading = pair.partition("=")
+        if not equals or role.strip().lower() in columns:
+            raise InputError(
+                f"--column is {quoted(pair)}. Give each role once, as in --column calls=Offered."
+            )
+        columns[role.strip().lower()] = heading
+    return columns

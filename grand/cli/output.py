@@ -1,0 +1,73 @@
+"""Sending a result where the output options say."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from grand.cli.messages import say
+from grand.cli.options import OutputOptions
+from grand.files.atomic import check_target, replacing, write_text
+from grand.files.clock import Clock
+from grand.files.table import Table
+from grand.files.text_output import csv_text, json_text, terminal_text
+from grand.model.errors import InputError
+
+_TEXTS = {"table": terminal_text, "csv": csv_text, "json": json_text}
+_PICTURES = ("png", "html")
+_SUFFIXES = ("csv", "json", "xlsx", *_PICTURES)
+
+
+def check_output(out: OutputOptions, *inputs: Path, pictures: bool = True) -> str:
+    """The form that the output takes. Call it before long work, so that a wrong name is refused at once."""
+    if out.format is not None and out.format not in _TEXTS:
+        raise InputError(
+            f"--format is {out.format!r}. Give table, csv or json; for other forms, give -o a file name."
+        )
+    if out.output is None:
+        return out.format or "table"
+    check_target(out.output, inputs)
+    suffix = out.output.suffix.lower().removeprefix(".")
+    if suffix in _SUFFIXES and out.format not in (None, suffix):
+        raise InputError(f"--format is {out.format}, but {out.output} ends in .{suffix}. Drop --format.")
+    known = [name for name in _SUFFIXES if pictures or name not in _PICTURES]
+    if suffix not in known and out.format is None:
+        raise InputError(f"Cannot write {out.output}. Give a name that ends in one of .{', .'.join(known)}.")
+    return out.format or suffix
+
+
+def emit(
+    table: Table,
+    out: OutputOptions,
+    *,
+    subject: object = None,
+    clock: Clock | None = None,
+    inputs: Sequence[Path] = (),
+    sources: Sequence[str] = (),
+) -> None:
+    """Print `table`, or write it to a file and print its summary.
+
+    `subject` is what a .png or .html file shows: a Result, a comparison, a plan. `sources` say how the
+    `inputs` were read.
+    """
+    form = check_output(out, *inputs, pictures=subject is not None)
+    if out.output is None:
+        sys.stdout.write(_TEXTS[form](table))
+        if form == "csv":  # It has no place for them.
+            say(*(f"Note: {note}" for note in table.notes))
+        return
+    if form in _PICTURES:
+        from grand.report import save
+
+        title = inputs[0].name if inputs else "Queue"
+        save(subject, out.output, clock=clock, title=title, sources=list(sources))
+    elif form == "xlsx":
+        from grand.files.excel_output import workbook_bytes
+
+        with replacing(out.output, inputs) as scratch:
+            scratch.write_bytes(workbook_bytes(table, sources))
+    else:
+        write_text(out.output, _TEXTS[form](table), inputs)
+    sys.stdout.write(terminal_text(table, rows=False))
+    say(f"Wrote {out.output}")

@@ -1,0 +1,42 @@
+"""Solving a loaded file and showing the Result. Import this inside a command, since it loads numpy."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+from grand.cli.loading import Loaded
+from grand.cli.messages import progress_bar
+from grand.cli.options import OutputOptions
+from grand.cli.output import emit
+from grand.files.days import Day, join_days
+from grand.files.result_table import result_table
+from grand.model.errors import GrandError
+from grand.model.request import Progress
+from grand.model.result import Result
+
+_NO_WITHIN = (
+    "The service level is the share of arrivals who are served at once, with no wait at all. "
+    "For the share served within a time, give --within, as in --within 20s."
+)
+
+
+def solve_days(loaded: Loaded, solve: Callable[[Day, Progress], Result], label: str = "Solving") -> Result:
+    """Call `solve` on each day under one progress bar, and join the results."""
+    days, results = loaded.days, list[Result]()
+    with progress_bar(label) as progress:
+        for day in days:
+            try:
+                results.append(solve(day, lambda share: progress((len(results) + share) / len(days))))
+            except GrandError as error:
+                if results:
+                    raise type(error)(f"On the day from {day.clock.label(0)}: {error}") from None
+                raise
+    return join_days(results, days, loaded.queue)
+
+
+def emit_result(result: Result, loaded: Loaded, out: OutputOptions) -> None:
+    table = result_table(result, loaded.clock)
+    if loaded.within is None and "service_level" in result.summary:
+        table = dataclasses.replace(table, notes=[*table.notes, _NO_WITHIN])
+    emit(table, out, subject=result, clock=loaded.clock, inputs=[loaded.path], sources=loaded.sources)
