@@ -1,0 +1,147 @@
+"""Batches of replications, run on a pool of threads.
+
+A batch has its own random stream and its own sums, and how replications fall into batches does not depend
+on the threads. So neither does the result.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+import numpy as np
+
+from grand.engines.simulation.counts import Counts, WaitGrid
+from grand.engines.simulation.course import Course
+from grand.engines.simulation.limits import MAX_PRESENT, too_crowded
+from grand.model.request import Progress
+from grand_kernels import simulation as kernel
+from grand_kernels.simulation_records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
+
+_STEPS_A_CALL = 2_000_000  # About a tenth of a second.
+_SHORTEST_LINE = 256
+_SMALLEST_POOL, _LARGEST_POOL, _ALL_POOLS = 64, 2**15, 2**20
+
+
+@dataclass
+class Batch:
+    """`runs` runs through `legs`. Running it fills `tallies`, and the head counts in `legs`."""
+
+    legs: Records
+    runs: int
+    stream: np.random.SeedSequence
+    tallies: Records
+    share_done: float = 0.0
+
+
+def new_batch(course: Course, legs: Records, runs: int, seed: int, *stream: int) -> Batch:
+    tallies = np.zeros(len(course.request.edges), TALLY)
+    return Batch(legs, runs, np.random.SeedSequence(seed, spawn_key=stream), tallies)
+
+
+def run_batches(
+    course: Course, grid: WaitGrid, batches: Sequence[Batch], threads: int, progress: Progress
+) -> Counts:
+    """Run every batch. `progress` is called on the caller's thread, which stays free to take Ctrl-C."""
+    waiting, stop = deque(batches), threading.Event()
+
+    def work() -> Counts:
+        counts = Counts(grid)
+        while not stop.is_set():
+            try:
+                batch = waiting.popleft()
+            except IndexError:
+                break
+            _Run(course, grid, batch, counts).finish(stop)
+        return counts
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            workers = [pool.submit(work) for _ in range(min(threads, len(batches)))]
+            while (state := wait(workers, 0.1, FIRST_EXCEPTION)).not_done:
+                for worker in state.done:
+                    worker.result()
+                progress(sum(batch.share_done for batch in batches) / len(batches))
+        finally:
+            stop.set()
+    total, *others = (worker.result() for worker in workers)
+    for counts in others:
+        total.add(counts)
+    return total
+
+
+class _Run:
+    """The buffers of one batch, and the care that the kernel asks for between its calls."""
+
+    def __init__(self, course: Course, grid: WaitGrid, batch: Batch, counts: Counts) -> None:
+        self.course, self.batch, self.counts = course, batch, counts
+        self.rng = np.random.default_rng(batch.stream)
+        state = np.zeros(1, STATE)
+        state["replications"], state["initial"], state["dry"] = (
+            batch.runs,
+            course.history.initial,
+            kernel.NONE,
+        )
+        state["within"], state["shortest_wait"] = course.request.within, grid.shortest
+        state["bins_per_octave"] = grid.bins_per_octave
+        pools = self._pools()
+        self.world = World(
+            *(batch.legs, course.segments, course.laws, course.nodes, course.moves),
+            *(course.request.edges, grid.jumps, state, pools, np.empty(pools["stop"].max(initial=0))),
+            *(np.empty(0, CUSTOMER), np.empty(0, TIMER), np.empty(0, TIMER)),
+            *(batch.tallies, counts.lengths, counts.waits, counts.jumps),
+        )
+        self._make_room(course.history.initial)
+        self._refill(np.arange(len(pools)))
+
+    def finish(self, stop: threading.Event) -> None:
+        state, legs = self.world.state[0], self.batch.legs
+        span = (legs["length"] * legs["cycles"])[legs["role"] != kernel.DRAINING].sum()
+        while not stop.is_set():
+            status = kernel.advance(self.world, self.rng, _STEPS_A_CALL)
+            self.batch.share_done = (
+                state.done + state.running * min(state.now / span, 1.0)
+            ) / self.batch.runs
+            if status == kernel.FINISHED:
+                return
+            if status == kernel.CROWDED:
+                self._make_room(state.waiting + state.busy)
+            elif status == kernel.POOL_DRY:
+                self._refill(np.flatnonzero(self.world.pools["unused"] == self.world.pools["stop"]))
+
+    def _pools(self) -> Records:
+        """Pools of about the size that the batch will use, so that a small job draws little."""
+        course, pools = self.course, np.zeros(len(self.course.samplers), POOL)
+        if len(pools):
+            request, legs = course.request, self.batch.legs
+            cycles = self.batch.runs * float(legs["cycles"][legs["role"] != kernel.DRAINING].sum())
+            customers = cycles * float(request.timeline.arrival_rate @ request.timeline.lengths)
+            sizes = np.full(len(pools), min(customers / len(pools), _ALL_POOLS / len(pools)))
+            sizes[course.laws["long_pool"][course.laws["long_pool"] != kernel.NONE]] = cycles
+            pools["stop"] = np.cumsum(np.clip(sizes, _SMALLEST_POOL, _LARGEST_POOL).astype(np.int64))
+            pools["first"][1:] = pools["stop"][:-1]
+        return pools
+
+    def _refill(self, indices: Records) -> None:
+        for index in indices.tolist():
+            pool = self.world.pools[index]
+            self.world.draws[pool.first : pool.stop] = self.course.samplers[index](
+                self.rng, pool.stop - pool.first
+            )
+            pool.unused = pool.first
+        self.world.state["dry"] = kernel.NONE
+
+    def _make_room(self, present: int) -> None:
+        if present > MAX_PRESENT:
+            raise too_crowded()
+        places = max(min(4 * present, 2 * MAX_PRESENT) + 2, _SHORTEST_LINE)
+        self.counts.allow_lengths(places // 2 + 1)
+        longer = {}
+        for name in ("line", "services", "patiences"):
+            old = getattr(self.world, name)
+            longer[name] = np.zeros(places, old.dtype)
+            longer[name][: len(old)] = old
+        self.world = self.world._replace(length_counts=self.counts.lengths, **longer)

@@ -1,0 +1,122 @@
+"""The distributions of the queue length and of the virtual wait, counted at the start of each row."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.model.checks import Floats
+from grand.model.errors import InputError
+from grand.model.request import Request
+from grand_kernels.simulation import GRID_ROUNDING
+
+Whole = NDArray[np.int64]
+
+# The most entries in one table of counts.
+MAX_CELLS = 2**24
+FINEST_BINS = 64  # To an octave of waits: each is 1.1% wide.
+_MOST_JUMPS = 32
+
+
+@dataclass(frozen=True)
+class WaitGrid:
+    """Bins that widen in proportion to the wait, and the waits that have a chance of their own.
+
+    Servers who come on duty take a waiting customer at that very instant, so P(V > x) jumps there.
+    """
+
+    shortest: float
+    bins_per_octave: int
+    bins: int
+    jumps: Floats
+
+    @property
+    def edges(self) -> Floats:
+        return np.append(0.0, self.shortest * 2.0 ** (np.arange(self.bins) / self.bins_per_octave))
+
+
+def wait_grid(request: Request) -> WaitGrid:
+    timeline, within, rows = request.timeline, request.within, len(request.edges) - 1
+    services = [law.mean for law in set(timeline.service)]
+    patiences = [law._time_scale for law in set(timeline.patience) if law is not None]
+    shortest = min(min(services) / max(timeline.servers.max(), 1), request.report_every, *patiences) / 64
+    longest = max(4096 * max(services), 4 * request.horizon)
+    longest = min(max(longest, within, request.max_wait or 0.0), longest * 2.0**30)
+    if shortest / 2**20 < within <= longest:  # Then `within` is an edge, and the bins agree with p_late.
+        shortest = within / 2 ** max(math.ceil(math.log2(within / shortest)), 0)
+    octaves = math.ceil(math.log2(longest / shortest))
+    per_octave = min(max(MAX_CELLS // (2 * rows * octaves), 1), FINEST_BINS)
+    return WaitGrid(shortest, per_octave, octaves * per_octave + 1, _jumps(request))
+
+
+def _jumps(request: Request) -> Floats:
+    timeline, starts = request.timeline, request.edges[:-1]
+    rises = timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
+    count = min(_MOST_JUMPS, MAX_CELLS // (2 * len(starts))) if len(rises) else 0
+    following = np.searchsorted(rises, starts + GRID_ROUNDING * request.horizon, side="right")
+    cycles, places = np.divmod(following[:, None] + np.arange(count), max(len(rises), 1))
+    waits = rises[places] + cycles * request.horizon - starts[:, None]
+    return waits if request.periodic else np.where(cycles == 0, waits, np.inf)
+
+
+class Counts:
+    """What one thread has counted. Whole numbers add up to the same in any order."""
+
+    def __init__(self, grid: WaitGrid) -> None:
+        rows = len(grid.jumps)
+        self.lengths: Whole = np.zeros((1, rows), np.int64)
+        self.waits: Whole = np.zeros((grid.bins + 2, rows), np.int64)
+        self.jumps: Whole = np.zeros(grid.jumps.shape, np.int64)
+
+    @property
+    def most_lengths(self) -> int:
+        return MAX_CELLS // self.lengths.shape[1]
+
+    def allow_lengths(self, count: int) -> None:
+        if (count := min(count, self.most_lengths)) > len(self.lengths):
+            longer = np.zeros((count, self.lengths.shape[1]), np.int64)
+            longer[: len(self.lengths)] = self.lengths
+            self.lengths = longer
+
+    def add(self, other: Counts) -> None:
+        self.allow_lengths(len(other.lengths))
+        self.lengths[: len(other.lengths)] += other.lengths
+        self.waits += other.waits
+        self.jumps += other.jumps
+
+    def queue_pmf(self, replications: int) -> Floats | None:
+        """None if the queue outgrew the table."""
+        seen = int(np.flatnonzero(self.lengths.any(axis=1))[-1]) + 1
+        return (
+            None if seen == self.most_lengths else np.ascontiguousarray(self.lengths[:seen].T / replications)
+        )
+
+
+class CountedWaits:
+    """P(V > x) for each row: exact at the edges of the bins and across the jumps, and linear between."""
+
+    def __init__(self, grid: WaitGrid, counts: Counts, replications: int, request: Request) -> None:
+        used = np.flatnonzero(counts.waits[: grid.bins].any(axis=1))
+        bins = int(used[-1]) + 1 if len(used) else 1
+        self._edges = grid.edges[: bins + 1]
+        beyond = np.vstack([counts.waits[:bins], counts.waits[-2:].sum(axis=0)])
+        self._tails = np.cumsum(beyond[::-1], axis=0)[::-1].astype(np.min_scalar_type(replications))
+        self._covered = float(grid.edges[-1]) if counts.waits[-2].any() else math.inf
+        self._jumps, self._jump_counts = grid.jumps - GRID_ROUNDING * request.horizon, counts.jumps
+        self._replications = replications
+
+    def __call__(self, wait: float) -> Floats:
+        if wait > self._covered:
+            raise InputError(
+                f"x is {wait:g}, but waits were told apart only up to {self._covered:g}. "
+                "Simulate with a larger max_wait."
+            )
+        place = float(np.interp(wait, self._edges, np.arange(len(self._edges))))
+        low = min(int(place), len(self._edges) - 2)
+        smooth = (low + 1 - place) * self._tails[low].astype(float) + (place - low) * self._tails[
+            low + 1
+        ].astype(float)
+        return (smooth + (self._jump_counts * (self._jumps > wait)).sum(axis=1)) / self._replications

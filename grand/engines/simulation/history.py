@@ -1,0 +1,100 @@
+"""What a simulation goes through: the horizon asked for, and those that lead up to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from grand.model import checks
+from grand.model.errors import InputError, UnsupportedError
+from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.request import Request
+from grand.model.result import Result
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """How successive times depend on each other (Pang and Whitt 2012). The defaults mean not at all."""
+
+    repeat_service: float = 0.0
+    repeat_gap: float = 0.0
+    earma_beta: float = 1.0
+    earma_rho: float = 0.0
+
+    @property
+    def in_service(self) -> bool:
+        return self.repeat_service > 0 or self.earma_beta < 1
+
+
+INDEPENDENT = Dependence()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One queue, run through `cycles` horizons."""
+
+    queue: Queue
+    dependence: Dependence
+    periodic: bool
+    cycles: int = 1
+
+
+@dataclass(frozen=True)
+class History:
+    """The end state of a simulated Result: how to get there again.
+
+    Keeping the state of every replication would take memory in proportion to their number, and a sample
+    of them would add an error that no half-width shows. So a later run simulates these stages anew.
+    """
+
+    initial: int
+    stages: tuple[Stage, ...]
+
+
+def history_of(request: Request, dependence: Dependence) -> History:
+    """The stages up to and including the one requested."""
+    stage = Stage(request.queue, dependence, request.periodic)
+    if not isinstance(request.initial, Result):
+        return History(request.initial, (stage,))
+    earlier = request.initial._end_state
+    if not isinstance(earlier, History):
+        raise UnsupportedError(
+            f"The simulator cannot go on from a Result by {request.initial.method!r}. "
+            f"Simulate the earlier horizon too, or use grand.solve with method={request.initial.method!r}."
+        )
+    return History(earlier.initial, (*earlier.stages, stage))
+
+
+def checked_dependence(queue: Queue, repeat_service: object, repeat_gap: object, earma: object) -> Dependence:
+    dependence = Dependence(
+        _chance(repeat_service, "repeat_service"), _chance(repeat_gap, "repeat_interarrival"), *_earma(earma)
+    )
+    if earma is not None:
+        if dependence.repeat_service:
+            raise InputError("repeat_service and earma are two models of the same service times. Give one.")
+        for law in set(profile_of(queue, "service").values):
+            if not is_exponential(law):
+                raise InputError(f"earma needs exponential service, but service is {law!r}. Give a mean.")
+    if dependence.in_service and queue.shift_end == "preemptive":
+        raise UnsupportedError(
+            "shift_end='preemptive' relies on service times that have no memory, which dependent ones have. "
+            "Use shift_end='idle_first' or 'random'."
+        )
+    return dependence
+
+
+def _chance(value: object, name: str) -> float:
+    chance = checks.non_negative(value, name)
+    if chance >= 1:
+        raise InputError(f"{name} is {chance:g}. Give a chance from 0 to under 1.")
+    return chance
+
+
+def _earma(given: object) -> tuple[float, float]:
+    if given is None:
+        return INDEPENDENT.earma_beta, INDEPENDENT.earma_rho
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise InputError(f"earma is {checks.shown(given)}. Give the pair (beta, rho).")
+    beta = checks.non_negative(given[0], "earma beta")
+    if beta > 1:
+        raise InputError(f"earma beta is {beta:g}. Give a number from 0 to 1.")
+    return beta, _chance(given[1], "earma rho")

@@ -1,0 +1,122 @@
+"""From a Request to a simulated Result."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterable
+
+import numpy as np
+
+from grand.engines.simulation.batches import Batch, new_batch, run_batches
+from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
+from grand.engines.simulation.course import Course, course_of
+from grand.engines.simulation.estimates import SimulatedResult, error_of, half_widths, tallies_of
+from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
+from grand.engines.simulation.limits import replication_work, require_within_limits
+from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
+from grand.engines.stability import require_stable
+from grand.model.errors import UnsupportedError
+from grand.model.laws import Deterministic
+from grand.model.request import Request
+from grand.model.tallies import make_result
+
+METHOD = "simulation"
+# More batches make a half-width steadier. Each periodic one pays for a warm-up, and each holds all the rows.
+_TRANSIENT_BATCHES, _PERIODIC_BATCHES, _FEWEST_BATCHES = 64, 32, 16
+_BATCH_ROWS = 2**21
+
+
+def estimate_work(request: Request, replications: int) -> float:
+    """About how many customers `simulate_request` would simulate, taking the shortest warm-up."""
+    cycles = float(replications)
+    if request.periodic:
+        cycles += first_lag(request) * (
+            TRIAL_RUNS * TRIAL_LAGS + WARM_UP_LAGS * _batch_count(request, replications)
+        )
+    return cycles * replication_work(request, history_of(request, INDEPENDENT))
+
+
+def simulate_request(
+    request: Request,
+    replications: int,
+    seed: int,
+    *,
+    threads: int | None = None,
+    warm_up: int | None = None,
+    dependence: Dependence = INDEPENDENT,
+) -> SimulatedResult:
+    """Simulate checked arguments. The replications set the error: it is for the caller to hold it to `tol`."""
+    if request.delta is not None:
+        raise UnsupportedError(
+            "The simulator has no time step. Drop delta, or use method='grand' or 'frontier'."
+        )
+    history = history_of(request, dependence)
+    count, work = _batch_count(request, replications), replication_work(request, history)
+    require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
+    require_stable(request)
+    course, grid, threads = course_of(request, history), wait_grid(request), threads or _cores()
+    notes = [
+        f"Simulated {replications:,} {'cycle' if request.periodic else 'replication'}{'s' * (replications > 1)} with seed {seed}."
+    ]
+    if request.periodic:
+        checked = warm_up is None
+        warm_up = find_warm_up(course, grid, replications, seed, threads) if warm_up is None else warm_up
+        notes.append(_warm_up_note(count, warm_up, checked))
+        history = History(0, (dataclasses.replace(history.stages[0], cycles=warm_up + 1),))
+    sizes = [(replications + i) // count for i in range(count)]
+    batches = [_batch(course, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
+    counts = run_batches(course, grid, batches, threads, request.progress)
+    notes += _count_notes(request, grid, counts)
+    sums = [batch.tallies[:-1].view(np.float64).reshape(len(batch.tallies) - 1, -1) for batch in batches]
+    tallies, var_busy = tallies_of(np.sum(sums, axis=0), replications)
+    plain = make_result(
+        request,
+        tallies,
+        method=METHOD,
+        error=np.nan,
+        notes=notes,
+        queue_pmf=counts.queue_pmf(replications),
+        wait_tail=CountedWaits(grid, counts, replications, request),
+        end_state=history,
+    )
+    estimates = SimulatedResult(**vars(plain), var_busy=var_busy)
+    widths = half_widths(request, sums, sizes, estimates)
+    return dataclasses.replace(estimates, half_width=widths, error=error_of(estimates, widths))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _batch_count(request: Request, replications: int) -> int:
+    most = _PERIODIC_BATCHES if request.periodic else _TRANSIENT_BATCHES
+    return min(replications, most, max(_BATCH_ROWS // len(request.edges), _FEWEST_BATCHES))
+
+
+def _batch(course: Course, warm_up: int, size: int, seed: int, index: int) -> Batch:
+    """A periodic batch is one long run, and a transient one is many runs of one horizon."""
+    cycles, runs = (size, 1) if course.request.periodic else (1, size)
+    return new_batch(course, course.legs(warm_up, cycles), runs, seed, 0, index)
+
+
+def _warm_up_note(runs: int, cycles: int, checked: bool) -> str:
+    verdict = "which trial runs showed to be long enough" if checked else "as given and not checked"
+    return (
+        f"The cycles come from {runs} independent run{'s' * (runs > 1)}, each after a warm-up of "
+        f"{cycles:,} cycle{'s' * (cycles != 1)} from empty, {verdict}."
+    )
+
+
+def _count_notes(request: Request, grid: WaitGrid, counts: Counts) -> Iterable[str]:
+    if len(counts.lengths) == counts.most_lengths and counts.lengths[-1].any():
+        yield "queue_pmf is left out: it would be too large. A longer report_every makes room for it."
+    fixed_service = any(isinstance(law, Deterministic) for law in set(request.timeline.service))
+    # Services of a fixed length that begin at a fixed time make jumps in P(V > x) that the grid does not know.
+    if grid.bins_per_octave < FINEST_BINS // 4 or (
+        fixed_service and (grid.jumps.size or request.initial != 0)
+    ):
+        yield (
+            f"virtual_wait_sf is interpolated between waits {2 ** (1 / grid.bins_per_octave) - 1:.1%} apart. "
+            "p_delay and p_late are not."
+        )

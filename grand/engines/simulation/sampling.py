@@ -1,0 +1,116 @@
+"""Draws from a law itself, not from a fit, in units of the law's time scale."""
+
+from __future__ import annotations
+
+import math
+import threading
+import warnings
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from grand.model.checks import Floats
+from grand.model.distribution import Distribution
+from grand.model.errors import InputError, UnsupportedError
+from grand.model.laws import Deterministic, Empirical, Gamma, Lognormal, ScipyLaw, Uniform, Weibull
+from grand.model.phase_type import Erlang
+
+Sampler = Callable[[Generator, int], Floats]
+
+# The table for the gap that spans time 0 has no cell with a greater chance than this, bar single values.
+_CELL_CHANCE = 1e-4
+# The error in probability allowed where a scipy.stats law must be inverted numerically.
+_INVERSION_ERROR = 1e-12
+# scipy does not promise that two threads may use one law at once.
+_SCIPY_LOCK = threading.Lock()
+
+
+def rounded(values: Any) -> bytes:
+    """A key that is the same for numbers that differ only by the rounding of a change of scale."""
+    fractions, exponents = np.frexp(
+        np.asarray(values, dtype=np.float64) * math.e
+    )  # Round numbers leave the edges.
+    return (np.round(fractions, 10) + 0.0).tobytes() + exponents.tobytes()
+
+
+def shape_key(law: Distribution) -> Hashable:
+    """Equal for laws that differ only in their time scale."""
+    if isinstance(law, Empirical):
+        return rounded(law._times / law._time_scale), rounded(law._levels)
+    if isinstance(law, ScipyLaw):
+        return law._key()[0], rounded(law.frozen.ppf([0.01, 0.2, 0.5, 0.8, 0.99]) / law._time_scale)
+    if isinstance(law, Lognormal | Gamma | Weibull | Uniform | Deterministic | Erlang):
+        return type(law), rounded(law.scv)
+    return law
+
+
+def sampler_of(law: Distribution) -> Sampler:
+    scale, scv = law._time_scale, law.scv
+    if isinstance(law, Deterministic):
+        return lambda rng, size: np.ones(size)
+    if isinstance(law, Gamma | Erlang):
+        return lambda rng, size: rng.gamma(1 / scv, scv, size)
+    if isinstance(law, Lognormal):
+        return lambda rng, size: rng.lognormal(-math.log1p(scv) / 2, math.sqrt(math.log1p(scv)), size)
+    if isinstance(law, Weibull):
+        return lambda rng, size: rng.weibull(law._shape, size) * (law._scale / scale)
+    if isinstance(law, Uniform):
+        return lambda rng, size: rng.uniform(law.low / scale, law.high / scale, size)
+    if isinstance(law, Empirical):
+        times, ended = np.append(law._times / scale, np.inf), 1 - law._levels
+        return lambda rng, size: times[np.searchsorted(ended, rng.random(size), side="right")]
+    if isinstance(law, ScipyLaw):
+        return _scipy_sampler(law)
+    raise UnsupportedError(
+        f"The simulator cannot draw from {law!r}. Give one of grand's own laws or a frozen scipy.stats law."
+    )
+
+
+def _scipy_sampler(law: ScipyLaw) -> Sampler:
+    inverse = _fast_inverse(law)
+
+    def sample(rng: Generator, size: int) -> Floats:
+        with _SCIPY_LOCK:
+            times = inverse(rng.random(size)) if inverse else law.frozen.rvs(size=size, random_state=rng)
+        if not (times >= 0).all() or (law.mean < math.inf and np.isinf(times).any()):
+            raise InputError(f"{law!r} drew a value that is not a time of 0 or more. Check its parameters.")
+        return times / law._time_scale
+
+    return sample
+
+
+def _fast_inverse(law: ScipyLaw) -> Callable[[Floats], Floats] | None:
+    """For a law that scipy would sample by one root search a value, a polynomial quantile function."""
+    from scipy.stats import rv_continuous
+    from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
+
+    family = type(law.frozen.dist)
+    if family._rvs is not rv_continuous._rvs or family._ppf is not rv_continuous._ppf:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            return NumericalInversePolynomial(
+                law.frozen, center=float(law.frozen.median()), u_resolution=_INVERSION_ERROR
+            ).ppf
+    except (UNURANError, RuntimeWarning):
+        return None
+
+
+def long_gap_sampler(law: Distribution) -> Sampler:
+    """The gap that spans a given instant: a gap is that one in proportion to its length."""
+
+    def cdf(x: Floats) -> Floats:
+        return law.limited_mean(x * law.mean) / law.mean - x * law.sf(x * law.mean)
+
+    knots = np.append(0.0, 2.0 ** np.arange(-20, 40, 0.25))
+    levels = cdf(knots)
+    while (
+        coarse := np.flatnonzero((np.diff(levels) > _CELL_CHANCE) & (np.diff(knots) > 1e-15 * knots[1:]))
+    ).size:
+        middles = (knots[coarse] + knots[coarse + 1]) / 2
+        knots, levels = np.insert(knots, coarse + 1, middles), np.insert(levels, coarse + 1, cdf(middles))
+    levels = np.maximum.accumulate(levels)
+    return lambda rng, size: np.interp(rng.random(size), levels, knots)
