@@ -56,9 +56,8 @@ def simulate_request(
     require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
     require_stable(request)
     course, grid, threads = course_of(request, history), wait_grid(request), threads or _cores()
-    notes = [
-        f"Simulated {replications:,} {'cycle' if request.periodic else 'replication'}{'s' * (replications > 1)} with seed {seed}."
-    ]
+    unit = ("cycle" if request.periodic else "replication") + "s" * (replications > 1)
+    notes = [f"Simulated {replications:,} {unit} with seed {seed}."]
     if request.periodic:
         checked = warm_up is None
         warm_up = find_warm_up(course, grid, replications, seed, threads) if warm_up is None else warm_up
