@@ -160,11 +160,14 @@ def records_under(grid: Grid, header: int) -> Records:
         row = grid.rows[index]
         if row.count("") < len(row) and row != headings:
             first = row[0] if row[0] != "" else next(cell for cell in row if cell != "")
-            (totals if is_total(first) else rows).append(index)
+            (totals if is_total(first, alone=True) else rows).append(index)
     width = max((len(grid.rows[row]) for row in rows[:HEADER_ROWS]), default=0)
     return Records(grid, header, [*headings, *[""] * (width - len(headings))], rows, totals)
 
 
-def is_total(cell: Cell) -> bool:
-    """Whether a cell is the label of a row or column of totals."""
-    return isinstance(cell, str) and cell[:1].isalpha() and _TOTALS.match(cell) is not None
+def is_total(cell: Cell, alone: bool = False) -> bool:
+    """Whether a cell begins as a label of totals does. With `alone`, a name such as Total Care does not count."""
+    match = _TOTALS.match(cell) if isinstance(cell, str) and cell[:1].isalpha() else None
+    return match is not None and not (
+        alone and re.match(r"[ -]?(?!for |of |calls)[^\W\d]", str(cell)[match.end() :])
+    )

@@ -19,6 +19,7 @@ _MONTHS = "january february march april may june july august september october n
 _TIME = re.compile(
     r"(\d{1,2})(?:[:.h]?([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hrs|uhr)?"
 )
+_ISO_STAMP = re.compile(r"(19[1-9]|2\d\d)\d-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+\d\d:\d\d)?")
 _NAMED_TIMES = {"noon": 12 * 3600.0, "midday": 12 * 3600.0, "midnight": 0.0}
 _RANGE = re.compile(r"(.+?) ?(?:-|\u2013|\u2014| to ) ?(.+)")
 _ZONE = re.compile(r"(.*[\dm]) ?(?:z|utc|gmt|(?:utc|gmt)?([+-])(0\d|1[0-4]):?([0-5]\d)?)")
@@ -111,13 +112,12 @@ def from_serial(serial: float) -> Moment | None:
 
 
 def _written_moment(text: str, dates: str | None) -> Moment | None:
-    # The quick way for ISO stamps. Python would read 09:00-09:30 as a time with an offset.
-    if len(text) >= 16 and text[4] == "-" and text[13] == ":" and text[16:17] in ("", ":", "Z", "+"):
-        if text[19:20] != "-" or len(text) <= 25:
-            try:
-                return as_moment(datetime.fromisoformat(text))
-            except ValueError:
-                pass
+    # The quick way for the commonest form.
+    if _ISO_STAMP.fullmatch(text):
+        try:
+            return as_moment(datetime.fromisoformat(text))
+        except ValueError:
+            pass
     weekday, rest = _split_weekday(" ".join(text.lower().split()))
     try:
         day, rest = _split_date(rest, dates)
@@ -125,7 +125,7 @@ def _written_moment(text: str, dates: str | None) -> Moment | None:
         return None
     if not rest:
         return None if day is None and weekday is None else Moment(day, weekday=weekday)
-    clock = _written_time(rest, zoned=day is not None)
+    clock = _written_time(rest, zoned=day is not None, iso=text[10:11] == "T")
     return clock and clock._replace(day=day, weekday=weekday)
 
 
@@ -162,18 +162,25 @@ def _date(year: str, month: str, day: str) -> date:
     return date(century + int(year), int(month), int(day))
 
 
-def _written_time(text: str, zoned: bool) -> Moment | None:
+def _written_time(text: str, zoned: bool, iso: bool) -> Moment | None:
     if (second := _time_of_day(text)) is not None:
         return Moment(second=second)
-    if (match := _RANGE.fullmatch(text)) and (ends := _time_range(match[1], match[2])):
-        return Moment(second=ends[0], end=ends[1])
-    if zoned and (match := _ZONE.fullmatch(text)) and (second := _time_of_day(match[1])) is not None:
-        offset = int(match[3] or 0) * 3600.0 + int(match[4] or 0) * 60
-        return Moment(second=second, offset=-offset if match[2] == "-" else offset)
+    zone = _ZONE.fullmatch(text) if zoned else None
+    # After a date, 09:00-09:30 is a range, but 09:00:00-05:00 and T09:00-05:00 have an offset.
+    if (zone is None or (zone[2] == "-" and zone[1].count(":") < 2 and not iso)) and (
+        span := _time_range(text)
+    ):
+        return Moment(second=span[0], end=span[1])
+    if zone and (second := _time_of_day(zone[1])) is not None:
+        offset = int(zone[3] or 0) * 3600.0 + int(zone[4] or 0) * 60
+        return Moment(second=second, offset=-offset if zone[2] == "-" else offset)
     return None
 
 
-def _time_range(first: str, last: str) -> tuple[float, float] | None:
+def _time_range(text: str) -> tuple[float, float] | None:
+    if not (match := _RANGE.fullmatch(text)):
+        return None
+    first, last = match.groups()
     start, end = _time_of_day(first), _time_of_day(last)
     if start is None or end is None:
         return None

@@ -1,0 +1,146 @@
+"""`read_queue`: the one way from a planner's file to a Queue."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from grand.files.clock import duration_text
+from grand.files.days import Day
+from grand.files.options import Overrides, TableOptions, flag
+from grand.files.overrides import queue_changes, shapes_of
+from grand.files.source import Source
+from grand.files.table_queue import table_source
+from grand.files.values import parse_length
+from grand.model.errors import InputError
+from grand.model.queue import Queue
+
+MINUTE = 60.0
+
+
+def read_queue(
+    source: Any,
+    *,
+    time_unit: str | None = None,
+    service: Any = None,
+    patience: Any = None,
+    agents: Any = None,
+    interarrival: Any = None,
+    waiting_room: int | None = None,
+    shift_end: str | None = None,
+    **options: Any,
+) -> Queue:
+    """Read a queue from a table with one row an interval, or from a TOML scenario.
+
+    Time 0 is the start of the first row. Between days that are closed overnight nobody arrives and the last
+    staff stay. Whatever had to be assumed about the table is raised as a `UserWarning`. Each keyword is the
+    command line's flag of the same name, and messages call it so.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        A CSV, TSV or Excel file, a DataFrame laid out likewise, or a file whose name ends in `.toml`.
+    time_unit : str, optional
+        The unit of the queue's times, such as "s" or "h". By default minutes, or a scenario's own unit.
+    service, patience, interarrival : str, or whatever Queue takes
+        Text such as "4min" or "lognormal:4min:scv=1.5". A shape with no mean takes the means in the table.
+    agents, waiting_room, shift_end
+        Queue's `servers`, `waiting_room` and `shift_end`. All these replace what the file says.
+
+    Other Parameters
+    ----------------
+    day : str or datetime.date
+        Only this date, weekday or range: "2024-03-04", "Mon", "2024-03-04..2024-03-08".
+    average : {"day", "week"}
+        Fold the history into one average cycle.
+    sheet : str or int
+        The sheet of a workbook, by name or by number from 1.
+    columns : mapping
+        From a role (time, end, date, calls, service, patience, agents) to a heading or a column's letter.
+    dates : {"dmy", "mdy", "ymd"}
+        The order in a date such as 03/04/24.
+    timezone : str
+        The local zone, such as "Europe/London".
+    row_length, rate_per : str
+        The time that a row covers, and the time that the calls are a rate per.
+    duration_unit : {"s", "min", "h", "d"}
+        The unit of handling time and patience in the table.
+    missing : {"zero", "interpolate"}
+        How to fill missing intervals and blank cells.
+    repeats : {"sum", "first"}
+        What to do with rows that have the same time.
+    decimal : {"point", "comma"}
+        The decimal mark.
+    encoding : str
+        The encoding of a text file.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"time": ["9:00", "9:30"], "calls": [60, 90], "aht": [240, 240]})
+    >>> read_queue(frame, agents=12)
+    Queue(horizon=60.0, arrival_rate=(2.0, 3.0), servers=12, service=Exponential(mean=4.0))
+    """
+    known = [field.name for field in dataclasses.fields(TableOptions)]
+    for name in options.keys() - set(known):
+        hint = (
+            "Give servers as agents."
+            if name == "servers"
+            else f"Its options for tables are {', '.join(known)}."
+        )
+        raise InputError(f"read_queue has no option {name!r}. {hint}")
+    overrides = Overrides(
+        service=service,
+        patience=patience,
+        agents=agents,
+        interarrival=interarrival,
+        waiting_room=waiting_room,
+        shift_end=shift_end,
+    )
+    table = TableOptions(**{name: value for name, value in options.items() if value is not None})
+    unit = None if time_unit is None else parse_length(time_unit, "time_unit")
+    found = read_source(source, table, overrides, unit=unit)
+    for warning in found.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return found.queue
+
+
+def read_source(
+    source: Any,
+    options: TableOptions,
+    overrides: Overrides,
+    *,
+    unit: float | None = None,
+    need_agents: bool = True,
+) -> Source:
+    """The queue with its clock. Unless `need_agents`, a table's column of agents is passed over."""
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
+        return _scenario_source(Path(source), options, overrides, unit)
+    return table_source(source, options, overrides, unit or MINUTE, need_agents)
+
+
+def _scenario_source(path: Path, options: TableOptions, overrides: Overrides, unit: float | None) -> Source:
+    from grand.files.scenario import read_scenario
+
+    for name, value in vars(options).items():
+        if value not in (None, {}) and name != "encoding":
+            raise InputError(f"{flag(name)} is for tables, and {path.name} is a scenario. Drop it.")
+    for name in shapes_of(overrides):
+        raise InputError(f"{flag(name)} has no mean. For a scenario give one, as in lognormal:4min:scv=1.5.")
+    scenario = read_scenario(path, options.encoding)
+    clock = scenario.clock
+    if unit is not None and not math.isclose(unit, clock.unit):
+        raise InputError(f"{path.name} has its own time unit, {duration_text(clock.unit)}. Drop time_unit.")
+    queue = scenario.queue.replace(**queue_changes(overrides, clock.unit))
+    extent = (
+        "in which nothing varies"
+        if queue.horizon is None
+        else f"of {duration_text(queue.horizon * clock.unit)}"
+    )
+    start = "" if clock.start is None else f" from {clock.label(0)}"
+    lines = (f"Read {path.name}: a scenario {extent}{start}.", *scenario.notes)
+    return Source(queue, clock, (Day(queue, clock),), scenario.periodic, lines)

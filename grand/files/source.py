@@ -1,0 +1,25 @@
+"""What reading a file gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from grand.files.clock import Clock
+from grand.files.days import Day
+from grand.model.queue import Queue
+
+
+@dataclass(frozen=True)
+class Source:
+    """`queue` is the whole file as one horizon, and `days` are its separate spells of opening hours.
+
+    `periodic` says that the horizon is a cycle. `lines` tell how the file was read, and `warnings` what was
+    assumed about it.
+    """
+
+    queue: Queue
+    clock: Clock
+    days: tuple[Day, ...]
+    periodic: bool
+    lines: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
