@@ -36,16 +36,16 @@ class Timeline:
 
     def epoch_at(self, times: Floats) -> NDArray[np.intp]:
         """The epoch in force at each time, after any change at that instant. The last one holds for ever."""
-        return _step_at(self.edges[:-1], times, self.edges[-1])
+        return step_at(self.edges[:-1], times, self.edges[-1])
 
     def integral(self, values: NDArray[np.number], edges: Floats) -> Floats:
         """The integral of a value per epoch over each interval between `edges`, which span the horizon."""
         cuts = merge_times(float(self.edges[-1]), edges, self.edges)
         amounts = values[self.epoch_at(cuts[:-1])] * np.diff(cuts)
-        return np.bincount(_step_at(edges[:-1], cuts[:-1], edges[-1]), amounts, len(edges) - 1).astype(float)
+        return np.bincount(step_at(edges[:-1], cuts[:-1], edges[-1]), amounts, len(edges) - 1).astype(float)
 
 
-def _step_at(starts: Floats, times: Floats, horizon: float) -> NDArray[np.intp]:
+def step_at(starts: Floats, times: Floats, horizon: float) -> NDArray[np.intp]:
     return np.searchsorted(starts, times + 2 * SAME_INSTANT * horizon, side="right") - 1
 
 
@@ -64,7 +64,7 @@ def timeline_of(queue: Queue, *cuts: Floats) -> Timeline:
     starts = {name: np.array(profile.starts) for name, profile in profiles.items()}
     edges = merge_times(queue.horizon, *starts.values(), *cuts)
     values = {
-        name: [profile.values[i] for i in _step_at(starts[name], edges[:-1], queue.horizon).tolist()]
+        name: [profile.values[i] for i in step_at(starts[name], edges[:-1], queue.horizon).tolist()]
         for name, profile in profiles.items()
     }
     return Timeline(

@@ -1,0 +1,1 @@
+"""`method="ctmc"`: the state (a, k, b) in continuous time, by uniformization."""

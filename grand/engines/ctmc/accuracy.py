@@ -1,0 +1,58 @@
+"""From what the solver dropped and rounded to an estimate of each measure's error."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.engines.states.plan import Plan
+from grand.engines.states.space import UNLIMITED
+from grand.model.checks import Floats
+from grand.model.tallies import NEGLIGIBLE_SHARE, Tallies, ratio
+
+# A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
+SMALLEST_MEASURE = 1e-9
+
+
+class Losses(NamedTuple):
+    """For each row."""
+
+    state: Floats  # A bound on the 1-norm of the state's error by its end.
+    share: Floats  # A further error in the shares that are found by following customers.
+    top: Floats  # The longest queue.
+    reach: Floats  # The largest chance of being served from any state.
+    wait: Floats  # The largest E[wait; served] from any state.
+
+
+def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floats) -> float:
+    """The largest WRE of any measure, if all the mass that was lost had sat where it matters most."""
+    t, rows = tallies, len(lengths)
+    servers = max(regime.servers for regime in plan.regimes)
+    impatience = max(regime.patience_speed for regime in plan.regimes)
+    burst = max(float(arrivals.rates.max()) for arrivals in set(plan.arrivals))
+    top = losses.top + 1
+    share = losses.state * burst + losses.share
+    served = share * t.arrivals * losses.reach
+    least = NEGLIGIBLE_SHARE * t.arrivals
+    mean_wait = ratio(t.served_wait, t.served, least)
+    # Each entry: the error by row, the measure by row, and the measure's natural unit.
+    bounds = [
+        (losses.state * servers, t.mean_busy, 1.0),
+        (losses.state + losses.share, t.p_late, 1.0),
+        (share * losses.reach, ratio(t.served_within, t.arrivals), 1.0),
+        (ratio(2 * served, t.served, least), ratio(t.served_within, t.served, least), 1.0),
+        (ratio(2 * served, t.arrivals - t.abandoned_within, least), ratio(t.served_within, t.arrivals), 1.0),
+    ]
+    if plan.room > 0 or losses.top.any():
+        waits = ratio(share * t.arrivals * losses.wait + served * mean_wait, t.served, least)
+        bounds += [(losses.state * top, t.mean_queue, 1.0), (losses.state * top**2, t.var_queue, 1.0)]
+        bounds += [(waits, mean_wait, 1 / plan.regimes[0].service_speed)]
+        if impatience:
+            bounds += [(share, ratio(t.abandoned, t.arrivals), 1.0)]
+            bounds += [(losses.state * top * lengths, t.abandonments / impatience, float(lengths.mean()))]
+    if plan.room < UNLIMITED:
+        bounds += [(share, ratio(t.blocked, t.arrivals), 1.0)]
+    errors, measures, units = zip(*bounds, strict=True)
+    sizes = np.maximum(np.nansum(measures, axis=1), SMALLEST_MEASURE * rows * np.array(units))
+    return float((np.nansum(errors, axis=1) / sizes).max())

@@ -1,0 +1,51 @@
+"""What a solve will cost, and whether that is within the limits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from grand.engines.ctmc.sweep import require_memory
+from grand.engines.states.plan import Plan
+from grand.engines.states.size import forecast
+from grand.engines.states.space import require_fit
+from grand.model.errors import TooLargeError
+
+MAX_STATE_STEPS = 1e12
+# A step costs at least as much as this many states do.
+_STEP_OVERHEAD = 100
+# On a nominal core.
+_SECONDS_PER_STATE_STEP, _SECONDS_PER_PIECE = 1.2e-9, 2e-4
+
+
+class Cost(NamedTuple):
+    steps: float
+    seconds: float
+    top: int
+
+
+def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
+    """Raises TooLargeError if the solve is past a limit."""
+    epochs = forecast(plan, heads)
+    largest = {}
+    for epoch, regime, arrivals in zip(epochs, plan.regimes, plan.arrivals, strict=True):
+        key = (regime.servers, regime.service, regime.patience, arrivals.phases)
+        if key not in largest or epoch.top > largest[key][2]:
+            largest[key] = (regime, arrivals.phases, epoch.top)
+    for space in largest.values():
+        require_fit(*space)
+    changes = len(plan.change_times)
+    pieces = max(rows, len(epochs)) + (changes if within else 0)
+    window = sum(epoch.window for epoch in epochs) / len(epochs)
+    require_memory(window * (rows + (2 * pieces if changes else 0)) / 2)
+    steps = sum(epoch.steps for epoch in epochs) + 30 * pieces
+    work = sum(epoch.steps * (epoch.window + _STEP_OVERHEAD) for epoch in epochs) + 30 * pieces * window
+    if work > MAX_STATE_STEPS:
+        raise TooLargeError(
+            f"This queue needs about {steps:.1e} steps on {window:,.0f} states, past the limit of "
+            f"{MAX_STATE_STEPS:.0e} for their product. Check that the horizon, rates and times share one unit, "
+            "shorten the horizon, or use grand.steady_state or grand.simulate."
+        )
+    # Changes of regime add a cohort and a backward pass, and each one within reach of a wait adds its nodes.
+    passes = 1 + 2 * plan.periodic + (3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0)
+    seconds = work * passes * _SECONDS_PER_STATE_STEP + pieces * _SECONDS_PER_PIECE
+    return Cost(steps, seconds, max(epoch.top for epoch in epochs))

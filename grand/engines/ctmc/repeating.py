@@ -1,0 +1,69 @@
+"""The sweep of a horizon that repeats for ever."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.stationary import is_constant, stationary_state
+from grand.engines.ctmc.stepping import Precision, advance
+from grand.engines.ctmc.sweep import Checkpoints, Sweep
+from grand.engines.stability import saturated_starts
+from grand.engines.states.changes import change_state
+from grand.engines.states.periodic import periodic_state
+from grand.engines.states.plan import EndState, Plan, with_heads
+from grand.engines.states.space import State
+from grand.model.request import Request
+
+
+def periodic_sweep(
+    request: Request,
+    plan: Plan,
+    chains: Chains,
+    precision: Precision,
+    checkpoints: Checkpoints | None,
+    forward: Callable[[State], Sweep],
+) -> tuple[EndState, Sweep]:
+    """Find the state that a cycle returns to, and record the cycle from it with `forward`."""
+    if checkpoints and checkpoints.cycle_end:
+        # After a small change to a queue that forgets quickly, the old state is nearly right.
+        state, gain = checkpoints.cycle_end
+        for _ in range(3):
+            sweep = forward(state)
+            end = sweep.records[-1].end
+            if end is state:
+                checkpoints.cycle_end = state, gain
+                return EndState(state, precision.share / 10, ()), sweep
+            state = end
+    state, error, gain = _cycle_end(request, plan, chains, precision)
+    sweep = forward(state)
+    if checkpoints:
+        checkpoints.cycle_end = (sweep.records[-1].end, gain) if gain < 2 else None
+    return EndState(state, error, ()), sweep
+
+
+def _cycle_end(
+    request: Request, plan: Plan, chains: Chains, precision: Precision
+) -> tuple[State, float, float]:
+    """The state, its error, and the number of cycles over which an error lingers."""
+    if is_constant(plan) and (found := stationary_state(plan, chains, 0, precision.floor)):
+        return *found, np.inf
+    lengths, epochs = np.diff(plan.edges), len(plan.regimes)
+    cycles = 0.0
+
+    def run(state: State, first: int = 0) -> State:
+        nonlocal cycles
+        for i in range(first, epochs):
+            state = change_state(state, plan.regimes[i], plan.arrivals[i], plan.rule)
+            state = advance(chains, state, plan.arrival_rates[i], lengths[i : i + 1], precision).end
+            cycles += 1 / epochs
+            request.progress(0.3 * cycles / (cycles + 2))
+        return state
+
+    # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
+    half = epochs // 2
+    state = run(with_heads(0, plan.regimes[half], plan.arrivals[half]), half)
+    goal = precision.share / 10
+    return periodic_state(plan, run, state, saturated_starts(request), goal)

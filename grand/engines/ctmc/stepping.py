@@ -1,0 +1,147 @@
+"""Moving vectors through time, in legs of bounded work, on a queue that is lengthened as needed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.engines.ctmc.chains import Chain, Chains, waiting_speeds
+from grand.engines.interrupt import call_kernel
+from grand.engines.states.space import Regime, State, resized
+from grand.model.checks import Floats
+from grand_kernels import uniformization as kernels
+from grand_kernels.uniformization import Cohort, Stencil
+
+# A leg computes about this many terms, a tenth of a second's worth. It has enough steps that the Poisson
+# tail, which each leg pays anew, stays a fraction of them, and so few that its weights stay in cache.
+_TERMS_PER_LEG = 1e8
+_STEPS_PER_LEG = (500, 50_000)
+_NO_COHORT = np.zeros((2, 0))
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How much each shortcut may cost."""
+
+    floor: float  # The mass that a step may drop from the edge of its window.
+    drift: float  # The relative error of taking a state as settled.
+    share: float  # The error of an integral of shares, and of taking two vectors as equal.
+
+    def tightened(self, factor: float) -> Precision:
+        return Precision(self.floor * factor, self.drift, max(self.share * factor, 1e-16))
+
+
+class Advance(NamedTuple):
+    """The outcome of `advance`, on the queues up to `end.top`."""
+
+    end: State
+    vectors: Floats  # The state at each time asked for, and then its integral.
+    cohort: Floats  # The arrivals still waiting at the end, by their state, and their total wait.
+    report: list[float]  # As the kernel fills it.
+
+
+def _legs(chain: Chain, stencil: Stencil, speeds: Floats, length: float, copies: int) -> tuple[int, bool]:
+    """The number of legs, and whether one may take long."""
+    outer, service, patience = speeds.tolist()
+    steps = length * (
+        outer * chain.top_rates[0] + service * chain.top_rates[1] + patience * chain.top_rates[2]
+    )
+    terms = len(stencil.sources) * copies
+    legs = max(1, math.ceil(steps / min(max(_TERMS_PER_LEG / terms, _STEPS_PER_LEG[0]), _STEPS_PER_LEG[1])))
+    return legs, (steps / legs + 20) * terms > _TERMS_PER_LEG / 2
+
+
+def advance(
+    chains: Chains,
+    state: State,
+    rate: float,
+    times: Floats,
+    precision: Precision,
+    with_cohort: bool = False,
+    progress: Callable[[float], object] | None = None,
+) -> Advance:
+    """Move `state` on to each of the rising `times`, under arrivals at `rate`."""
+    regime, arrivals, length = state.regime, state.arrivals, float(times[-1])
+    speeds = np.array([rate, regime.service_speed, regime.patience_speed])
+    chain = chains.queue(regime, arrivals, state.top)
+    vector, masses, report = state.vector, _NO_COHORT, np.zeros(5)
+    found, integral = np.zeros((len(times), 0)), np.zeros(0)
+    now, done, top = 0.0, 0, 0
+    while True:
+        legs, long = _legs(chain, chain.forward, speeds, length - now, 4 if with_cohort else 1)
+        whole = legs == 1 and now == 0
+        stop = length if legs == 1 else now + (length - now) / legs
+        upto = len(times) if legs == 1 else int(np.searchsorted(times, stop))
+        leg_times = times if whole else np.append(times[done:upto], stop) - now
+        cohort = _cohort(chains, chain, state, masses if with_cohort else None)
+        results = np.empty((len(leg_times) + 1, chain.size))
+        ceiling = chain.size if chain.capacity >= chains.room else int(chain.levels[-2])
+        limits = (ceiling, precision.floor, precision.drift * (stop - now) / length)
+        if not call_kernel(
+            long, kernels.advance, chain.forward, speeds, vector, leg_times, *limits, cohort, results, report
+        ):
+            chain = chains.queue(regime, arrivals, chain.capacity, outgrown=True)
+            continue
+        top = max(top, int(chain.levels.searchsorted(report[kernels.REACHED])) - 1)
+        size, masses = chain.levels[top + 1], cohort.masses
+        vector = results[-2, :size].copy()
+        if whole:
+            vectors = np.ascontiguousarray(results[:, :size])
+            break
+        found, integral = resized(found, size), resized(integral, size) + results[-1, :size]
+        found[done:upto] = results[: upto - done, :size]
+        if legs == 1:
+            vectors = np.vstack([found, integral])
+            break
+        now, done = stop, upto
+        if progress is not None:
+            progress(now / length)
+    if with_cohort:
+        masses = masses[:, : regime.busy_cells(top) * regime.patience.phases].copy()
+    return Advance(State(vector, top, regime, arrivals), vectors, masses, report.tolist())
+
+
+def _cohort(chains: Chains, chain: Chain, state: State, masses: Floats | None) -> Cohort:
+    regime, rates = state.regime, state.arrivals.rates
+    if masses is None:
+        return Cohort(chain.forward, rates, chain.levels, 0, 0, rates, rates, _NO_COHORT)
+    own = chains.waiting(regime, chain.capacity)
+    return Cohort(
+        own.forward,
+        waiting_speeds(regime),
+        own.levels,
+        int(chain.levels[0]),
+        regime.busy_cells(min(chains.room - 1, chain.capacity)),
+        rates,
+        regime.patience.group(0).initial,
+        resized(masses, int(own.levels[chain.capacity + 1])),
+    )
+
+
+def carry(
+    chains: Chains, regime: Regime, top: int, vectors: Floats, times: Floats, floor: float, *, backward: bool
+) -> float:
+    """Move each row of `vectors` by its own time, in place, and return the most that one lost.
+
+    Forward, they are masses on the chain of the virtual wait. Backward, they are values on that of one
+    waiting customer.
+    """
+    chain = chains.waiting(regime, top, own_patience=backward)
+    stencil, speeds = (
+        chain.backward if backward else chain.forward,
+        waiting_speeds(regime, own_patience=backward),
+    )
+    legs, long = _legs(chain, stencil, speeds, float(times.max()), len(times))
+    if legs == 1:
+        return call_kernel(long, kernels.carry, stencil, speeds, vectors, times, floor)
+    lost = 0.0
+    for _ in range(legs):
+        lost += call_kernel(long, kernels.carry, stencil, speeds, vectors, times / legs, floor)
+        # With no servers, whoever reaches the head of the queue stays there.
+        if not vectors[:, 0 if regime.servers or backward else 1 :].any():
+            break
+    return lost

@@ -1,0 +1,121 @@
+"""A pass over the whole horizon: forward for the states, then backward for the waits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from grand.engines.ctmc.backward import NO_DEVIATION, Correction, correct_piece, nearly_equal
+from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.forward import Record, record_piece
+from grand.engines.ctmc.pieces import Piece
+from grand.engines.ctmc.stepping import Precision
+from grand.engines.states.changes import change_state
+from grand.engines.states.space import State, distance
+from grand.model.errors import TooLargeError
+from grand.model.request import Progress
+
+MAX_KEPT_NUMBERS = 500_000_000
+
+
+@dataclass
+class Checkpoints:
+    """What earlier sweeps found for each piece. A piece that starts as it did before is not solved again."""
+
+    gap: float  # States this close count as the same.
+    records: dict[Piece, tuple[State, Record]] = field(default_factory=dict)
+    corrections: dict[float, Correction] = field(default_factory=dict)
+    cycle_end: tuple[State, float] | None = None  # Of a periodic queue, with the gain of its residual.
+
+    def clear(self) -> None:
+        self.records, self.corrections, self.cycle_end = {}, {}, None
+
+
+class Sweep(NamedTuple):
+    records: list[Record]
+    gaps: list[float]  # How far each piece's start was from the checkpoint that stood in for it.
+
+
+def sweep_forward(
+    chains: Chains,
+    pieces: list[Piece],
+    state: State,
+    within: float,
+    precision: Precision,
+    progress: Progress,
+    checkpoints: Checkpoints | None,
+) -> Sweep:
+    sweep, kept = Sweep([], []), 0
+    horizon = pieces[-1].start + pieces[-1].length
+    for piece in pieces:
+        gap, known = 0.0, checkpoints.records.get(piece) if checkpoints else None
+        if checkpoints and known is not None and known[0] is not state:
+            alike = known[0].regime == state.regime and known[0].arrivals is state.arrivals
+            gap = distance(known[0].vector, state.vector) if alike else 2.0
+            if gap > checkpoints.gap:
+                gap, known = 0.0, None
+        if known is None:
+
+            def inside(share: float, piece: Piece = piece) -> None:
+                progress((piece.start + share * piece.length) / horizon)
+
+            start = change_state(state, piece.regime, piece.arrivals, chains.rule)
+            record = record_piece(chains, piece, start, within, precision, inside)
+            inside(1.0)
+            kept += record.busy_masses.size + (0 if record.cohort is None else 3 * record.cohort.size)
+            require_memory(kept)
+        else:
+            record = known[1]
+        if checkpoints:
+            checkpoints.records[piece] = known or (state, record)
+        elif sweep.records:  # Only the last state is needed; the others would fill the memory.
+            sweep.records[-1] = sweep.records[-1]._replace(end=state._replace(vector=NO_DEVIATION[0]))
+        sweep.records.append(record)
+        sweep.gaps.append(gap)
+        state = record.end
+    return sweep
+
+
+def require_memory(numbers: float) -> None:
+    if numbers > MAX_KEPT_NUMBERS:
+        raise TooLargeError(
+            f"The rows and epochs of this queue would keep over {MAX_KEPT_NUMBERS * 8 / 1e9:g} GB of states. "
+            "Give a longer report_every, or solve a shorter horizon and go on from it with initial."
+        )
+
+
+def sweep_backward(
+    chains: Chains,
+    pieces: list[Piece],
+    records: list[Record],
+    periodic: bool,
+    precision: Precision,
+    progress: Progress,
+    checkpoints: Checkpoints | None,
+) -> list[tuple[float, ...]]:
+    """The numbers of each piece's Correction. A periodic horizon is gone round until they repeat."""
+    known = checkpoints.corrections if checkpoints else {}
+    share = checkpoints.gap if checkpoints else precision.share
+    later, deviation = pieces[0 if periodic else -1].regime, NO_DEVIATION
+    if periodic and (first := known.get(0.0)) and first.record.end.regime == later:
+        deviation = first.deviation
+    shown = 0.0
+    while True:
+        numbers: list[tuple[float, ...]] = []
+        at_end = deviation
+        for piece, record in zip(reversed(pieces), reversed(records), strict=True):
+            correction = known.get(piece.start)
+            if not (
+                correction
+                and correction.record is record
+                and correction.later == later
+                and nearly_equal(chains, later, correction.later_deviation, deviation, share)
+            ):
+                correction = correct_piece(chains, piece, record, later, deviation, precision)
+                progress(shown := max(shown, len(numbers) / len(pieces)))
+                if periodic or checkpoints:
+                    known[piece.start] = correction
+            numbers.append(correction.numbers)
+            later, deviation = piece.regime, correction.deviation
+        if not periodic or nearly_equal(chains, later, at_end, deviation, share):
+            return numbers[::-1]

@@ -1,0 +1,116 @@
+"""Following waiting customers for a fixed time, through whatever changes fall in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.stepping import carry
+from grand.engines.states.changes import change, phase_map, top_after
+from grand.engines.states.plan import Changes, Plan
+from grand.engines.states.space import Regime
+from grand.model.checks import Floats
+from grand.model.errors import TooLargeError
+
+MAX_CHANGES_FOLLOWED = 5_000_000
+
+
+class Followed(NamedTuple):
+    """What became of each row of masses."""
+
+    late: Floats  # Still without a server, had they been infinitely patient.
+    served: Floats
+    gave_up: Floats
+    lost: float
+
+
+def follow(
+    chains: Chains,
+    regime: Regime,
+    changes: Changes,
+    masses: Floats,
+    top: int,
+    starts: Floats,
+    wait: float,
+    floor: float,
+) -> Followed:
+    """Follow, for the time `wait`, customers who join behind the busy cells `masses[i]` at time `starts[i]`.
+
+    Every one of the `changes` must fall in the wait of every row. A customer's own patience does not depend
+    on those ahead, so it is carried beside the masses and not in them.
+    """
+    ended, lost = np.zeros((2, len(masses))), 0.0
+    masses, now = masses.copy(), starts
+    own = regime.patience.law.initial[None, :]
+    for time, new in (*changes, (None, regime)):
+        times = np.maximum((starts + wait if time is None else time) - now, 0.0)
+        # Whoever ends in this stretch would also end under a regime that lasts for ever, but sooner.
+        eventually = chains.outcomes(regime, top)[:2].reshape(2, masses.shape[1], -1)
+        ended += (masses @ eventually * own).sum(axis=2)
+        lost += carry(chains, regime, top, masses, times, floor, backward=False)
+        own = _aged(own, regime, times)
+        ended -= (masses @ eventually * own).sum(axis=2)
+        if time is None or not masses.any():
+            break
+        table = change(
+            np.vstack([np.zeros(len(masses)), masses.T]), top, regime, new, chains.rule, one_customer=True
+        )
+        ended[0] += table[0] * own.sum(axis=1)
+        if (mapping := phase_map(regime.patience, new.patience)) is not None:
+            own = own @ mapping
+        masses, top = np.ascontiguousarray(table[1:].T), top_after(top, regime, new, chains.rule)
+        regime, now = new, np.full(len(masses), time)
+    return Followed(masses.sum(axis=1), ended[0], ended[1], lost)
+
+
+def _aged(own: Floats, regime: Regime, times: Floats) -> Floats:
+    """The customer's own patience phase after `times`; what is missing from a row has given up."""
+    ages = times * regime.patience_speed
+    if regime.patience.phases == 1:
+        return own * np.exp(-ages)[:, None]
+    from scipy.linalg import expm
+
+    distinct, which = np.unique(np.minimum(ages, 1e12), return_inverse=True)
+    moves = expm(distinct[:, None, None] * regime.patience.law.generator)[which]
+    return (own[:, None, :] @ moves)[:, 0]
+
+
+def require_few_changes(plan: Plan, starts: int, wait: float, name: str) -> None:
+    """Refuse to follow customers from `starts` moments through more changes than can be listed."""
+    cycles = wait / plan.horizon if plan.periodic else min(wait / plan.horizon, 1.0)
+    if starts * len(plan.change_times) * cycles > MAX_CHANGES_FOLLOWED:
+        raise TooLargeError(
+            f"{name} is {wait:g}, so each wait is followed through about {len(plan.change_times) * cycles:,.0f} "
+            f"changes, past the limit of {MAX_CHANGES_FOLLOWED:,} in all. Give a shorter {name} or fewer rows."
+        )
+
+
+@dataclass(frozen=True)
+class VirtualWait:
+    """P(V > x) at the start of each row, for any x, from the busy cells of the state there."""
+
+    plan: Plan
+    rows: list[tuple[float, Regime, int, Floats]]  # Time, regime, top and masses.
+    floor: float
+
+    def __call__(self, wait: float) -> Floats:
+        require_few_changes(self.plan, len(self.rows), wait, "x")
+        chains, start = Chains(self.plan.room, self.plan.rule), np.zeros(1)
+        return np.concatenate(
+            [
+                follow(
+                    chains,
+                    regime,
+                    self.plan.changes_within(time, wait),
+                    masses[None],
+                    top,
+                    start,
+                    wait,
+                    self.floor,
+                ).late
+                for time, regime, top, masses in self.rows
+            ]
+        )

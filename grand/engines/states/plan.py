@@ -1,0 +1,153 @@
+"""A request in the terms of the state space: what is in force when, and the state at the start."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grand.engines.fitted import fitted_laws
+from grand.engines.states.changes import RULES
+from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, shape_of
+from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
+from grand.model.checks import Floats
+from grand.model.errors import UnsupportedError
+from grand.model.phase_type import PhaseType
+from grand.model.request import Request
+from grand.model.result import Result
+from grand.model.timeline import SAME_INSTANT
+
+LONGEST_WAIT_NOTE = (
+    "Patience has several phases, so the phase of the customer at the head of the queue is taken from the "
+    "longest-wait rule of Creemers et al. (2014). That typically costs about 1% and at worst a few, which "
+    "`error` does not include. method='frontier' needs no such rule."
+)
+
+# Changes of regime, each with its time from some moment.
+Changes = tuple[tuple[float, Regime], ...]
+
+
+@dataclass(frozen=True)
+class EndState:
+    """What a Result keeps for a later one to go on from."""
+
+    state: State
+    error: float  # A bound on the 1-norm of its error.
+    notes: tuple[str, ...]  # The approximations behind it.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Epoch i is `[edges[i], edges[i + 1])`."""
+
+    edges: Floats
+    arrival_rates: list[float]
+    arrivals: list[ArrivalShape]
+    regimes: list[Regime]
+    rule: int
+    room: int
+    periodic: bool
+    notes: tuple[str, ...]
+
+    @cached_property
+    def horizon(self) -> float:
+        return float(self.edges[-1])
+
+    @cached_property
+    def _changes(self) -> tuple[list[float], list[Regime]]:
+        regimes = self.regimes
+        epochs = [i for i in range(0 if self.periodic else 1, len(regimes)) if regimes[i] != regimes[i - 1]]
+        return self.edges[epochs].tolist(), [regimes[i] for i in epochs]
+
+    @property
+    def change_times(self) -> list[float]:
+        """When the regime changes. In a periodic plan, time 0 may be among them."""
+        return self._changes[0]
+
+    def changes_within(self, time: float, wait: float) -> Changes:
+        """The changes after `time` and up to `time + wait`, in later cycles too."""
+        times, regimes = self._changes
+        slack = 4 * SAME_INSTANT * self.horizon
+        found: list[tuple[float, Regime]] = []
+        index = bisect_right(times, time + slack)
+        while times and (self.periodic or index < len(times)):
+            cycle, place = divmod(index, len(times))
+            offset = times[place] + cycle * self.horizon - time
+            if offset > wait + slack:
+                break
+            found.append((offset, regimes[place]))
+            index += 1
+        return tuple(found)
+
+
+def plan_of(request: Request) -> Plan:
+    laws, timeline, queue = fitted_laws(request, patience=True), request.timeline, request.queue
+    service, patience = _clocks(list(laws.service)), _clocks(laws.patience)
+    processes = {id(process): process for process in laws.arrivals}
+    arrivals = {key: arrival_shape_of(process) for key, process in processes.items()}
+    approximate = queue.waiting_room != 0 or queue.shift_end == "preemptive"
+    approximate &= any(shape.phases > 1 for shape, _ in patience)
+    return Plan(
+        edges=timeline.edges,
+        arrival_rates=timeline.arrival_rate.tolist(),
+        arrivals=[arrivals[id(process)] for process in laws.arrivals],
+        regimes=[
+            Regime(servers, *serving, *waiting)
+            for servers, serving, waiting in zip(timeline.servers.tolist(), service, patience, strict=True)
+        ],
+        rule=RULES[queue.shift_end],
+        room=UNLIMITED if queue.waiting_room is None else min(queue.waiting_room, UNLIMITED),
+        periodic=request.periodic,
+        notes=(*laws.notes, *([LONGEST_WAIT_NOTE] if approximate else [])),
+    )
+
+
+def _clocks(laws: list[PhaseType | None]) -> list[tuple[Shape, float]]:
+    distinct = {id(law): law for law in laws}
+    clocks = {
+        key: (MEMORYLESS, 0.0) if law is None else (shape_of(law), 1 / law.mean)
+        for key, law in distinct.items()
+    }
+    return [clocks[id(law)] for law in laws]
+
+
+def starting_state(plan: Plan, initial: int | Result) -> EndState:
+    """The state that the changes at time 0 act on."""
+    if not isinstance(initial, Result):
+        return EndState(with_heads(initial, plan.regimes[0], plan.arrivals[0]), 0.0, ())
+    earlier = initial._end_state
+    if not isinstance(earlier, EndState):
+        raise UnsupportedError(
+            f"This method cannot go on from a Result by {initial.method!r}. Solve the earlier queue with "
+            "method='ctmc' too, use method='auto', or give initial as a number of customers."
+        )
+    return earlier
+
+
+def with_heads(heads: int, regime: Regime, arrivals: ArrivalShape) -> State:
+    """`heads` customers who have all just come, as many of them as possible in service."""
+    busy = min(heads, regime.servers)
+    top = heads - busy
+    require_fit(regime, arrivals.phases, top)
+    cells = np.zeros(regime.idle_cells + regime.busy_cells(top))
+    fresh = np.outer(_fresh(regime.patience, top), _fresh(regime.service, busy)).ravel()
+    end = len(cells) if top else regime.service.group(busy).first[busy + 1]
+    cells[end - len(fresh) : end] = fresh
+    return State(np.outer(cells, arrivals.process._stationary).ravel(), top, regime, arrivals)
+
+
+def _fresh(shape: Shape, heads: int) -> Floats:
+    """The multinomial law of the starting phases of `heads` customers."""
+    if heads == 0 or shape.phases == 1:
+        return np.ones(1)
+    from scipy.special import gammaln, xlogy
+
+    group = shape.group(heads)
+    vectors = group.vectors[group.first[heads] : group.first[heads + 1]]
+    chances = np.exp(
+        math.lgamma(heads + 1) + (xlogy(vectors, group.initial) - gammaln(vectors + 1)).sum(axis=1)
+    )
+    return chances / chances.sum()

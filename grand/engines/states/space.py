@@ -1,0 +1,98 @@
+"""The size and layout of a state space, and a law on it. `grand_kernels.states` describes the numbering."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.engines.counts import how_many
+from grand.engines.states.shapes import ArrivalShape, Shape
+from grand.model.checks import Floats
+from grand.model.errors import TooLargeError
+from grand_kernels import states as kernels
+
+MAX_STATES = 5_000_000
+# The room of a queue that has no limit.
+UNLIMITED = 1 << 62
+
+
+class Regime(NamedTuple):
+    """All that a waiting customer's prospects depend on. A speed is 1 / mean, and 0 for no abandonment."""
+
+    servers: int
+    service: Shape
+    service_speed: float
+    patience: Shape
+    patience_speed: float
+
+    @property
+    def idle_cells(self) -> int:
+        return how_many(self.service.phases, self.servers - 1)
+
+    @property
+    def block(self) -> int:
+        """The number of ways for every server to be busy."""
+        return how_many(self.service.phases - 1, self.servers)
+
+    def busy_cells(self, top: int) -> int:
+        """The cells with no idle server and a queue of at most `top`."""
+        return self.block * how_many(self.patience.phases, top)
+
+
+class State(NamedTuple):
+    """A vector over every state with a queue of at most `top`."""
+
+    vector: Floats
+    top: int
+    regime: Regime
+    arrivals: ArrivalShape
+
+
+class Reading(NamedTuple):
+    """What `grand_kernels.states.observe` finds in each of some vectors."""
+
+    sums: Floats
+    queue_pmf: Floats
+    present: Floats
+    joining: Floats
+
+
+def read(vectors: Floats, top: int, regime: Regime, arrivals: ArrivalShape, room: int) -> Reading:
+    rows = len(vectors)
+    sums, queue_pmf = np.zeros((rows, 6)), np.zeros((rows, top + 1))
+    found = np.empty((2, rows, regime.busy_cells(top)))
+    serving, waiting = regime.service.group(regime.servers), regime.patience.group(top)
+    kernels.observe(vectors, regime.servers, serving, waiting, arrivals.rates, room, sums, queue_pmf, found)
+    return Reading(sums, queue_pmf, found[0], found[1])
+
+
+def count_states(regime: Regime, arrival_phases: int, top: int) -> int:
+    """The size of the larger of the queue's chain and that of one waiting customer."""
+    busy = regime.busy_cells(top)
+    return max((regime.idle_cells + busy) * arrival_phases, busy * regime.patience.phases)
+
+
+def require_fit(regime: Regime, arrival_phases: int, top: int) -> None:
+    if (states := count_states(regime, arrival_phases, top)) > MAX_STATES:
+        raise TooLargeError(
+            f"{regime.servers:,} servers and a queue of up to {top:,}, with {arrival_phases} arrival, "
+            f"{regime.service.phases} service and {regime.patience.phases} patience phases, need "
+            f"{f'{states:,}' if states < 1e15 else 'over 1e15'} states, past the limit of {MAX_STATES:,}. "
+            "Use fewer phases, a shorter queue (more servers or a waiting_room), method='auto' or grand.simulate."
+        )
+
+
+def resized(vectors: Floats, size: int) -> Floats:
+    """A copy, cut or filled up with zeros along the last axis."""
+    result = np.zeros((*vectors.shape[:-1], size))
+    shared = min(size, vectors.shape[-1])
+    result[..., :shared] = vectors[..., :shared]
+    return result
+
+
+def distance(one: Floats, other: Floats) -> float:
+    """The 1-norm of the difference of two vectors on one space, which may be cut at different queues."""
+    if len(one) < len(other):
+        one, other = other, one
+    return float(np.abs(one[: len(other)] - other).sum() + np.abs(one[len(other) :]).sum())
