@@ -1,6 +1,38 @@
-"""Closed forms and approximations from the literature. `grand.steady_state` applies them to a Queue."""
+"""Closed forms and approximations from the literature.
 
+Those that take a whole Queue are methods of `grand.steady_state` and `grand.solve`. The names here work on
+arrays, or on models that a Queue cannot describe.
+"""
+
+from grand.baselines.dependence import EarmaService, RepeatedService
 from grand.baselines.erlang import erlang_b, erlang_c
+from grand.baselines.fluid import compare_fluids
+from grand.baselines.gaussian import gaussian_laws
+from grand.baselines.infinite_moments import Sinusoid, infinite_server_moments
 from grand.baselines.markovian import erlang_measures
+from grand.baselines.state_dependent import StateDependentQueue
+from grand.baselines.variability import (
+    arrival_variability,
+    delay_probability,
+    estimate_peakedness,
+    peakedness,
+    square_root_staffing,
+)
 
-__all__ = ["erlang_b", "erlang_c", "erlang_measures"]
+__all__ = [
+    "EarmaService",
+    "RepeatedService",
+    "Sinusoid",
+    "StateDependentQueue",
+    "arrival_variability",
+    "compare_fluids",
+    "delay_probability",
+    "erlang_b",
+    "erlang_c",
+    "erlang_measures",
+    "estimate_peakedness",
+    "gaussian_laws",
+    "infinite_server_moments",
+    "peakedness",
+    "square_root_staffing",
+]

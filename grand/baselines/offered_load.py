@@ -1,0 +1,114 @@
+"""The customers present if every arrival were served at once, for a queue that changes in steps.
+
+Time runs on the clock of service: it advances by 1 in a mean service time, so that a change of the mean
+changes the speed of those present. Each customer keeps the shape of the law they came with.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from grand.baselines.quadrature import limited_pair_minimum
+from grand.baselines.variability import arrival_variability
+from grand.model.checks import Floats
+from grand.model.distribution import Distribution
+from grand.model.errors import TooLargeError
+from grand.model.request import Request
+
+# Customers of an age that fewer than this share reach are forgotten.
+_FORGOTTEN = 1e-12
+# The earlier cycles whose arrivals are followed one by one. Older ones count as spread evenly.
+_CYCLES = 64
+# Pairs of an epoch and a time at which some of its arrivals are still present.
+MAX_PAIRS = 2_000_000_000
+
+
+def offered_load(request: Request, times: Floats, later: float = 0.0) -> tuple[Floats, Floats]:
+    """The mean and variance of the number who came by each time and are still there `later`.
+
+    The variance is (5) of Pang and Whitt (2012): exact for Poisson arrivals, and else a limit for high load.
+    """
+    timeline = request.timeline
+    means = np.array([law.mean for law in timeline.service])
+    clock = np.append(0.0, np.cumsum(timeline.lengths / means))
+    cycle = float(clock[-1])
+
+    def on_clock(at: Floats) -> Floats:
+        laps, at = np.divmod(at, request.horizon) if request.periodic else (0.0, at)
+        epoch = timeline.epoch_at(at)
+        return laps * cycle + clock[epoch] + (at - timeline.edges[epoch]) / means[epoch]
+
+    order = np.argsort(times, kind="stable")
+    now = on_clock(times[order])
+    extra = np.maximum(on_clock(times[order] + later) - now, 0.0)
+    reaches = np.array([_reach(law) for law in timeline.service])
+    _check_size(
+        len(times), np.minimum((reaches + np.diff(clock)) / cycle, _CYCLES if request.periodic else 1)
+    )
+    excess = {shape: arrival_variability(shape) - 1 for shape in set(timeline.interarrival)}
+    totals = np.zeros((2, len(times)))
+    for i in np.flatnonzero(timeline.arrival_rate):
+        law, length = timeline.service[i], clock[i + 1] - clock[i]
+        for rows, age, share in _ages(now, clock[i], length, reaches[i], cycle if request.periodic else None):
+            youngest = np.maximum(age - length, 0.0) + extra[rows]
+            oldest = age + extra[rows] if share is None else np.inf
+            held = _held(law, youngest, oldest, excess[timeline.interarrival[i]])
+            totals[:, rows] += timeline.arrival_rate[i] * (share or 1.0) * held
+        if i % 64 == 0:
+            request.progress(0.5 * i / len(timeline))
+    mean, variance = np.maximum(totals[:, np.argsort(order)], 0.0)
+    return mean, variance
+
+
+def _ages(
+    now: Floats, start: float, length: float, reach: float, cycle: float | None
+) -> Iterator[tuple[slice, Floats, float | None]]:
+    """For each visit of an epoch: the times that it reaches, and the age of its first arrival at them.
+
+    The last entry, if it has a share, stands for all the older visits together.
+    """
+    span = reach + length if cycle is None else min(reach + length, _CYCLES * cycle)
+    for lap in range(1 if cycle is None else math.ceil((start + span) / cycle)):
+        began = start - lap * (cycle or 0.0)
+        first, last = np.searchsorted(now, [began, began + span], side="right")
+        if last > first:
+            yield slice(first, last), now[first:last] - began, None
+    if cycle is not None and span < reach + length:
+        # The next visit back, less half a cycle, as the midpoint rule has it.
+        age = span + cycle - (start - now) % cycle
+        yield slice(None), age + (length - cycle) / 2, length / cycle
+
+
+def _held(law: Distribution, youngest: Floats, oldest: Floats | float, excess: float) -> Floats:
+    """The mean and variance of those present among unit-rate arrivals between two ages on the clock."""
+    ages = np.array(np.broadcast_arrays(youngest, oldest)) * law.mean
+    ended = law.limited_mean(ages) if np.ndim(oldest) else [law.limited_mean(ages[0]), law.mean]
+    mean = ended[1] - ended[0]
+    if not excess:
+        return np.array([mean, mean])
+    return np.array([mean, mean + excess * np.diff(limited_pair_minimum(law, ages), axis=0)[0]])
+
+
+@lru_cache(maxsize=256)
+def _reach(law: Distribution) -> float:
+    """The age, in mean service times, at which customers are forgotten."""
+    ladder = 1.5 ** np.arange(1, 40)
+    return float(ladder[min(np.count_nonzero(law.sf(ladder * law.mean) > _FORGOTTEN), len(ladder) - 1)])
+
+
+def _check_size(times: int, shares: Floats) -> None:
+    if times * shares.sum() > MAX_PAIRS:
+        raise TooLargeError(
+            f"The offered load takes about {times * shares.sum():.1e} steps, past the limit of {MAX_PAIRS:.0e}. "
+            "Give a shorter horizon, longer intervals or a longer report_every."
+        )
+
+
+def shape_notes(request: Request) -> list[str]:
+    if len({round(law.scv, 9) for law in request.timeline.service}) == 1:
+        return []
+    return ["When the shape of the service time changes, customers keep the shape that they came with."]

@@ -1,0 +1,88 @@
+"""`grand compare`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import grand
+from grand.cli.options import FileOptions, Initial, OutputOptions, ReportEvery
+from grand.cli.output import check_output, emit
+
+if TYPE_CHECKING:
+    from grand.files.clock import Clock
+    from grand.files.table import Table
+    from grand.methods.comparison import Comparison
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Solving", show_default=False)
+
+
+def command(
+    file: FileOptions,
+    out: OutputOptions,
+    methods: Annotated[
+        str | None,
+        _option("NAMES", "Such as `sipp,mol,simulation`. Default: all. The most exact one is added."),
+    ] = None,
+    report_every: ReportEvery = None,
+    initial: Initial = None,
+    replications: Annotated[
+        int | None, _option("N", "For the simulation. Default: enough for five million customers.")
+    ] = None,
+    seed: Annotated[int, _option("N", "For the simulation. Default: 0.")] = 0,
+) -> None:
+    """Show how far each method is from the most exact one on your queue, and how long it takes.
+
+    Example: `grand compare calls.csv --service 4min --patience 3min --agents 12 --within 20s`
+    """
+    from grand.cli.loading import load
+    from grand.cli.messages import progress_bar
+
+    check_output(out, file.file)
+    loaded = load(file)
+    with progress_bar("Comparing") as progress:
+        found = grand.compare(
+            loaded.one_day(),
+            methods=None if methods is None else methods.replace(",", " ").split(),
+            periodic=loaded.periodic,
+            report_every=loaded.duration(report_every, "--report-every"),
+            within=loaded.within,
+            initial=initial,
+            replications=replications,
+            seed=seed,
+            progress=progress,
+        )
+    table = _table(found, loaded.clock)
+    emit(table, out, subject=found, clock=loaded.clock, inputs=[loaded.path], sources=loaded.sources)
+
+
+def _table(found: "Comparison", clock: "Clock") -> "Table":
+    """A row of errors for each method, then a row of its measures over the whole horizon."""
+    from grand.files.result_table import MEASURES, summary_figures
+    from grand.files.table import Column, Table
+    from grand.methods.comparison import BRIEF
+
+    reference, names = found.results[found.reference], [*found.results, *found.reasons]
+    errors = [Column("method", "Method", "text", names)]
+    totals = [Column("method", "Whole horizon", "text", list(found.results))]
+    for name in (name for name in MEASURES if name in found.errors[found.reference]):
+        heading, _, kind = MEASURES[name]
+        values = [found.errors.get(method, {}).get(name) for method in names]
+        errors.append(Column(f"{name}_error", f"{heading} error", "share", values, brief=name in BRIEF))
+        scale = clock.unit if kind == "duration" else 1.0
+        values = [result.summary.get(name, float("nan")) * scale for result in found.results.values()]
+        totals.append(Column(name, heading, kind, values, brief=name in BRIEF))
+    errors.append(Column("seconds", "Run time", "duration", [found.seconds.get(name) for name in names]))
+    errors.append(
+        Column("reason", "Why not run", "text", [found.reasons.get(name) for name in names], brief=False)
+    )
+    notes = [
+        f"Each error is the sum over the rows of the distance from {found.reference}, over the sum of its values. "
+        "A blank is a measure that the method does not give, or an unbounded one.",
+        *found.notes,
+        *(f"{name} was not run. {reason}" for name, reason in found.reasons.items()),
+    ]
+    summary = summary_figures(reference.summary, clock, reference.within)
+    more = [Table(totals, rows_key="summaries")]
+    return Table(errors, summary, found.reference, reference.error, notes, "methods", more)

@@ -1,0 +1,158 @@
+"""`steady_state`: choose a formula or a solver for a queue in which nothing varies."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+
+from grand.baselines import exact, fluid, gaussian, kimura
+from grand.baselines.case import Case, case_of, is_poisson
+from grand.baselines.engineering import engineering
+from grand.baselines.halfin_whitt import halfin_whitt
+from grand.methods.solve import solve
+from grand.model import checks
+from grand.model.arrivals import MarkovArrivals
+from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.laws import Deterministic
+from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.result import Result
+from grand.model.steady import Steady
+
+
+def steady_state(queue: Queue, *, method: str = "auto", within: float | None = None) -> Steady:
+    """Compute the long-run measures of a queue in which nothing varies.
+
+    Parameters
+    ----------
+    queue : Queue
+        Its horizon may be left out.
+    method : str
+        "auto" takes an exact formula or solver where there is one, and else the best approximation; the
+        answer says which. Exact: "erlang_b", "erlang_c", "erlang_a", "mmsr", "mmsg", "gims", "dms", "mds",
+        "gids", "ctmc" and "frontier". Approximate: "erlang" (with the same means), "kimura",
+        "kimura_recommended", "kimura_new1", "kimura_new2", "kimura_simplified", "kimura_1986",
+        "kimura_1991", "page", "halfin_whitt", "fluid", "fluid_markov", "diffusion", "engineering", "dga",
+        "dga_g", "tga", "tga_g" and "tga_g_scv".
+    within : float, optional
+        The wait that counts as on time. By default 0.
+
+    Raises
+    ------
+    UnstableError
+        If the queue grows for ever.
+
+    Examples
+    --------
+    >>> steady = steady_state(Queue(arrival_rate=100 / 30, servers=14, service=3), within=20 / 60)
+    >>> steady.method, round(steady.service_level, 5)
+    ('erlang_c', 0.88835)
+    """
+    if not isinstance(method, str) or method not in STEADY_METHODS:
+        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(STEADY_METHODS)}.")
+    case = case_of(queue, method, within)
+    case.require_stable()
+    return STEADY_METHODS[method](case)
+
+
+def exact_formula(case: Case) -> str | None:
+    """The name of the closed form that is exact for the queue."""
+    poisson, exponential = is_poisson(case.interarrival), is_exponential(case.service)
+    if poisson and case.room == 0:
+        return "erlang_b"
+    if poisson and exponential:
+        if case.patience is None:
+            return "erlang_c" if case.room is None else "mmsr"
+        return "erlang_a" if case.room is None and is_exponential(case.patience) else "mmsg"
+    if case.patience is not None or case.room is not None or case.servers == 0:
+        return None
+    if isinstance(case.interarrival, MarkovArrivals) and not poisson:
+        return None
+    if exponential:
+        return "dms" if isinstance(case.interarrival, Deterministic) else "gims"
+    if isinstance(case.service, Deterministic):
+        return "mds" if poisson else "gids"
+    return None
+
+
+def exact_solvers(queue: Queue) -> list[str]:
+    """The methods of `solve` that need to fit none of the queue's laws, the most precise first."""
+    shapes = {*profile_of(queue, "service").values, *profile_of(queue, "interarrival").values}
+    if not all(law is None or isinstance(law, MarkovArrivals) or law.phase_type() for law in shapes):
+        return []
+    memoryless = all(law is None or is_exponential(law) for law in set(profile_of(queue, "patience").values))
+    return ["ctmc"] * memoryless + ["frontier"] * (queue.waiting_room is None)
+
+
+def steady_of(case: Case, result: Result, formula: str) -> Steady:
+    """The Steady that the periodic Result of a constant queue stands for."""
+    values = dict(result.summary)
+    values["abandonments"] /= result.queue.horizon or 1.0
+    values["mean_in_system"] = values["mean_busy"] + values["mean_queue"]
+    return dataclasses.replace(case, method=result.method).answer(
+        formula, values, error=result.error, notes=result.notes, wait_tail=partial(_first_tail, result)
+    )
+
+
+def _first_tail(result: Result, wait: float) -> float:
+    return float(result.virtual_wait_sf(wait)[0])
+
+
+def _ctmc(case: Case) -> Steady:
+    from grand.engines.ctmc.stationary import solve_stationary
+
+    exact_here = "ctmc" in exact_solvers(case.queue)
+    formula = "the Markov chain, exact for PH/PH/s/r+M" if exact_here else "a Markov chain near to the queue"
+    return steady_of(case, solve_stationary(case.queue, case.within), formula)
+
+
+def _by_solver(case: Case) -> Steady:
+    result = solve(case.queue.replace(horizon=None), method=case.method, periodic=True, within=case.within)
+    exact_here = result.method in exact_solvers(case.queue)
+    return steady_of(
+        case, result, "exact for PH/PH/s+G" if exact_here else "a solver's long run; no formula is exact"
+    )
+
+
+def _auto(case: Case) -> Steady:
+    if name := exact_formula(case):
+        return STEADY_METHODS[name](dataclasses.replace(case, method=name))
+    if case.rate == 0:  # With no arrivals, no shape matters.
+        return _auto(
+            case_of(case.queue.replace(service=case.service.mean, interarrival=None), "auto", case.within)
+        )
+    for solver in [_ctmc] * ("ctmc" in exact_solvers(case.queue)) + [_by_solver]:
+        try:
+            return solver(case)
+        except (TooLargeError, UnsupportedError):
+            continue
+    try:
+        rough = kimura.interpolate(dataclasses.replace(case, method="kimura_recommended"))
+    except UnsupportedError:
+        rough = exact.erlang(dataclasses.replace(case, method="erlang"))
+    note = "No formula is exact for this queue, and it is past the limits of the solvers."
+    return dataclasses.replace(rough, notes=(note, *rough.notes))
+
+
+STEADY_METHODS: dict[str, Callable[[Case], Steady]] = {
+    "auto": _auto,
+    "erlang_b": exact.erlang_b,
+    "erlang_c": exact.erlang_c,
+    "erlang_a": exact.erlang_a,
+    "mmsr": exact.mmsr,
+    "mmsg": exact.mmsg,
+    "gims": exact.gims,
+    "dms": exact.dms,
+    "mds": exact.mds,
+    "gids": exact.gids,
+    "ctmc": _ctmc,
+    "frontier": _by_solver,
+    "erlang": exact.erlang,
+    **dict.fromkeys(kimura.CHOICES, kimura.interpolate),
+    "halfin_whitt": halfin_whitt,
+    "fluid": fluid.fluid,
+    "fluid_markov": fluid.fluid_markov,
+    "diffusion": fluid.diffusion,
+    "engineering": engineering,
+    **dict.fromkeys(gaussian.VARIANTS, gaussian.gaussian),
+}
