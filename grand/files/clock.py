@@ -77,5 +77,5 @@ def duration_text(seconds: float) -> str:
     """A duration as a user would type it: `20s`, `4min`, `1.5h`."""
     for name, size, least in (("d", DAY, 2 * DAY), ("h", 1800, 3600), ("min", 30, 60)):
         if seconds >= least and abs(seconds / size - round(seconds / size)) < 1e-9:
-            return f"{seconds / (size if name == 'd' else 2 * size):g}{name}"
-    return f"{seconds:.6g}s"
+            return f"{seconds / (size if name == 'd' else 2 * size):.10g}{name}"
+    return f"{seconds:.10g}s"

@@ -39,7 +39,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
         text = data.decode(guess, "replace")
     # Old programs end a file with Ctrl-Z or pad it with zeros.
     text = text.rstrip("\x1a\0")
-    if re.search("[\0-\x08\x0e-\x1a]", text[:_SAMPLE]):
+    if len(re.findall("[\0-\x08\x0e-\x1a]", text[:_SAMPLE])) > 2 + min(len(text), _SAMPLE) / 200:
         raise InputError(
             f"{name} is not a table: it is neither text nor a workbook. Give a CSV or Excel file."
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import SupportsInt
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,10 @@ _FILL_ADVICE = "Give --missing zero or --missing interpolate, or complete the fi
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def first_of(number: SupportsInt) -> str:
+    return f" (the first of {int(number):,})" if int(number) > 1 else ""
 
 
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -100,8 +106,9 @@ def filled(rows: Intervals, rule: str | None) -> Intervals:
         # A row without calls has no handling time to report.
         lacking = blank & ~idle if role in DURATIONS else blank
         if lacking.any():
-            what = f"{rows.place(int(lacking.argmax()), role)} is blank" + " or 0" * (role in DURATIONS)
-            what += f", the first of {lacking.sum():,}" * bool(lacking.sum() > 1)
+            first = int(lacking.argmax())
+            what = f"{rows.place(first, role)} is {'0' if column[first] == 0 else 'blank or no number'}"
+            what += first_of(lacking.sum())
             if rule is None or blank.all():
                 raise InputError(f"{what}. {'Give the values.' if blank.all() else _FILL_ADVICE}")
             zero = rule == "zero" and role not in DURATIONS
@@ -120,10 +127,9 @@ def _fill(times: Ints, values: Floats, blank: NDArray[np.bool_], zero: bool) -> 
 def describe_holes(rows: Intervals, holes: Ints) -> str:
     row = int(holes.nonzero()[0][0])
     begins = rows.wall[row] + rows.length[row]
-    more = f", the first of {np.count_nonzero(holes):,} gaps" * (np.count_nonzero(holes) > 1)
     return (
         f"{rows.place(row + 1)} follows a gap: the {duration_text(holes[row])} from {rows.label(begins)} "
-        f"is missing{more}"
+        f"is missing{first_of(np.count_nonzero(holes))}"
     )
 
 

@@ -12,6 +12,8 @@ MAX_BYTES = 256 * 2**20
 MAX_CELLS = 40_000_000
 MAX_ROWS = 5_000_000
 
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -59,10 +61,10 @@ class TidyText(dict[str, str]):
 
     def __missing__(self, text: str) -> str:
         tidy = text.strip()
-        if not tidy.isalnum():
-            tidy = " ".join(tidy.replace("\ufeff", "").replace("\u200b", "").replace("\u200e", "").split())
-            # Exports write ="0900" to stop a spreadsheet from reading the text as a number.
-            if tidy.startswith('="') and tidy.endswith('"'):
-                tidy = tidy[2:-1]
-        self[text] = text if tidy == text else tidy
-        return self[text]
+        if not tidy.isprintable() or "  " in tidy:
+            tidy = " ".join(tidy.translate(_INVISIBLE).split())
+        # Exports write ="0900" to stop a spreadsheet from reading the text as a number.
+        if tidy[:2] == '="' and tidy[-1] == '"':
+            tidy = tidy[2:-1]
+        self[text] = tidy
+        return tidy

@@ -8,10 +8,11 @@ from datetime import date
 import numpy as np
 
 from grand.files.clock import DAY, SOME_MONDAY
-from grand.files.gaps import check_overlaps, closures, counted, describe_holes, merged_values
+from grand.files.gaps import check_overlaps, closures, counted, describe_holes, first_of, merged_values
 from grand.files.intervals import SHORTEST_NIGHT, WEEK, Intervals, Ints, from_opening, longest_lull
 from grand.files.times import Moment, parse_moment
 from grand.files.values import quoted
+from grand.model.checks import Floats
 from grand.model.errors import InputError
 
 # Counts vary "far more" than Poisson's when their variance is this many times their mean, beyond doubt.
@@ -92,12 +93,11 @@ def _report_left_out(rows: Intervals) -> None:
     for role, values in rows.values.items():
         blank = np.isnan(values) & ((rows.values["calls"] != 0) | (role == "agents"))
         if blank.any():
-            count = f", the first of {blank.sum():,}" * bool(blank.sum() > 1)
             ending = advice if role == "calls" else "left out of the average."
-            rows.warn(f"{rows.place(int(blank.argmax()), role)} is blank{count}: {ending}")
+            rows.warn(f"{rows.place(int(blank.argmax()), role)} is blank{first_of(blank.sum())}: {ending}")
 
 
-def _warn_of_dispersion(rows: Intervals, slot: Ints, means: np.ndarray, cycle: str) -> None:
+def _warn_of_dispersion(rows: Intervals, slot: Ints, means: Floats, cycle: str) -> None:
     """Fisher's index of dispersion, pooled over the times of the cycle."""
     calls, expected = rows.values["calls"], means[slot]
     used = (expected > 0) & ~np.isnan(calls)

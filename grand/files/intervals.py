@@ -95,10 +95,10 @@ def from_opening(rows: Intervals, period: int) -> Intervals:
     """Undated rows in order of time from the end of the longest night, so that a night shift is in one piece."""
     lull, opening = longest_lull(rows, period)
     wall = rows.wall % period
-    wraps = wall.min() + period - (wall + rows.length).max() < (SHORTEST_NIGHT if period > DAY else lull)
-    if lull < SHORTEST_NIGHT or not wraps:
-        # Open round the clock: rows that are in order, but for passing midnight once, keep their order.
-        cyclic = (np.diff((wall - wall[0]) % period) >= 0).all()
-        opening = wall[0] if cyclic else 0
+    open_at_the_turn = wall.min() + period - (wall + rows.length).max() < SHORTEST_NIGHT
+    if lull < SHORTEST_NIGHT or (period == WEEK and not open_at_the_turn):
+        # No night settles it. Rows that are in order, but for passing the turn once, keep their order.
+        in_order = (np.diff((wall - wall[0]) % period) >= 0).all()
+        opening = 0 if not in_order else wall[0] if lull < SHORTEST_NIGHT else wall[0] // DAY * DAY
     wall = (wall - opening) % period + opening
     return rows.replace(start=wall, wall=wall).take(np.argsort(wall, kind="stable"))

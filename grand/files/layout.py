@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 from grand.files.grid import Grid
 from grand.files.headings import role_of
@@ -94,10 +96,13 @@ def _header_row(grid: Grid) -> int | None:
         return 0
     head = [(i, row) for i, row in enumerate(grid.rows[:HEADER_ROWS]) if row.count("") < len(row)]
     data = [_is_data(row) for _, row in head]
-    # A title may hold a date and a number too, but then headings follow it.
     named = [sum(bool(role_of(cell)) for cell in row[:200]) for _, row in head]
-    starts = (k for k in range(len(head)) if data[k] and (data[k + 1 : k + 2] != [False] or named[k + 1] < 2))
-    if (first := next(starts, None)) is None:
+
+    def is_title(k: int) -> bool:
+        """A title may hold a date and a number too, but then better headings follow it than precede it."""
+        return data[k + 1 : k + 2] == [False] and named[k + 1] > max([1, *named[:k]])
+
+    if (first := next((k for k in range(len(head)) if data[k] and not is_title(k)), None)) is None:
         return None
     width = len(head[first][1]) - head[first][1].count("")
 
@@ -160,7 +165,7 @@ def _clock_kind(heading: Cell, cells: list[Cell]) -> str | None:
 
 def _find_clock(layout: Layout) -> None:
     records, columns = layout.records, layout.columns
-    kinds = {j: kind for j, kind in _clock_kinds(records).items() if j in _free(layout)}
+    kinds = _clock_kinds(records)
     roles = {j: role_of(records.headings[j]) for j in kinds}
 
     def best(role: str, *tiers: str) -> list[int]:
@@ -169,17 +174,19 @@ def _find_clock(layout: Layout) -> None:
             found = [
                 j for j in _free(layout) if kinds.get(j) == tier and (roles[j] == "end") == (role == "end")
             ]
-            found = [j for j in found if len(set(records.column(j))) > 1] or found
-            if tier == "stamp" and role == "time" and all(len(set(records.column(j))) == 1 for j in found):
-                found = [] if "time" in kinds.values() else found
+            varying = [j for j in found if records.any_cell(j, partial(operator.ne, records.cell(0, j)))]
+            # A stamp that never changes tells when the file was made.
+            found = varying if varying or (tier == "stamp" and "time" in kinds.values()) else found
             if found := [j for j in found if roles[j] == role] or found * (tier != "unreadable"):
                 return found
         return []
 
     times_across = any(moment.second for moment in layout.across.values())
-    for role in ("time", "end"):
-        if role not in columns and not times_across:
-            _choose(layout, role, best(role, "stamp", "time", "number", "unreadable"))
+    if "time" not in columns and not times_across:
+        _choose(layout, "time", best("time", "stamp", "time", "number", "unreadable"))
+    if "end" not in columns and not times_across:
+        numbers = ["number"] * ("time" not in columns or kinds.get(columns["time"]) == "number")
+        _choose(layout, "end", best("end", "stamp", "time", *numbers))
     clock = columns.get("time", columns.get("end"))
     if clock is None and not times_across:
         raise InputError(
@@ -193,14 +200,20 @@ def _find_clock(layout: Layout) -> None:
 
 def _choose(layout: Layout, role: str, candidates: list[int]) -> None:
     records = layout.records
-    filled = [j for j in candidates if not all(map(is_blank, records.column(j)))]
+    filled = [j for j in candidates if records.any_cell(j, lambda cell: not is_blank(cell))]
     if len(filled) > 1 and any(records.column(j) != records.column(filled[0]) for j in filled[1:]):
         raise InputError(
             f"{records.grid.place(max(records.header, 0))}: several columns could be {_WHAT[role]}: "
             f"{records.listed(filled)}. Name one with --column {role}=NAME."
+            + " If each row is one call, use `grand fit`."
+            * (role == "time")
         )
     if filled:
         layout.columns[role] = filled[0]
+    elif candidates:
+        layout.warnings.append(
+            f"Every cell in {records.column_name(candidates[0])} is blank, so it is not used."
+        )
 
 
 def _guess_calls(layout: Layout) -> None:

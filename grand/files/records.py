@@ -51,6 +51,13 @@ class Records:
     def only(self, positions: Iterable[int]) -> Records:
         return dataclasses.replace(self, rows=[self.rows[i] for i in positions])
 
+    def cell(self, position: int, column: int) -> Cell:
+        row = self.grid.rows[self.rows[position]]
+        return row[column] if column < len(row) else ""
+
+    def any_cell(self, column: int, test: Callable[[Cell], bool]) -> bool:
+        return any(test(self.cell(position, column)) for position in range(len(self)))
+
     def column(self, column: int) -> list[Cell]:
         cells = self.grid.rows
         return [cells[row][column] if column < len(cells[row]) else "" for row in self.rows]

@@ -108,7 +108,7 @@ def _scenario_from(document: dict[str, Any]) -> Scenario:
     if version != FORMAT_VERSION or isinstance(version, bool):
         raise InputError(
             f"version is {checks.shown(version)}, but this release reads version {FORMAT_VERSION}. "
-            "A later one needs a newer grand."
+            f"Write version = {FORMAT_VERSION}, or get a newer grand for a later one."
         )
     check_keys(document, _KEYS, ("time_unit", "arrival_rate", "service"), "The scenario")
     clock = _clock_from(parse_length(str(document["time_unit"]), "time_unit"), document.get("start"))

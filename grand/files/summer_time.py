@@ -63,7 +63,7 @@ def _from_wall_clock(rows: Intervals, zone: ZoneInfo) -> Intervals:
         ahead[later] = after[later]
     skipped = before < after
     for row in np.flatnonzero(skipped):
-        cell = rows.layout.records.only([rows.position[row]]).column(rows.column[row])[0]
+        cell = rows.layout.records.cell(rows.position[row], rows.column[row])
         if not is_blank(cell) and as_number(cell) != 0:
             raise InputError(
                 f"{rows.place(row)} has calls at {rows.label(rows.wall[row])}, a time that the clocks skip in "

@@ -14,7 +14,7 @@ import numpy as np
 from grand.files.cells import read_grid
 from grand.files.clock import DAY, Clock, duration_text
 from grand.files.days import Day
-from grand.files.gaps import closures, counted, filled, without_repeats
+from grand.files.gaps import closures, counted, filled, first_of, without_repeats
 from grand.files.history import averaged, on_days
 from grand.files.intervals import WEEK, Intervals, longest_lull
 from grand.files.layout import find_layout, has_intervals
@@ -119,7 +119,7 @@ def _spells(rows: Intervals, by_choice: bool) -> list[Intervals]:
         last = spells[0].wall[-1] + spells[0].length[-1]
         rows.warn(
             f"There are no rows from {rows.label(last)} to {rows.label(spells[1].wall[0])}"
-            f"{f', the first of {len(spells) - 1:,} such gaps' * (len(spells) > 2)}. The queue is taken to be closed."
+            f"{first_of(len(spells) - 1)}. The queue is taken to be closed."
         )
         return spells
     hours = [(spell.wall[0] % DAY, (spell.wall[-1] + spell.length[-1]) % DAY) for spell in spells]

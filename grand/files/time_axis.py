@@ -102,9 +102,10 @@ def _numeric_times(
     records: Records, column: int, step: int | None
 ) -> Callable[[float], Moment | None] | None:
     """How to read a column of times that are bare numbers, which only the whole column can tell."""
-    cells = [cell for cell in dict.fromkeys(records.column(column)) if not is_blank(cell)]
-    if 2 * sum(_number(cell) is not None for cell in cells[:50]) <= len(cells[:50]):
+    cells = [cell for cell in records.only(range(min(len(records), 50))).column(column) if not is_blank(cell)]
+    if 2 * sum(_number(cell) is not None for cell in cells) <= len(cells):
         return None
+    cells = list(dict.fromkeys(records.column(column)))
     numbers = sorted(number for cell in cells if (number := _number(cell)) is not None)
     heading, top = records.headings[column], numbers[-1]
     whole = all(number.is_integer() for number in numbers)

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 from grand.files.clock import DAY, WEEKDAYS
-from grand.files.values import LONGEST_VALUE, Cell, quoted, seconds_of_day
+from grand.files.values import LONGEST_VALUE, NARROW, Cell, quoted, seconds_of_day
 from grand.model.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -60,7 +60,7 @@ def parse_clock_time(cell: Cell, name: str) -> float:
 
 def parse_moment(cell: Cell, name: str, dates: str | None = None) -> Moment:
     """A date, a time of day or both. `dates` is the order of a date such as 03/04/2024: see `date_order`."""
-    moment = as_moment(cell, dates or date_order([cell]))
+    moment = as_moment(cell, dates) or as_moment(cell, dates or date_order([cell]))
     if moment is None:
         if dates is None and as_moment(cell, "dmy"):
             raise InputError(
@@ -75,7 +75,9 @@ def date_order(cells: Iterable[Cell]) -> str | None:
     """The order that a column's dates prove, "dmy" or "mdy", or None if both would do."""
     order = None
     for cell in cells:
-        match = _NUMERIC_DATE.match(_split_weekday(cell.lower())[1]) if isinstance(cell, str) else None
+        if not isinstance(cell, str) or cell[:4].isdigit():
+            continue
+        match = _NUMERIC_DATE.match(_split_weekday(cell.lower())[1])
         if match and len(match[1]) <= 2:
             if int(match[1]) > 12 or int(match[3]) > 12:
                 return "dmy" if int(match[1]) > 12 else "mdy"
@@ -86,19 +88,24 @@ def date_order(cells: Iterable[Cell]) -> str | None:
 
 def as_moment(cell: Cell, dates: str | None = None) -> Moment | None:
     """What a cell tells of a point in time, or None if it is no date or time."""
+    if isinstance(cell, str):
+        return _written_moment(cell.strip(), dates) if len(cell) <= LONGEST_VALUE else None
     if isinstance(cell, datetime):
-        offset = cell.utcoffset()
-        day = cell.date() if cell.year > 1900 else None
-        return Moment(day, seconds_of_day(cell), None if offset is None else offset.total_seconds())
+        return _stamp(cell)
     if isinstance(cell, date):
         return Moment(cell)
     if isinstance(cell, time):
         return Moment(second=seconds_of_day(cell))
     if isinstance(cell, timedelta):
-        return Moment(second=cell.total_seconds()) if cell >= timedelta(0) else None
-    if isinstance(cell, str):
-        return _written_moment(cell.strip(), dates) if len(cell) <= LONGEST_VALUE else None
+        return Moment(second=cell.total_seconds()) if timedelta(0) <= cell <= timedelta(366) else None
     return from_serial(cell) if 0 < cell < 1 or cell > 2400 else _written_moment(f"{cell:g}", dates)
+
+
+def _stamp(stamp: datetime) -> Moment:
+    offset = stamp.utcoffset()
+    # A spreadsheet puts a time without a date on its day 0, in 1899.
+    day = stamp.date() if stamp.year > 1900 else None
+    return Moment(day, seconds_of_day(stamp), None if offset is None else offset.total_seconds())
 
 
 def from_serial(serial: float) -> Moment | None:
@@ -115,10 +122,10 @@ def _written_moment(text: str, dates: str | None) -> Moment | None:
     # The quick way for the commonest form.
     if _ISO_STAMP.fullmatch(text):
         try:
-            return as_moment(datetime.fromisoformat(text))
+            return _stamp(datetime.fromisoformat(text))
         except ValueError:
             pass
-    weekday, rest = _split_weekday(" ".join(text.lower().split()))
+    weekday, rest = _split_weekday(" ".join(text.translate(NARROW).lower().split()))
     try:
         day, rest = _split_date(rest, dates)
     except ValueError:

@@ -26,6 +26,8 @@ UNITS = {
 }
 # No number or time is longer, and the patterns below need not be quick on text that is.
 LONGEST_VALUE = 100
+# Full-width digits and signs, and the true minus, as ASCII.
+NARROW = {0x2212: ord("-"), **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}}
 
 _NO_VALUE = frozenset(
     ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "#div/0!")
@@ -56,7 +58,7 @@ def quoted(cell: object) -> str:
 def as_number(cell: object, decimal: str = ".") -> float | None:
     """The finite number in a cell, with or without separators of thousands, or None."""
     if isinstance(cell, str):
-        text = cell.strip().replace("\u2212", "-")
+        text = cell.strip().translate(NARROW)
         if len(text) > LONGEST_VALUE or not _NUMBER[decimal].fullmatch(text):
             return None
         try:
@@ -108,7 +110,7 @@ def parse_duration(
             )
         seconds = number * (bare or 1.0)
     if seconds is None and isinstance(cell, str) and len(cell) <= LONGEST_VALUE:
-        seconds = _written_duration(cell.strip().lower(), name, pair)
+        seconds = _written_duration(cell.strip().translate(NARROW).lower(), name, pair)
     if seconds is None or not 0 <= seconds < math.inf:
         raise InputError(
             f"{name} is {quoted(cell)}. Give a duration of 0 or more, such as 20s, 4min, 1.5h or 00:04:00."
