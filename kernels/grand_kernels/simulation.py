@@ -84,7 +84,7 @@ def _next_event(w: World, s: Any, rng: Generator) -> None:
         arrival = (s.arrival_due - s.arrival_clock) / segment.rate
     if s.busy:
         finish = (w.services[0].due - s.service_clock) * segment.service_scale
-    if s.timers:
+    if s.waiting and s.timers:
         give_up = (w.patiences[0].due - s.patience_clock) * segment.patience_scale
     first = min(arrival, finish, give_up)
     crossing = s.since + first >= s.boundary - s.slack
@@ -355,9 +355,10 @@ def _count_wait(jumps: Records, jump_counts: Records, wait_counts: Records, s: A
         return
     for j in range(jumps.shape[1]):
         if jumps[row, j] > wait + s.slack:
+            jump_counts[row, j, 0] += 1
             break
         if jumps[row, j] >= wait - s.slack:
-            jump_counts[row, j] += 1
+            jump_counts[row, j, 1] += 1
             return
     octaves = math.log2(max((wait - s.slack) / s.shortest_wait, 1.0))
     wait_counts[min(math.ceil(octaves * s.bins_per_octave), len(wait_counts) - 2), row] += 1

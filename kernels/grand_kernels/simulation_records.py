@@ -74,7 +74,7 @@ class World(NamedTuple):
     nodes: Records
     moves: Records
     edges: Records
-    jumps: Records  # (row, j): the wait from the start of the row to the j-th rise in staff after it.
+    jumps: Records  # (row, j): the wait from the start of the row to the j-th change in staff or service.
     # Where it stands.
     state: Records
     pools: Records
@@ -86,4 +86,4 @@ class World(NamedTuple):
     tallies: Records
     length_counts: Records  # (queue length, row); the last length takes all longer ones.
     wait_counts: Records  # (bin, row); the last two bins take waits past the grid and infinite ones.
-    jump_counts: Records  # Like `jumps`.
+    jump_counts: Records  # (row, j, 2): the waits that end between jumps j - 1 and j, and at jump j.

@@ -23,7 +23,7 @@ from grand_kernels.simulation_records import CUSTOMER, POOL, STATE, TALLY, TIMER
 
 _STEPS_A_CALL = 2_000_000  # About a tenth of a second.
 _SHORTEST_LINE = 256
-_SMALLEST_POOL, _LARGEST_POOL, _ALL_POOLS = 64, 2**15, 2**20
+_SMALLEST_POOL, _LARGEST_POOL, _ALL_POOLS = 64, 2**14, 2**20
 
 
 @dataclass
@@ -78,7 +78,7 @@ class _Run:
 
     def __init__(self, course: Course, grid: WaitGrid, batch: Batch, counts: Counts) -> None:
         self.course, self.batch, self.counts = course, batch, counts
-        self.rng = np.random.default_rng(batch.stream)
+        self.rng = np.random.Generator(np.random.SFC64(batch.stream))
         state = np.zeros(1, STATE)
         state["replications"], state["initial"], state["dry"] = (
             batch.runs,

@@ -23,9 +23,10 @@ _MOST_JUMPS = 32
 
 @dataclass(frozen=True)
 class WaitGrid:
-    """Bins that widen in proportion to the wait, and the waits that have a chance of their own.
+    """Bins that widen in proportion to the wait, and for each row the waits until the next changes.
 
-    Servers who come on duty take a waiting customer at that very instant, so P(V > x) jumps there.
+    Servers who come on duty take a waiting customer at that very instant, so P(V > x) jumps there. At any
+    other change in staff or service its slope jumps.
     """
 
     shortest: float
@@ -54,11 +55,12 @@ def wait_grid(request: Request) -> WaitGrid:
 
 def _jumps(request: Request) -> Floats:
     timeline, starts = request.timeline, request.edges[:-1]
-    rises = timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
-    count = min(_MOST_JUMPS, MAX_CELLS // (2 * len(starts))) if len(rises) else 0
-    following = np.searchsorted(rises, starts + GRID_ROUNDING * request.horizon, side="right")
-    cycles, places = np.divmod(following[:, None] + np.arange(count), max(len(rises), 1))
-    waits = rises[places] + cycles * request.horizon - starts[:, None]
+    new_law = [law != timeline.service[i - 1] for i, law in enumerate(timeline.service)]
+    changes = timeline.edges[:-1][(timeline.servers != np.roll(timeline.servers, 1)) | new_law]
+    count = min(_MOST_JUMPS, MAX_CELLS // (4 * len(starts))) if len(changes) else 0
+    following = np.searchsorted(changes, starts + GRID_ROUNDING * request.horizon, side="right")
+    cycles, places = np.divmod(following[:, None] + np.arange(count), max(len(changes), 1))
+    waits = changes[places] + cycles * request.horizon - starts[:, None]
     return waits if request.periodic else np.where(cycles == 0, waits, np.inf)
 
 
@@ -69,7 +71,7 @@ class Counts:
         rows = len(grid.jumps)
         self.lengths: Whole = np.zeros((1, rows), np.int64)
         self.waits: Whole = np.zeros((grid.bins + 2, rows), np.int64)
-        self.jumps: Whole = np.zeros(grid.jumps.shape, np.int64)
+        self.jumps: Whole = np.zeros((*grid.jumps.shape, 2), np.int64)
 
     @property
     def most_lengths(self) -> int:
@@ -96,7 +98,7 @@ class Counts:
 
 
 class CountedWaits:
-    """P(V > x) for each row: exact at the edges of the bins and across the jumps, and linear between."""
+    """P(V > x) for each row: as counted at the edges of the bins and at the jumps, and linear between."""
 
     def __init__(self, grid: WaitGrid, counts: Counts, replications: int, request: Request) -> None:
         used = np.flatnonzero(counts.waits[: grid.bins].any(axis=1))
@@ -105,7 +107,10 @@ class CountedWaits:
         beyond = np.vstack([counts.waits[:bins], counts.waits[-2:].sum(axis=0)])
         self._tails = np.cumsum(beyond[::-1], axis=0)[::-1].astype(np.min_scalar_type(replications))
         self._covered = float(grid.edges[-1]) if counts.waits[-2].any() else math.inf
-        self._jumps, self._jump_counts = grid.jumps - GRID_ROUNDING * request.horizon, counts.jumps
+        self._jumps, self._slack = grid.jumps, GRID_ROUNDING * request.horizon
+        # `_tails` and `_tails_at_jumps` leave out the waits that end exactly at a jump.
+        self._tails_at_jumps = beyond.sum(axis=0)[:, None] - np.cumsum(counts.jumps[..., 0], axis=1)
+        self._at_jumps = counts.jumps[..., 1].copy()
         self._replications = replications
 
     def __call__(self, wait: float) -> Floats:
@@ -114,9 +119,21 @@ class CountedWaits:
                 f"x is {wait:g}, but waits were told apart only up to {self._covered:g}. "
                 "Simulate with a larger max_wait."
             )
-        place = float(np.interp(wait, self._edges, np.arange(len(self._edges))))
-        low = min(int(place), len(self._edges) - 2)
-        smooth = (low + 1 - place) * self._tails[low].astype(float) + (place - low) * self._tails[
-            low + 1
-        ].astype(float)
-        return (smooth + (self._jump_counts * (self._jumps > wait)).sum(axis=1)) / self._replications
+        ahead = self._jumps > wait + self._slack
+        smooth = self._tails[-1] if wait >= self._edges[-1] else self._between_knots(wait, ahead)
+        return (smooth + (self._at_jumps * ahead).sum(axis=1)) / self._replications
+
+    def _between_knots(self, wait: float, ahead: NDArray[np.bool_]) -> Floats:
+        """Interpolate between the nearest edge or jump on each side."""
+        edge = int(np.searchsorted(self._edges, wait, side="right")) - 1
+        rows = np.arange(len(self._jumps))
+        knots = np.column_stack([np.tile(self._edges[edge : edge + 2], (len(rows), 1)), self._jumps])
+        tails = np.column_stack([self._tails[edge : edge + 2].T, self._tails_at_jumps]).astype(float)
+        later = np.column_stack([np.tile([False, True], (len(rows), 1)), ahead])
+        low, high = (
+            np.where(later, -np.inf, knots).argmax(axis=1),
+            np.where(later, knots, np.inf).argmin(axis=1),
+        )
+        gone, span = wait - knots[rows, low], knots[rows, high] - knots[rows, low]
+        share = np.divide(gone, span, out=np.zeros(len(rows)), where=(gone > 0) & (span > 0))
+        return tails[rows, low] + share * (tails[rows, high] - tails[rows, low])

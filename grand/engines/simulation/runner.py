@@ -25,6 +25,8 @@ METHOD = "simulation"
 # More batches make a half-width steadier. Each periodic one pays for a warm-up, and each holds all the rows.
 _TRANSIENT_BATCHES, _PERIODIC_BATCHES, _FEWEST_BATCHES = 64, 32, 16
 _BATCH_ROWS = 2**21
+# With fewer independent looks than this at a long queue, its estimates are too skewed for a normal interval.
+_ENOUGH_MEMORIES = 500
 
 
 def estimate_work(request: Request, replications: int) -> float:
@@ -61,7 +63,7 @@ def simulate_request(
     if request.periodic:
         checked = warm_up is None
         warm_up = find_warm_up(course, grid, replications, seed, threads) if warm_up is None else warm_up
-        notes.append(_warm_up_note(count, warm_up, checked))
+        notes += _warm_up_notes(count, warm_up, checked, replications)
         history = History(0, (dataclasses.replace(history.stages[0], cycles=warm_up + 1),))
     sizes = [(replications + i) // count for i in range(count)]
     batches = [_batch(course, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
@@ -99,12 +101,18 @@ def _batch(course: Course, warm_up: int, size: int, seed: int, index: int) -> Ba
     return new_batch(course, course.legs(warm_up, cycles), runs, seed, 0, index)
 
 
-def _warm_up_note(runs: int, cycles: int, checked: bool) -> str:
+def _warm_up_notes(runs: int, cycles: int, checked: bool, replications: int) -> Iterable[str]:
     verdict = "which trial runs showed to be long enough" if checked else "as given and not checked"
-    return (
+    yield (
         f"The cycles come from {runs} independent run{'s' * (runs > 1)}, each after a warm-up of "
         f"{cycles:,} cycle{'s' * (cycles != 1)} from empty, {verdict}."
     )
+    memory = cycles // WARM_UP_LAGS
+    if checked and memory > 1 and replications < _ENOUGH_MEMORIES * memory:
+        yield (
+            f"The queue remembers its state for about {memory:,} cycles, so the half-widths may be too narrow. "
+            f"Give {_ENOUGH_MEMORIES * memory:,} replications or more."
+        )
 
 
 def _count_notes(request: Request, grid: WaitGrid, counts: Counts) -> Iterable[str]:

@@ -51,11 +51,11 @@ def sampler_of(law: Distribution) -> Sampler:
     if isinstance(law, Deterministic):
         return lambda rng, size: np.ones(size)
     if isinstance(law, Gamma | Erlang):
-        return lambda rng, size: rng.gamma(1 / scv, scv, size)
+        return lambda rng, size: scv * _standard_gamma(rng, 1 / scv, size)
     if isinstance(law, Lognormal):
-        return lambda rng, size: rng.lognormal(-math.log1p(scv) / 2, math.sqrt(math.log1p(scv)), size)
+        return lambda rng, size: np.exp(law._sigma * (rng.standard_normal(size) - law._sigma / 2))
     if isinstance(law, Weibull):
-        return lambda rng, size: rng.weibull(law._shape, size) * (law._scale / scale)
+        return lambda rng, size: rng.standard_exponential(size) ** (1 / law._shape) * (law._scale / scale)
     if isinstance(law, Uniform):
         return lambda rng, size: rng.uniform(law.low / scale, law.high / scale, size)
     if isinstance(law, Empirical):
@@ -66,6 +66,13 @@ def sampler_of(law: Distribution) -> Sampler:
     raise UnsupportedError(
         f"The simulator cannot draw from {law!r}. Give one of grand's own laws or a frozen scipy.stats law."
     )
+
+
+def _standard_gamma(rng: Generator, shape: float, size: int) -> Floats:
+    if shape >= 1:
+        return rng.standard_gamma(shape, size)
+    # Gamma(a) is Gamma(a + 1) times a uniform to the power 1 / a. numpy's own way is far slower.
+    return rng.standard_gamma(shape + 1, size) * np.exp(rng.standard_exponential(size) / -shape)
 
 
 def _scipy_sampler(law: ScipyLaw) -> Sampler:
