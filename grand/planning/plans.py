@@ -1,0 +1,181 @@
+"""What `staff` and `schedule` return."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.model.checks import Floats
+from grand.model.result import Result
+from grand.planning.shifts import Shift
+from grand.planning.target import Target
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A limit that is missed: `measure` is `value` from `start` to `end`, where the target is `limit`.
+
+    `row` is the row of the Result, or None for a target over the horizon.
+    """
+
+    row: int | None
+    start: float
+    end: float
+    measure: str
+    value: float
+    limit: float
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Staffing:
+    """Servers through the horizon, and what they truly achieve.
+
+    Attributes
+    ----------
+    time, servers
+        `servers[i]` are on duty from `time[i]`.
+    server_time, cost
+        The total time on duty, and what is paid for it: the same, unless there are shifts.
+    result : Result
+        One row for each interval in which the target is judged.
+    shortfalls : tuple of Shortfall
+        Empty if the target is met.
+    """
+
+    time: Floats
+    servers: Counts
+    server_time: float
+    cost: float
+    result: Result
+    shortfalls: tuple[Shortfall, ...]
+
+    @property
+    def missed(self) -> NDArray[np.bool_]:
+        """For each row of `result`, whether it misses a target."""
+        rows = [shortfall.row for shortfall in self.shortfalls if shortfall.row is not None]
+        return np.isin(np.arange(len(self.result.time)), rows)
+
+    def _outcome(self) -> str:
+        missed = int(self.missed.sum())
+        places = [f"in {missed:,} of {len(self.result.time):,} intervals"] * bool(missed)
+        places += ["over the horizon"] * any(shortfall.row is None for shortfall in self.shortfalls)
+        return f"target missed {' and '.join(places)}" if places else "target met"
+
+    def __repr__(self) -> str:
+        return f"Staffing: cost {self.cost:,.6g}, {self._outcome()}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Staffing):
+    """What `staff` returns: a Staffing with one entry of `servers` for each interval.
+
+    Attributes
+    ----------
+    targets : tuple of Target
+    shrinkage : float
+    erlang_c : Staffing or None
+        Each interval staffed by Erlang C, within the same floors and ceilings. None if it cannot be solved.
+    notes : tuple of str
+        What a reader should know about the plan. The solver's notes are in `result.notes`.
+    """
+
+    targets: tuple[Target, ...]
+    shrinkage: float
+    erlang_c: Staffing | None
+    notes: tuple[str, ...]
+
+    @property
+    def headcount(self) -> Floats:
+        """The people to roster so that `servers` are left after shrinkage, not rounded."""
+        return self.servers / (1 - self.shrinkage)
+
+    @property
+    def rounded_headcount(self) -> Counts:
+        """`headcount`, rounded up."""
+        return np.ceil(self.headcount.round(9)).astype(np.int64)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of `result`, with `headcount`, `rounded_headcount` and `missed`."""
+        frame = self.result.to_frame()
+        for place, name in enumerate(("headcount", "rounded_headcount", "missed"), 2):
+            frame.insert(place, name, getattr(self, name))
+        return frame
+
+    def plot(self, **options: Any) -> Figure:
+        """Draw the plan beside Erlang C's, with what each achieves."""
+        # Found by name, because planning may not import the layers above it.
+        return importlib.import_module("grand.report.plots").plot_plan(self, **options)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Plan: server time {self.server_time:,.6g}, {self._outcome()}",
+            f"  servers {np.array2string(self.servers, threshold=100, prefix=' ' * 10)}",
+        ]
+        if self.erlang_c:
+            lines += [f"  Erlang C: server time {self.erlang_c.server_time:,.6g}, {self.erlang_c._outcome()}"]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Roster(Staffing):
+    """What `schedule` returns: a Staffing whose `time` holds each interval's start and each edge of a shift.
+
+    Attributes
+    ----------
+    shifts, counts
+        `counts[i]` people work `shifts[i]`.
+    targets : tuple of Target
+    lower_bound : float
+        No schedule that meets the target costs less, under the assumption that `notes` states.
+    timed_out : bool
+        Whether the time limit ended the search.
+    erlang_c : Staffing or None
+        The cheapest shifts that cover Erlang C's need in each interval, as far as the shifts can.
+        None if it cannot be solved.
+    notes : tuple of str
+        What a reader should know about the schedule. The solver's notes are in `result.notes`.
+    """
+
+    shifts: tuple[Shift, ...]
+    counts: Counts
+    targets: tuple[Target, ...]
+    lower_bound: float
+    timed_out: bool
+    erlang_c: Staffing | None
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a shift: `name`, `start`, `length`, `count` and the `cost` of all who work it."""
+        import pandas as pd
+
+        rows = [
+            (shift.name, shift.start, shift.length, count, count * shift.cost)
+            for shift, count in zip(self.shifts, self.counts.tolist(), strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["name", "start", "length", "count", "cost"])
+
+    def plot(self, **options: Any) -> Figure:
+        """Draw the shifts, the staff that they give and what they achieve."""
+        return importlib.import_module("grand.report.plots").plot_roster(self, **options)
+
+    def __repr__(self) -> str:
+        lines = [f"Roster: cost {self.cost:,.6g}, lower bound {self.lower_bound:,.6g}, {self._outcome()}"]
+        lines += [
+            f"  {count:>4} x {shift.name!r} from {shift.start:g}"
+            for shift, count in zip(self.shifts, self.counts, strict=True)
+            if count
+        ]
+        if self.erlang_c:
+            lines += [f"  Covering Erlang C: cost {self.erlang_c.cost:,.6g}, {self.erlang_c._outcome()}"]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])

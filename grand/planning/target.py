@@ -1,0 +1,101 @@
+"""What a plan must achieve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from grand.model import checks
+from grand.model.errors import InputError
+
+# `service_level` is the only floor. The others are caps.
+TARGET_MEASURES = ("service_level", "p_abandon", "p_blocked", "mean_wait", "p_delay", "p_late", "occupancy")
+# A smaller share of misses is lost in the solver's own error.
+SMALLEST_MISS = 1e-7
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Target:
+    """Limits on the measures of a Result. All that are given must hold.
+
+    Parameters
+    ----------
+    service_level : float, optional
+        The least share of arrivals whose service starts within `within`.
+    within : float
+        The wait that counts as on time, for `service_level` and `p_late`.
+    p_abandon, p_blocked : float, optional
+        The largest shares who give up, and who find no room. Those left waiting for ever count as giving up.
+    mean_wait : float, optional
+        The longest mean wait of those served. Nobody may be left waiting for ever.
+    p_delay, p_late : float, optional
+        The largest chances of waiting at all, and longer than `within`. These belong to an instant, so an
+        interval is judged by the worst of ten evenly spaced instants, and the horizon by its time average.
+    occupancy : float, optional
+        The largest share of the time on duty that is spent serving.
+    per : {"interval", "horizon"}
+        Whether the limits hold in every interval, or only over the whole horizon.
+
+    Examples
+    --------
+    >>> Target(service_level=0.8, within=20, p_abandon=0.05)
+    Target(service_level=0.8, within=20, p_abandon=0.05)
+    """
+
+    service_level: float | None = None
+    within: float = 0.0
+    p_abandon: float | None = None
+    p_blocked: float | None = None
+    mean_wait: float | None = None
+    p_delay: float | None = None
+    p_late: float | None = None
+    occupancy: float | None = None
+    per: str = "interval"
+
+    def __post_init__(self) -> None:
+        within = 0.0 if self.within is None else checks.non_negative(self.within, "within")
+        object.__setattr__(self, "within", within)
+        for name, value in limits_of(self).items():
+            object.__setattr__(self, name, _checked_limit(name, value))
+        if not limits_of(self):
+            raise InputError(f"The target has no limit. Give at least one of {', '.join(TARGET_MEASURES)}.")
+        if not isinstance(self.per, str) or self.per not in ("interval", "horizon"):
+            raise InputError(f"per is {checks.shown(self.per)}. Give 'interval' or 'horizon'.")
+
+    def __repr__(self) -> str:
+        given = [f"{name}={value:g}" for name, value in vars(self).items() if name != "per" and value]
+        return f"Target({', '.join(given + [f'per={self.per!r}'] * (self.per != 'interval'))})"
+
+
+def limits_of(target: Target) -> dict[str, float]:
+    return {name: getattr(target, name) for name in TARGET_MEASURES if getattr(target, name) is not None}
+
+
+def checked_targets(target: object) -> tuple[Target, ...]:
+    targets = tuple(target) if isinstance(target, Sequence) else (target,)
+    if not targets or not all(isinstance(one, Target) for one in targets):
+        raise InputError(f"target is {checks.shown(target)}. Give a grand.Target, or a list of them.")
+    return targets
+
+
+def _checked_limit(name: str, given: object) -> float:
+    value = checks.non_negative(given, name)
+    if name != "mean_wait" and value > 1:
+        raise InputError(f"{name} is {value:g}. Give a share from 0 to 1, such as 0.8 for 80%.")
+    miss = 1 - value if name == "service_level" else value
+    if miss == 0:
+        why = "servers always have some work" if name == "occupancy" else "now and then all of them are busy"
+        limit = "of 0" if name == "mean_wait" else f"of {value:.0%}"
+        remedy = "under 100%, such as 99%" if name == "service_level" else "above 0"
+        raise InputError(
+            f"No number of servers reaches a target for {name} {limit}: arrivals are random, so {why}. "
+            f"Give a target {remedy}."
+        )
+    if name != "mean_wait" and miss < SMALLEST_MISS * (1 - 1e-6):
+        raise InputError(
+            f"{name} is {value!r}, which the solver cannot tell from {round(value)}. "
+            f"Leave a margin of at least {SMALLEST_MISS:g}."
+        )
+    if name != "mean_wait" and miss == 1:
+        raise InputError(f"{name} is {value:.0%}, which every plan meets. Give a stricter limit, or drop it.")
+    return value
