@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 # For each measure: its heading over a column, its label in a summary, and its kind.
 MEASURES: dict[str, tuple[str, str, Kind]] = {
     "arrivals": ("Arrivals", "Arrivals", "number"),
-    "mean_queue": ("Queue", "Mean queue", "number"),
-    "var_queue": ("Variance of queue", "Variance of the queue", "number"),
-    "mean_busy": ("Busy agents", "Mean busy agents", "number"),
-    "p_delay": ("Chance of wait", "Chance of waiting", "share"),
-    "p_late": ("Chance of late start", "Chance of waiting {over}", "share"),
+    "mean_queue": ("Queue at start", "Mean queue", "number"),
+    "var_queue": ("Queue variance at start", "Variance of the queue", "number"),
+    "mean_busy": ("Busy agents at start", "Mean busy agents", "number"),
+    "p_delay": ("Wait chance at start", "Chance of waiting (time average)", "share"),
+    "p_late": ("Late chance at start", "Chance of waiting {over}", "share"),
     "service_level": ("Service level", "Service level (served {within})", "share"),
     "service_level_of_served": ("Service level of served", "Service level of those served", "share"),
     "service_level_without_short_abandons": (

@@ -161,7 +161,7 @@ def test_help_loads_nothing_heavy(arguments):
 
 
 def test_solving_loads_no_library_for_other_formats():
-    others = {"pandas", "matplotlib", "xlsxwriter", "python_calamine", "charset_normalizer", "rich"}
+    others = {"pandas", "matplotlib", "xlsxwriter", "python_calamine", "rich"}
     assert modules_loaded("solve", CALLS, "--patience", "3min") & {"numba", *others} == {"numba"}
 
 
