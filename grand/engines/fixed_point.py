@@ -14,7 +14,7 @@ MAX_CYCLES = 400
 _QUICK = 0.05
 _MOST_DIRECTIONS = 60
 # Under this, a change of a law is rounding.
-_NOISE = 2e-15
+NOISE = 2e-15
 
 # A linear map. Its result may be longer or shorter than its argument: missing entries are zero.
 Map = Callable[[Floats], Floats]
@@ -49,7 +49,7 @@ def fixed_point(
         after = after / after.sum()
         residual, before, cycles = _sum(after, -1.0, law), change, cycles + 1
         change = _norm(residual)
-        if change <= _NOISE or (cycles > 1 and change <= _QUICK * before and change**2 <= goal * before):
+        if change <= NOISE or (cycles > 1 and change <= _QUICK * before and change**2 <= goal * before):
             return after, min(change, change**2 / before) if cycles > 1 else change, 1 / (1 - _QUICK)
         if cycles > 1 and change > _QUICK * before:
             break
@@ -64,7 +64,7 @@ def fixed_point(
         residual, before, cycles = _sum(after, -1.0, law), change, cycles + used + 1
         change = _norm(residual)
         error = min(gain * change, 2 * _norm(guide(after)(residual)) + 10 * change)
-        if error <= goal or change <= _NOISE or before / 2 < change < 1e-12:
+        if error <= goal or change <= NOISE or before / 2 < change < 1e-12:
             return after, error, gain
     raise TooLargeError(
         f"The queue forgets its start so slowly that {MAX_CYCLES} cycles did not find its periodic steady state: "
@@ -79,7 +79,7 @@ def _improve(
     base, first = law, _norm(residual)
     directions: list[tuple[Floats, Floats]] = []
     while len(directions) < _MOST_DIRECTIONS and _norm(residual) > max(
-        goal / gain / 2, _NOISE / 4, first * 1e-11
+        goal / gain / 2, NOISE / 4, first * 1e-11
     ):
         step = guess(residual)
         step = _sum(step, -step.sum(), base)
@@ -90,7 +90,7 @@ def _improve(
             overlap = _dot(effect, old_effect)
             step, effect = _sum(step, -overlap, old_step), _sum(effect, -overlap, old_effect)
         size = np.sqrt(effect @ effect)
-        if size <= _NOISE:
+        if size <= NOISE:
             break
         directions.append((step / size, effect / size))
         gain = max(gain, _norm(step) / _norm(effect))

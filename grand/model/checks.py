@@ -19,6 +19,8 @@ def shown(value: object) -> str:
 
 
 def finite(value: object, name: str) -> float:
+    if type(value) is float and math.isfinite(value):  # The usual case, which long profiles repeat.
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -10,8 +10,6 @@ customer's own patience phase takes the place of a.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from grand_kernels.jit import Floats, Ints, kernel
 
 # Each move belongs to a clock, whose speed may change while the moves stay the same.

@@ -348,7 +348,7 @@ def _advance(
     own_scaled = _coefficients(cohort.stencil, cohort.speeds, rate, own_chunks)
     joining = cohort.arrival_rates * (speeds[0] / rate)
 
-    tail = floor * (1 + rate * times[-1])
+    tail = floor * rate * times[-1]  # In proportion, so that a short integral is as good as a long one.
     weights = np.zeros((outputs + 1, poisson_bound(rate * times[-1], tail)))
     right = 0
     for output in range(outputs):
@@ -440,7 +440,7 @@ def _advance(
     for state in range(min(own_chunks * LANES, own_size)):
         cohort.masses[0, state] = arena[own_sums + state]
         cohort.masses[1, state] = arena[own_sums + own_span + state] / rate
-    report[LOST] += lost + 4 * tail + (4 * floor * (right - power) if settled else 0.0)
+    report[LOST] += lost + 4 * tail + 2 * floor * right + (4 * floor * (right - power) if settled else 0.0)
     report[COHORT_LOST] += own_lost
     report[DRIFT] += drift if settled else 0.0
     report[STEPS] += power

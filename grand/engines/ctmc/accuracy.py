@@ -12,7 +12,7 @@ from grand.model.checks import Floats
 from grand.model.tallies import NEGLIGIBLE_SHARE, Tallies, ratio
 
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
-SMALLEST_MEASURE = 1e-9
+SMALLEST_MEASURE = 1e-6
 
 
 class Losses(NamedTuple):
@@ -54,5 +54,7 @@ def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floa
     if plan.room < UNLIMITED:
         bounds += [(share, ratio(t.blocked, t.arrivals), 1.0)]
     errors, measures, units = zip(*bounds, strict=True)
-    sizes = np.maximum(np.nansum(measures, axis=1), SMALLEST_MEASURE * rows * np.array(units))
+    sizes = np.nansum(measures, axis=1)
+    # A measure that is exactly 0 throughout cannot happen, or has no mass within reach of the floor.
+    sizes = np.where(sizes > 0, np.maximum(sizes, SMALLEST_MEASURE * rows * np.array(units)), np.inf)
     return float((np.nansum(errors, axis=1) / sizes).max())

@@ -7,14 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.ctmc.accuracy import Losses, truncation_error
+from grand.engines.ctmc.accuracy import Losses
 from grand.engines.ctmc.forward import COLUMNS
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep
 from grand.engines.ctmc.waits import VirtualWait
 from grand.engines.states.plan import EndState, Plan
-from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result
@@ -23,51 +22,62 @@ DEFAULT_TOL = 1e-8
 
 
 class Attempt(NamedTuple):
-    result: Result
-    truncation: float  # The part of the error that more care would shrink.
+    """The outcome of both sweeps."""
+
+    pieces: list[Piece]
+    start: EndState
+    sweep: Sweep
+    corrections: list[tuple[float, ...]]
+    precision: Precision
 
 
-def assemble(
-    request: Request,
-    plan: Plan,
-    pieces: list[Piece],
-    start: EndState,
-    sweep: Sweep,
-    corrections: Floats,
-    precision: Precision,
-) -> Attempt:
-    by_piece = dict(zip(COLUMNS, np.array([record.numbers for record in sweep.records]).T, strict=True))
-    for column, name in enumerate(("served", "abandoned", "served_wait")):
-        by_piece[name] += corrections[:, column]
+class Totals(NamedTuple):
+    tallies: Tallies
+    losses: Losses
+    rounding: float  # The part of the error that more care would not shrink.
+
+
+def totals_of(plan: Plan, attempt: Attempt) -> Totals:
+    pieces, start, sweep, _, precision = attempt
+    numbers, corrections = (
+        np.array([record.numbers for record in sweep.records]).T,
+        np.array(attempt.corrections).T,
+    )
+    by_piece = dict(zip(COLUMNS, numbers, strict=True))
+    for name, correction in zip(("served", "abandoned", "served_wait"), corrections, strict=False):
+        by_piece[name] += correction
     firsts = [i for i, piece in enumerate(pieces) if piece.opens_row]
-    tallies = Tallies(
-        **{field.name: np.add.reduceat(by_piece[field.name], firsts) for field in fields(Tallies)}
-    )
     lost = start.error + np.cumsum(by_piece["lost"])
-    share_error = by_piece["share_error"] + (
-        precision.share / 10 if plan.periodic and plan.change_times else 0.0
+    share = by_piece["share_error"] + (precision.share / 10 if plan.periodic and plan.change_times else 0.0)
+    return Totals(
+        Tallies(*np.add.reduceat(numbers[: len(fields(Tallies))], firsts, axis=1)),
+        Losses(*np.maximum.reduceat([lost, share, by_piece["top"], *corrections[3:]], firsts, axis=1)),
+        start.rounding + float(by_piece["relative_error"].sum()) + max(sweep.gaps) + 1e-14,
     )
-    worst = np.maximum.reduceat([lost, share_error, by_piece["top"], *corrections[:, 3:].T], firsts, axis=1)
-    truncation = truncation_error(plan, tallies, Losses(*worst), np.diff(request.edges))
-    error = truncation + by_piece["relative_error"].sum() + sum(sweep.gaps) + 1e-15
 
-    opening = [(pieces[i], sweep.records[i]) for i in firsts]
-    queue_pmf = np.zeros((len(firsts), max(record.end.top for _, record in opening) + 1))
+
+def result_of(request: Request, plan: Plan, attempt: Attempt, totals: Totals, error: float) -> Result:
+    records = attempt.sweep.records
+    opening = [
+        (piece, record) for piece, record in zip(attempt.pieces, records, strict=True) if piece.opens_row
+    ]
+    queue_pmf = np.zeros((len(opening), max(len(record.queue_pmf) for _, record in opening)))
     for row, (_, record) in enumerate(opening):
         queue_pmf[row, : len(record.queue_pmf)] = record.queue_pmf
-    queue_pmf = queue_pmf[:, : np.flatnonzero(queue_pmf.any(axis=0))[-1] + 1]
-    waits = [(piece.start, piece.regime, record.end.top, record.busy_masses) for piece, record in opening]
-    approximations = (*plan.notes, *start.notes)
+    waits = [
+        (piece.start, piece.regime, len(record.queue_pmf) - 1, record.busy_masses)
+        for piece, record in opening
+    ]
+    approximations = (*plan.notes, *attempt.start.notes)
     tol = request.tol or DEFAULT_TOL
     missed = f"The error may reach {error:.1e}, above tol={tol:g}: rounding allows no better for this queue."
-    result = make_result(
+    return make_result(
         request,
-        tallies,
+        totals.tallies,
         method="ctmc",
         error=error,
         notes=[*approximations, *([missed] if error > tol else [])],
-        queue_pmf=queue_pmf,
-        wait_tail=VirtualWait(plan, waits, precision.floor),
-        end_state=EndState(sweep.records[-1].end, float(lost[-1]), approximations),
+        queue_pmf=queue_pmf[:, : np.flatnonzero(queue_pmf.any(axis=0))[-1] + 1],
+        wait_tail=VirtualWait(plan, waits, attempt.precision.floor),
+        end_state=EndState(records[-1].end, float(totals.losses.state[-1]), approximations, totals.rounding),
     )
-    return Attempt(result, truncation)

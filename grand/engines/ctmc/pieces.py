@@ -26,8 +26,11 @@ class Piece(NamedTuple):
     lasts: bool  # Whether the regime never changes again.
 
 
-def pieces_of(plan: Plan, row_edges: Floats, within: float) -> list[Piece]:
-    """Cut at every epoch and row, and `within` before every change of regime."""
+def pieces_of(plan: Plan, row_edges: Floats, within: float, reusable: bool = False) -> list[Piece]:
+    """Cut at every epoch and row, and `within` before every change of regime.
+
+    `reusable` pieces do not count on their regime lasting, since a later solve may change it.
+    """
     horizon, change_times = plan.horizon, plan.change_times
     early = np.array(change_times) - within
     edges = merge_times(horizon, plan.edges, row_edges, early % horizon if plan.periodic else early)
@@ -37,9 +40,9 @@ def pieces_of(plan: Plan, row_edges: Floats, within: float) -> list[Piece]:
         step_at(plan.edges[:-1], starts, horizon).tolist(),
         step_at(row_edges[:-1], starts, horizon).tolist(),
     )
-    last_change = (
-        -1 if not change_times else np.inf if plan.periodic else plan.edges.searchsorted(change_times[-1])
-    )
+    last_change = int(plan.edges.searchsorted(change_times[-1])) if change_times else -1
+    if reusable or (plan.periodic and change_times):
+        last_change = len(plan.edges)
     return [
         Piece(
             start,
@@ -50,7 +53,7 @@ def pieces_of(plan: Plan, row_edges: Floats, within: float) -> list[Piece]:
             plan.arrivals[epoch],
             plan.regimes[epoch],
             plan.changes_within(start, within),
-            bool(epoch >= last_change),
+            epoch >= last_change,
         )
         for start, length, epoch, row, earlier_row in zip(
             starts.tolist(), np.diff(edges).tolist(), epochs, rows, [-1, *rows[:-1]], strict=True

@@ -7,15 +7,20 @@ from collections.abc import Callable
 import numpy as np
 
 from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.checkpoints import Checkpoints
 from grand.engines.ctmc.stationary import is_constant, stationary_state
 from grand.engines.ctmc.stepping import Precision, advance
-from grand.engines.ctmc.sweep import Checkpoints, Sweep
+from grand.engines.ctmc.sweep import Sweep
+from grand.engines.fixed_point import NOISE
 from grand.engines.stability import saturated_starts
 from grand.engines.states.changes import change_state
 from grand.engines.states.periodic import periodic_state
 from grand.engines.states.plan import EndState, Plan, with_heads
 from grand.engines.states.space import State
 from grand.model.request import Request
+
+# The share of the progress bar that finding the state may fill.
+WARM_UP_SHARE = 0.3
 
 
 def periodic_sweep(
@@ -29,19 +34,20 @@ def periodic_sweep(
     """Find the state that a cycle returns to, and record the cycle from it with `forward`."""
     if checkpoints and checkpoints.cycle_end:
         # After a small change to a queue that forgets quickly, the old state is nearly right.
-        state, gain = checkpoints.cycle_end
+        state = checkpoints.cycle_end
         for _ in range(3):
             sweep = forward(state)
             end = sweep.records[-1].end
             if end is state:
-                checkpoints.cycle_end = state, gain
-                return EndState(state, precision.share / 10, ()), sweep
+                checkpoints.cycle_end = state
+                return EndState(state, 0.0, ()), sweep
             state = end
     state, error, gain = _cycle_end(request, plan, chains, precision)
     sweep = forward(state)
     if checkpoints:
-        checkpoints.cycle_end = (sweep.records[-1].end, gain) if gain < 2 else None
-    return EndState(state, error, ()), sweep
+        checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
+    rounding = min(error, 10 * NOISE * gain)
+    return EndState(state, error - rounding, (), rounding), sweep
 
 
 def _cycle_end(
@@ -49,7 +55,7 @@ def _cycle_end(
 ) -> tuple[State, float, float]:
     """The state, its error, and the number of cycles over which an error lingers."""
     if is_constant(plan) and (found := stationary_state(plan, chains, 0, precision.floor)):
-        return *found, np.inf
+        return *found, 1.0
     lengths, epochs = np.diff(plan.edges), len(plan.regimes)
     cycles = 0.0
 
@@ -59,7 +65,7 @@ def _cycle_end(
             state = change_state(state, plan.regimes[i], plan.arrivals[i], plan.rule)
             state = advance(chains, state, plan.arrival_rates[i], lengths[i : i + 1], precision).end
             cycles += 1 / epochs
-            request.progress(0.3 * cycles / (cycles + 2))
+            request.progress(WARM_UP_SHARE * cycles / (cycles + 2))
         return state
 
     # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.

@@ -6,18 +6,20 @@ import math
 
 import numpy as np
 
-from grand.engines.ctmc.assembly import DEFAULT_TOL, Attempt, assemble
+from grand.engines.ctmc.accuracy import truncation_error
+from grand.engines.ctmc.assembly import DEFAULT_TOL, Attempt, result_of, totals_of
 from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.checkpoints import Checkpoints
 from grand.engines.ctmc.limits import Cost, cost_of
-from grand.engines.ctmc.pieces import Piece, pieces_of
-from grand.engines.ctmc.repeating import periodic_sweep
+from grand.engines.ctmc.pieces import pieces_of
+from grand.engines.ctmc.repeating import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.stepping import Precision
-from grand.engines.ctmc.sweep import Checkpoints, Sweep, sweep_backward, sweep_forward
+from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
 from grand.engines.stability import require_stable
 from grand.engines.states.plan import Plan, plan_of, starting_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError, UnsupportedError
-from grand.model.request import Request
+from grand.model.request import Progress, Request
 from grand.model.result import Result
 
 # The share of `tol` that is first allowed as lost mass. That suits measures down to about 1e-4;
@@ -27,12 +29,16 @@ _ATTEMPTS = 3
 
 
 def solve(request: Request) -> Result:
+    plan = checked_plan(request)
+    return solve_plan(request, plan, Chains(plan.room, plan.rule))
+
+
+def checked_plan(request: Request) -> Plan:
     if request.delta is not None:
         raise UnsupportedError(
             "method='ctmc' has no time step. Drop delta, or use method='frontier' or 'grand'."
         )
-    plan = plan_of(request)
-    return solve_plan(request, plan, Chains(plan.room, plan.rule))[0]
+    return plan_of(request)
 
 
 def estimated_seconds(request: Request) -> float:
@@ -52,44 +58,42 @@ def _cost(request: Request, plan: Plan) -> Cost:
 
 def solve_plan(
     request: Request, plan: Plan, chains: Chains, checkpoints: Checkpoints | None = None
-) -> tuple[Result, Precision]:
-    """Solve, more carefully each time, until the error is under `tol`. Also returns the precision that took."""
+) -> Result:
+    """Solve, more carefully each time, until the error is under `tol`."""
     require_stable(request)
     cost, tol = _cost(request, plan), request.tol or DEFAULT_TOL
     allowance = tol * _FIRST_ALLOWANCE
-    precision = Precision(
-        floor=allowance / (4 * cost.steps), drift=tol * 1e-3 / len(plan.regimes), share=allowance * 10
-    )
-    pieces = pieces_of(plan, request.edges, request.within)
-    attempt = attempt_plan(request, plan, pieces, chains, precision, checkpoints)
-    for _ in range(_ATTEMPTS - 1):
-        if attempt.result.error <= tol or attempt.truncation < tol / 2:
+    precision = Precision(allowance / (4 * cost.steps), tol * 1e-3 / len(plan.regimes), allowance * 10)
+    precision = (checkpoints and checkpoints.precision) or precision
+    before = math.inf
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        attempt = attempt_plan(request, plan, chains, precision, checkpoints)
+        totals = totals_of(plan, attempt)
+        truncation = truncation_error(plan, totals.tallies, totals.losses, np.diff(request.edges))
+        if truncation <= max(tol - totals.rounding, tol / 2) or truncation > before / 10 or not attempts_left:
             break
         if checkpoints:
             checkpoints.clear()
-        precision, earlier = precision.tightened(tol / attempt.truncation / 100), attempt
-        attempt = attempt_plan(request, plan, pieces, chains, precision, checkpoints)
-        if attempt.truncation > earlier.truncation / 10:
-            break
-    return attempt.result, precision
+        precision, before = precision.tightened(tol / truncation / 100), truncation
+    if checkpoints:
+        checkpoints.precision = precision
+    return result_of(request, plan, attempt, totals, truncation + totals.rounding)
 
 
 def attempt_plan(
-    request: Request,
-    plan: Plan,
-    pieces: list[Piece],
-    chains: Chains,
-    precision: Precision,
-    checkpoints: Checkpoints | None,
+    request: Request, plan: Plan, chains: Chains, precision: Precision, checkpoints: Checkpoints | None
 ) -> Attempt:
-    # The shares of the work at which the recorded sweep begins and ends.
-    begin, end = 0.3 if plan.periodic else 0.0, 0.8 if plan.change_times else 1.0
+    pieces = pieces_of(plan, request.edges, request.within, reusable=checkpoints is not None)
+    # The shares of the work at which the forward sweep begins and ends.
+    begin, end = WARM_UP_SHARE if plan.periodic else 0.0, 0.8 if plan.change_times else 1.0
+
+    def between(low: float, high: float) -> Progress:
+        return lambda share: request.progress(low + share * (high - low))
 
     def forward(state: State) -> Sweep:
-        def progress(share: float) -> None:
-            request.progress(begin + share * (end - begin))
-
-        return sweep_forward(chains, pieces, state, request.within, precision, progress, checkpoints)
+        return sweep_forward(
+            chains, pieces, state, request.within, precision, between(begin, end), checkpoints
+        )
 
     if plan.periodic:
         start, sweep = periodic_sweep(request, plan, chains, precision, checkpoints, forward)
@@ -97,12 +101,6 @@ def attempt_plan(
         start = starting_state(plan, request.initial)
         sweep = forward(start.state)
     corrections = sweep_backward(
-        chains,
-        pieces,
-        sweep.records,
-        plan.periodic,
-        precision,
-        lambda share: request.progress(end + share * (1 - end)),
-        checkpoints,
+        chains, pieces, sweep.records, plan.periodic, precision, between(end, 1), checkpoints
     )
-    return assemble(request, plan, pieces, start, sweep, np.array(corrections), precision)
+    return Attempt(pieces, start, sweep, corrections, precision)

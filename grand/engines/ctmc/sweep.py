@@ -2,33 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from grand.engines.ctmc.backward import NO_DEVIATION, Correction, correct_piece, nearly_equal
 from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.checkpoints import KEPT_SWEEPS, Checkpoints
 from grand.engines.ctmc.forward import Record, record_piece
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.states.changes import change_state
-from grand.engines.states.space import State, distance
+from grand.engines.states.space import State
 from grand.model.errors import TooLargeError
 from grand.model.request import Progress
 
 MAX_KEPT_NUMBERS = 500_000_000
-
-
-@dataclass
-class Checkpoints:
-    """What earlier sweeps found for each piece. A piece that starts as it did before is not solved again."""
-
-    gap: float  # States this close count as the same.
-    records: dict[Piece, tuple[State, Record]] = field(default_factory=dict)
-    corrections: dict[float, Correction] = field(default_factory=dict)
-    cycle_end: tuple[State, float] | None = None  # Of a periodic queue, with the gain of its residual.
-
-    def clear(self) -> None:
-        self.records, self.corrections, self.cycle_end = {}, {}, None
 
 
 class Sweep(NamedTuple):
@@ -47,13 +34,9 @@ def sweep_forward(
 ) -> Sweep:
     sweep, kept = Sweep([], []), 0
     horizon = pieces[-1].start + pieces[-1].length
+    solved: dict[Piece, tuple[State, Record]] = {}
     for piece in pieces:
-        gap, known = 0.0, checkpoints.records.get(piece) if checkpoints else None
-        if checkpoints and known is not None and known[0] is not state:
-            alike = known[0].regime == state.regime and known[0].arrivals is state.arrivals
-            gap = distance(known[0].vector, state.vector) if alike else 2.0
-            if gap > checkpoints.gap:
-                gap, known = 0.0, None
+        known, gap = checkpoints.record_for(piece, state) if checkpoints else (None, 0.0)
         if known is None:
 
             def inside(share: float, piece: Piece = piece) -> None:
@@ -67,12 +50,14 @@ def sweep_forward(
         else:
             record = known[1]
         if checkpoints:
-            checkpoints.records[piece] = known or (state, record)
+            solved[piece] = known or (state, record)
         elif sweep.records:  # Only the last state is needed; the others would fill the memory.
             sweep.records[-1] = sweep.records[-1]._replace(end=state._replace(vector=NO_DEVIATION[0]))
         sweep.records.append(record)
         sweep.gaps.append(gap)
         state = record.end
+    if checkpoints:
+        checkpoints.records = (solved, *checkpoints.records)[:KEPT_SWEEPS]
     return sweep
 
 
@@ -94,28 +79,35 @@ def sweep_backward(
     checkpoints: Checkpoints | None,
 ) -> list[tuple[float, ...]]:
     """The numbers of each piece's Correction. A periodic horizon is gone round until they repeat."""
-    known = checkpoints.corrections if checkpoints else {}
+    earlier = checkpoints.corrections if checkpoints else ()
     share = checkpoints.gap if checkpoints else precision.share
     later, deviation = pieces[0 if periodic else -1].regime, NO_DEVIATION
-    if periodic and (first := known.get(0.0)) and first.record.end.regime == later:
-        deviation = first.deviation
+    if periodic and earlier and earlier[0][0.0].record.end.regime == later:
+        deviation = earlier[0][0.0].deviation
+    solved: dict[float, Correction] = {}
     shown = 0.0
     while True:
         numbers: list[tuple[float, ...]] = []
         at_end = deviation
         for piece, record in zip(reversed(pieces), reversed(records), strict=True):
-            correction = known.get(piece.start)
-            if not (
-                correction
-                and correction.record is record
-                and correction.later == later
-                and nearly_equal(chains, later, correction.later_deviation, deviation, share)
-            ):
+            for known in (solved, *earlier):
+                correction = known.get(piece.start)
+                if (
+                    correction
+                    and correction.record is record
+                    and correction.later == later
+                    and nearly_equal(chains, later, correction.later_deviation, deviation, share)
+                ):
+                    break
+            else:
                 correction = correct_piece(chains, piece, record, later, deviation, precision)
                 progress(shown := max(shown, len(numbers) / len(pieces)))
-                if periodic or checkpoints:
-                    known[piece.start] = correction
+            if periodic or checkpoints:
+                solved[piece.start] = correction
             numbers.append(correction.numbers)
             later, deviation = piece.regime, correction.deviation
         if not periodic or nearly_equal(chains, later, at_end, deviation, share):
-            return numbers[::-1]
+            break
+    if checkpoints:
+        checkpoints.corrections = (solved, *earlier)[:KEPT_SWEEPS]
+    return numbers[::-1]

@@ -37,6 +37,7 @@ class EndState:
     state: State
     error: float  # A bound on the 1-norm of its error.
     notes: tuple[str, ...]  # The approximations behind it.
+    rounding: float = 0.0  # A further error, in proportion to each entry.
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,163 @@
+"""The solver as an objective function."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from grand.engines.ctmc.resolver import Resolver
+from grand.engines.stability import require_stable
+from grand.methods.auto_choice import Choice, Chooser
+from grand.methods.solve import run
+from grand.model import checks
+from grand.model.checks import Floats
+from grand.model.errors import InputError, UnstableError
+from grand.model.profile import Profile
+from grand.model.queue import Queue
+from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request, no_progress
+from grand.model.result import MEASURES, Result
+from grand.model.tallies import measures_of, summary_of
+
+
+@dataclass(frozen=True, eq=False)
+class Marginals:
+    """The change in a measure from one more and one fewer server in each interval.
+
+    NaN where there is no server to take, or where taking one leaves a periodic queue with no steady state.
+
+    Attributes
+    ----------
+    more, fewer : arrays of shape (intervals,)
+        The change in the summary.
+    more_by_row, fewer_by_row : arrays of shape (intervals, rows)
+        The change in each report row.
+    """
+
+    more: Floats
+    fewer: Floats
+    more_by_row: Floats
+    fewer_by_row: Floats
+
+
+class Evaluator:
+    """A function from the servers in each interval to a Result.
+
+    With the method "ctmc", which "auto" takes when it is exact, it remembers its last few calls. It then solves
+    only from the first interval that differs until the queue has forgotten the difference. It pickles, without
+    that memory. Give each thread an Evaluator of its own.
+
+    Parameters
+    ----------
+    queue : Queue
+        Its servers, if it has any, are not used.
+    interval : float
+        The time for which each number of servers holds. The last interval may be short.
+    **options
+        Those of `solve`. `report_every` is `interval` by default.
+
+    Attributes
+    ----------
+    starts : array
+        The start of each interval.
+
+    Examples
+    --------
+    >>> evaluate = Evaluator(Queue(horizon=90, arrival_rate=[2, 3, 1], service=4), interval=30, within=0.5)
+    >>> evaluate([10, 14, 7]).service_level.round(2)
+    array([0.83, 0.74, 0.79])
+    """
+
+    def __init__(self, queue: Queue, interval: float, **options: Any) -> None:
+        if not isinstance(queue, Queue) or queue.horizon is None:
+            raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue that has a horizon.")
+        known = ["method", *list(inspect.signature(make_request).parameters)[1:]]
+        for name in options.keys() - set(known):
+            raise InputError(f"There is no option {name!r}. The options are {', '.join(known)}.")
+        interval = checks.positive(interval, "interval")
+        if queue.horizon / interval > MAX_ROWS:
+            raise InputError(
+                f"interval is {interval:g}, which makes over {MAX_ROWS:,} intervals. Give a longer one."
+            )
+        self.starts: Floats = np.arange(max(math.ceil(queue.horizon / interval - 1e-9), 1)) * interval
+        self._method = options.pop("method", "auto")
+        if options.get("report_every") is None:
+            options["report_every"] = interval
+        self._queue, self._options = queue, options
+        self._progress = self._staffed(
+            np.full(len(self.starts), MAX_SERVERS)
+        ).progress  # This checks the options.
+        self._resolver: Resolver | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_resolver": None}
+
+    def __call__(self, servers: ArrayLike) -> Result:
+        request = self._staffed(self._checked(servers))
+        if self._resolver is None and self._by_ctmc(request):
+            self._resolver = Resolver(request)
+        if self._resolver is None:
+            return run(self._method, request)
+        result = self._resolver.solve(request)
+        request.progress(1.0)
+        return result
+
+    def marginals(self, servers: ArrayLike, measure: str) -> Marginals:
+        """The effect on `measure`, a field of Result, of one more and one fewer server in each interval."""
+        if measure not in MEASURES:
+            raise InputError(f"measure is {checks.shown(measure)}. Give one of {', '.join(MEASURES)}.")
+        counts = self._checked(servers)
+        base = self(counts)
+        if measure not in base.summary:
+            raise InputError(
+                f"Method {base.method!r} does not give {measure}. Choose another measure or method."
+            )
+        # For each direction and interval: the summary, then the rows.
+        found = np.full((2, len(counts), 1 + len(base.time)), np.nan)
+        for interval in range(len(counts)):
+            for direction, step in enumerate((1, -1)):
+                changed = counts.copy()
+                changed[interval] += step
+                if changed[interval] >= 0:
+                    found[direction, interval] = self._measure_near(changed, measure)
+            self._progress((interval + 1) / len(counts))
+        more, fewer = found - np.append(base.summary[measure], getattr(base, measure))
+        return Marginals(more[:, 0], fewer[:, 0], more[:, 1:], fewer[:, 1:])
+
+    def _measure_near(self, servers: NDArray[np.int64], measure: str) -> Floats | float:
+        try:
+            request = self._staffed(servers, progress=no_progress)
+            require_stable(request)
+        except (UnstableError, InputError):  # The latter: `initial` no longer has room.
+            return np.nan
+        if self._resolver is None:
+            result = run(self._method, request)
+            return np.append(result.summary[measure], getattr(result, measure))
+        tallies, timeline = self._resolver.tallies_near(request), request.timeline
+        duty_time = timeline.integral(timeline.servers, request.edges)
+        return np.append(
+            summary_of(tallies, duty_time, request.edges)[measure], measures_of(tallies, duty_time)[measure]
+        )
+
+    def _by_ctmc(self, request: Request) -> bool:
+        if self._method == "auto":
+            return Chooser(request).best() == Choice("ctmc", None, 0.0)
+        return self._method == "ctmc"
+
+    def _staffed(self, servers: NDArray[np.int64], **changes: Any) -> Request:
+        queue = self._queue.replace(servers=Profile(self.starts, servers.tolist()))
+        return make_request(queue, **{**self._options, **changes})
+
+    def _checked(self, servers: ArrayLike) -> NDArray[np.int64]:
+        values = checks.frozen_array(servers, "servers", 1)
+        if len(values) != len(self.starts):
+            raise InputError(
+                f"servers has {len(values)} values. Give {len(self.starts)}, one for each interval."
+            )
+        wrong = (values < 0) | (values > MAX_SERVERS) | (values != np.round(values))
+        checks.refuse_entries(values, wrong, "servers", f"Give a whole number from 0 to {MAX_SERVERS:,}.")
+        return values.astype(np.int64)

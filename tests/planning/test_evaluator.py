@@ -1,0 +1,113 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import grand
+from grand.engines.ctmc import sweep
+from grand.model.result import MEASURES
+from grand.model.tallies import wre
+
+RATES = np.tile([2.0, 3.5, 4.0, 3.0, 0.0, 1.5], 3)
+QUEUE = grand.Queue(horizon=540, arrival_rate=RATES, service=2, patience=3)
+SERVERS = np.ceil(RATES * 2 + 1).astype(int)
+
+
+def solved(queue, servers, **options):
+    return grand.solve(queue.replace(servers=servers), report_every=30, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        ({}, {}),
+        ({}, {"periodic": True}),
+        ({"patience": None, "service": 2.6}, {"initial": 7}),
+        ({"waiting_room": 3, "shift_end": "preemptive"}, {"periodic": True}),
+        ({"service": grand.Erlang(2, 2), "interarrival": grand.TwoMoment(1, 2), "shift_end": "random"}, {}),
+    ],
+)
+def test_a_run_of_calls_gives_what_separate_solves_give(changes, options):
+    queue, rng, servers = QUEUE.replace(**changes), np.random.default_rng(3), SERVERS.copy()
+    evaluate = grand.Evaluator(queue, interval=30, within=0.5, **options)
+    for interval in [4, 0, 17, 17, *rng.integers(18, size=4)]:
+        servers[interval] = max(servers[interval] + rng.choice([-3, -1, 1, 2]), 0)
+        result, exact = evaluate(servers), solved(queue, servers, within=0.5, **options)
+        assert max(wre(getattr(result, name), getattr(exact, name)) for name in MEASURES) < 1e-8
+        assert result.error <= 1e-8
+        assert result.virtual_wait_sf(2) == pytest.approx(exact.virtual_wait_sf(2), abs=1e-8)
+        assert result.servers.tolist() == servers.tolist()
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_small_change_solves_few_pieces(monkeypatch, periodic):
+    pieces, original = [], sweep.record_piece
+    monkeypatch.setattr(sweep, "record_piece", lambda *given: pieces.append(1) or original(*given))
+    evaluate = grand.Evaluator(QUEUE, interval=30, within=0.5, periodic=periodic)
+    evaluate(SERVERS)
+    whole = len(pieces)
+    evaluate(SERVERS + (np.arange(18) == 7))
+    assert 0 < len(pieces) - whole <= whole / 4
+    pieces.clear()
+    evaluate(SERVERS)
+    assert not pieces
+
+
+@pytest.mark.parametrize("measure", ["service_level", "mean_wait", "mean_queue"])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_marginals_are_differences_of_solves(measure, periodic):
+    queue, servers = QUEUE.replace(horizon=180, arrival_rate=RATES[:6]), np.array([5, 8, 9, 7, 0, 4])
+    options = {"within": 0.5, "periodic": periodic}
+    found, base = (
+        grand.Evaluator(queue, 30, **options).marginals(servers, measure),
+        solved(queue, servers, **options),
+    )
+    assert np.isnan(found.fewer).tolist() == (servers == 0).tolist()
+    for step, summaries, rows in [(1, found.more, found.more_by_row), (-1, found.fewer, found.fewer_by_row)]:
+        for interval in np.flatnonzero(servers + step >= 0):
+            other = solved(queue, servers + step * (np.arange(6) == interval), **options)
+            assert summaries[interval] == pytest.approx(
+                other.summary[measure] - base.summary[measure], abs=1e-9
+            )
+            difference = getattr(other, measure) - getattr(base, measure)
+            assert rows[interval] == pytest.approx(difference, abs=1e-8, nan_ok=True)
+
+
+def test_a_server_whose_loss_overloads_the_cycle_has_no_marginal():
+    evaluate = grand.Evaluator(grand.Queue(horizon=60, arrival_rate=1.7, service=1), 30, periodic=True)
+    found = evaluate.marginals([2, 2], "mean_queue")
+    assert np.isnan(found.fewer).all()
+    assert (found.more < 0).all()
+
+
+def test_it_pickles_after_use():
+    evaluate = grand.Evaluator(QUEUE, interval=30, within=0.5)
+    level = evaluate(SERVERS).service_level
+    assert pickle.loads(pickle.dumps(evaluate))(SERVERS).service_level == pytest.approx(level, nan_ok=True)
+
+
+def test_the_last_interval_may_be_short():
+    result = grand.Evaluator(QUEUE, interval=200)([9, 8, 7])
+    exact = grand.solve(QUEUE.replace(servers=grand.Profile([0, 200, 400], [9, 8, 7])), report_every=200)
+    assert result.p_abandon == pytest.approx(exact.p_abandon)
+
+
+def test_other_methods_are_solved_afresh():
+    found = grand.Evaluator(QUEUE, interval=30, method="sipp")(SERVERS)
+    assert found.p_delay == pytest.approx(solved(QUEUE, SERVERS, method="sipp").p_delay, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: grand.Evaluator(QUEUE, 30)([1, 2]), "servers has 2 values. Give 18"),
+        (lambda: grand.Evaluator(QUEUE, 30)(SERVERS + 0.5), r"servers\[0\] is 5.5"),
+        (lambda: grand.Evaluator(QUEUE, 30).marginals(SERVERS, "speed"), "measure is 'speed'"),
+        (lambda: grand.Evaluator(QUEUE, 0), "interval is 0"),
+        (lambda: grand.Evaluator(QUEUE, 30, inside=1), "no option 'inside'"),
+        (lambda: grand.Evaluator(QUEUE, 30, within=-1), "within is -1"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises(grand.InputError, match=message):
+        call()
