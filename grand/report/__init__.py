@@ -1,1 +1,5 @@
 """Plots and the HTML report."""
+
+from grand.report.saving import save
+
+__all__ = ["save"]

@@ -1,0 +1,88 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Sequence
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+import grand
+from grand.files.table import CLOCK_KINDS, Figure, Kind
+from grand.files.text_output import printable, value_text
+from grand.report.contents import Contents, Listing
+from grand.report.drawing import NARROW, WIDE, Panel, alone, rendered
+
+_WARNING = "Warning: "
+
+
+def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(str(value)),
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    template = resources.files("grand.report").joinpath("page.html").read_text("utf-8")
+    warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
+    return environment.from_string(template).render(
+        title=title,
+        contents=contents,
+        alerts=[*contents.alerts, *warnings],
+        cards=[_card(figure) for figure in contents.figures],
+        charts=[_chart(panel) for panel in contents.panels],
+        tables=[_table(listing) for listing in contents.listings],
+        sources=[line for line in sources if not line.startswith(_WARNING)],
+        version=grand.__version__,
+    )
+
+
+def _card(figure: Figure) -> dict[str, str]:
+    large = figure.kind == "number" and abs(figure.value) >= 100
+    kind: Kind = "count" if large else figure.kind
+    return {
+        "label": figure.heading,
+        "value": _text(figure.value, kind) or "\u2013",
+        "margin": _margin(figure.half_width, kind),
+    }
+
+
+def _chart(panel: Panel) -> dict[str, Any]:
+    """Drawn twice, because a wide chart that is shrunk to a phone cannot be read."""
+
+    def image(width: float) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(rendered(alone(panel, width), "svg")).decode()
+
+    return {"title": panel.title, "caption": panel.caption, "wide": image(WIDE), "narrow": image(NARROW)}
+
+
+def _table(listing: Listing) -> dict[str, Any]:
+    cells = [
+        [
+            (_text(value, column.kind), _margin(margin, column.kind))
+            for value, margin in zip(
+                column.values, column.half_widths or [None] * len(column.values), strict=True
+            )
+        ]
+        for column in listing.columns
+    ]
+    return {
+        "heading": listing.heading,
+        "caption": listing.caption,
+        "headings": [column.heading for column in listing.columns],
+        "is_text": [column.kind in ("text", *CLOCK_KINDS) for column in listing.columns],
+        "rows": list(zip(*cells, strict=True)),
+    }
+
+
+def _text(value: Any, kind: Kind) -> str:
+    return "unbounded" if value == math.inf else value_text(value, kind)
+
+
+def _margin(half_width: float | None, kind: Kind) -> str:
+    text = value_text(half_width, kind) if half_width else ""
+    return text and f"\u00b1\u2009{text}"

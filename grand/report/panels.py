@@ -1,0 +1,207 @@
+"""The panels that show one Result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from grand.model.checks import Floats
+from grand.model.result import Result
+from grand.report import series
+from grand.report.axis import Axis
+from grand.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Panel,
+    band,
+    finite,
+    line_width,
+    steps,
+)
+from grand.report.words import on_time
+
+# For each measure: the title of its panel, its colour and what it means.
+CHARTS = {
+    "service_level": (
+        "Service level",
+        GREEN,
+        "The share of each interval's arrivals who are served {on_time}.",
+    ),
+    "mean_queue": (
+        "Queue",
+        BLUE,
+        "The number waiting at the start of each interval, just after any change of staff.",
+    ),
+    "mean_wait": (
+        "Mean wait",
+        PURPLE,
+        "How long those who arrive in each interval wait, if they are served.",
+    ),
+    "p_abandon": ("Abandonment", RED, "The share of each interval's arrivals who give up before service."),
+    "p_blocked": ("Turned away", RED, "The share of each interval's arrivals who find no room to wait."),
+    "p_delay": ("Chance of waiting", BLUE, "For a customer who arrives at the start of each interval."),
+    "p_late": ("Chance of a late start", BLUE, "The chance that a patient customer is not served {on_time}."),
+    "occupancy": ("Occupancy", ORANGE, "The share of their time on duty that agents spend serving."),
+    "mean_busy": ("Busy agents", BLUE, "The number serving at the start of each interval."),
+}
+_AT_AN_INSTANT = ("mean_queue", "p_delay", "p_late", "mean_busy")
+
+
+def result_panels(result: Result, axis: Axis, targets: Mapping[str, float]) -> list[Panel]:
+    """Demand against staff, then each measure that tells something or has a target."""
+    panels = [demand_panel(result, axis)]
+    for name in charted(result, targets):
+        caption = CHARTS[name][2].format(on_time=on_time(result, axis.clock))
+        if name == "mean_queue":
+            caption += " The bands show how much days differ." * (result.queue_pmf is not None)
+            caption += " A queue that builds and clears within an interval is not seen." * _is_coarse(axis)
+        draw = partial(_draw_measure, result, name, axis, targets.get(name))
+        panels.append(Panel(title_of(name, result, axis), caption, axis, draw))
+    return panels
+
+
+def charted(result: Result, targets: Mapping[str, float]) -> list[str]:
+    names = {"service_level", "mean_queue", "mean_wait", *targets}
+    if result.queue.patience is not None:
+        names.add("p_abandon")
+    if result.queue.waiting_room is not None:
+        names.add("p_blocked")
+    if "service_level" not in result.summary:
+        names |= {"p_delay", "mean_busy"}
+    return [name for name in CHARTS if name in names and name in result.summary]
+
+
+def title_of(name: str, result: Result, axis: Axis) -> str:
+    return f"Served {on_time(result, axis.clock)}" if name == "service_level" else CHARTS[name][0]
+
+
+def demand_panel(result: Result, axis: Axis, needed: Floats | None = None) -> Panel:
+    """`needed` is a further number of agents for each row, to set beside those on duty."""
+
+    def draw(axes: Axes) -> None:
+        work = axis.mean(series.workload(result.queue, axis), axis.lengths)
+        staff = axis.mean(series.staff(result.queue, axis), axis.lengths)
+        band(axes, axis, np.zeros(len(work)), work, color=SKY, alpha=0.55, label="Workload")
+        if (work > staff + 1e-9).any():
+            band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
+        steps(axes, axis, staff, color=INK, label="Agents on duty")
+        if needed is not None:
+            steps(axes, axis, axis.mean(needed, axis.lengths), color=ORANGE, linestyle="--", label="Needed")
+        scale(axes, "servers", axis, axes.dataLim.y1)
+
+    caption = (
+        "The workload is the number of agents that the arrivals would keep busy: their rate times the handling "
+        "time. Waits grow quickly as it nears the agents on duty."
+    )
+    return Panel("Demand against staff", caption, axis, draw)
+
+
+def _draw_measure(result: Result, name: str, axis: Axis, target: float | None, axes: Axes) -> None:
+    colour, values = CHARTS[name][1], series.measure(result, name, axis)
+    if name == "mean_queue" and result.queue_pmf is not None:
+        for share, alpha, label in ((0.05, 0.14, "5th to 95th percentile"), (0.25, 0.28, "25th to 75th")):
+            low, high = (series.queue_percentile(result, p, axis) for p in (share, 1 - share))
+            _area(axes, name, axis, low, high, color=colour, alpha=alpha, label=label)
+    elif axis.pool is not None:
+        low, high = axis.extremes(getattr(result, name))
+        band(axes, axis, low, high, color=colour, alpha=0.16, label="Range of the intervals")
+    if result.half_width is not None and axis.pool is None:
+        margin = getattr(result.half_width, name)
+        low, high = np.maximum(values - margin, 0.0), values + margin
+        _area(axes, name, axis, low, high, color=GREY, alpha=0.35, label="95% confidence")
+    dots = {"linestyle": "", "marker": "o", "markersize": 4, "clip_on": False}
+    style = dots if name in _AT_AN_INSTANT and _is_coarse(axis) else {}
+    curve(axes, name, axis, values, color=colour, label="Mean" if name == "mean_queue" else None, **style)
+    draw_target(axes, name, axis, target)
+    top = scale(axes, name, axis, axes.dataLim.y1)
+    if np.isinf(values).any():
+        height = np.where(np.isinf(values), top, np.nan)
+        band(axes, axis, 0 * height, height, color=RED, alpha=0.18, label="Grows without bound")
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, "No customers to measure", ha="center", color=GREY, transform=axes.transAxes)
+
+
+def draw_target(axes: Axes, name: str, axis: Axis, target: float | None) -> None:
+    if target is not None:
+        label = f"Target {tick_text(name, axis, target, target)}"
+        axes.plot([0, axis.edges[-1]], [target] * 2, color=INK, linewidth=1, linestyle="--", label=label)
+
+
+def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> None:
+    """A measure over a row is drawn as a level, and one at an instant as points joined up."""
+    if name not in _AT_AN_INSTANT or axis.pool is not None:
+        steps(axes, axis, values, **style)
+        return
+    settings = {"linewidth": line_width(axis), "marker": "o" * (len(values) == len(axis.openings))}
+    axes.plot(_broken(axis, axis.edges[:-1]), _broken(axis, values), **(settings | style))
+
+
+def _area(axes: Axes, name: str, axis: Axis, low: Floats, high: Floats, **style: Any) -> None:
+    if name not in _AT_AN_INSTANT or axis.pool is not None:
+        band(axes, axis, low, high, **style)
+    elif _is_coarse(axis):
+        width = min(0.55 * axis.lengths.max(), 0.03 * axis.edges[-1])
+        axes.bar(axis.edges[:-1], finite(high - low), width, finite(low), linewidth=0, **style)
+    else:
+        x, low, high = (_broken(axis, values) for values in (axis.edges[:-1], low, high))
+        axes.fill_between(x, low, high, linewidth=0, **style)
+
+
+def _is_coarse(axis: Axis) -> bool:
+    """Whether the rows are so few that a line between their starts would hide what happens in them."""
+    return len(axis.starts) <= 60 or len(axis.starts) == len(axis.openings)
+
+
+def _broken(axis: Axis, values: Floats) -> Floats:
+    """With NaN before each opening, so that no line joins one day to the next."""
+    return np.insert(finite(values), axis.openings[1:], np.nan)
+
+
+def scale(axes: Axes, name: str, axis: Axis, highest: float) -> float:
+    """Run the vertical axis from 0 to just over `highest`, in the measure's unit, and give its top."""
+    if name == "service_level":
+        highest = 1.0
+    elif not highest > _least_top(name, axis):
+        highest = _least_top(name, axis)
+    size = _unit(name, axis, highest)[0]
+    top = min(highest * 1.06, 1.03) if size == 0.01 else highest * 1.06
+    values = MaxNLocator(6, steps=[1, 2, 5, 10], integer=name == "servers").tick_values(0, top / size)
+    axes.set_yticks([value * size for value in values if 0 <= value * size <= top])
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: tick_text(name, axis, value, highest)))
+    axes.set_ylim(-0.015 * top, top)
+    return top
+
+
+def _least_top(name: str, axis: Axis) -> float:
+    """Less than this is nothing to a planner, and must not be blown up to fill the chart."""
+    if name == "mean_wait":
+        return 1e-9 if axis.clock is None else min(1 / axis.clock.unit, 1e-3 * axis.edges[-1])
+    return 1.0 if name in ("servers", "mean_queue", "mean_busy") else 0.01
+
+
+def tick_text(name: str, axis: Axis, value: float, highest: float) -> str:
+    size, suffix = _unit(name, axis, highest)
+    return f"{value / size:,.6g}{suffix}"
+
+
+def _unit(name: str, axis: Axis, highest: float) -> tuple[float, str]:
+    if name in ("servers", "mean_queue", "mean_busy"):
+        return 1.0, ""
+    if name != "mean_wait":
+        return 0.01, "%"
+    if axis.clock is None:
+        return 1.0, ""
+    seconds = highest * axis.clock.unit
+    size, suffix = (1, "s") if seconds <= 180 else (60, "min") if seconds <= 3 * 3600 else (3600, "h")
+    return size / axis.clock.unit, suffix

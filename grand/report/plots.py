@@ -1,0 +1,84 @@
+"""The figures behind the `plot` methods. Each takes the options of `plot_result`."""
+
+from __future__ import annotations
+
+from datetime import date, time
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from grand.files.clock import Clock
+from grand.files.values import parse_length, parse_share
+from grand.model.errors import InputError
+from grand.model.result import Result
+from grand.report.contents import Contents, result_contents
+from grand.report.drawing import stacked
+from grand.report.panels import CHARTS
+
+if TYPE_CHECKING:
+    from grand.methods.comparison import Comparison
+
+
+def plot_result(
+    result: Result,
+    *,
+    time_unit: str | None = None,
+    start: str | date | time | None = None,
+    target: Any = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw demand against staff, the service level, the queue, waits and abandonment.
+
+    Parameters
+    ----------
+    time_unit : str, optional
+        The unit of the queue's times, such as "min". Without it, times are shown as bare numbers.
+    start : str, datetime or time, optional
+        What the clock shows at time 0, such as "08:00", "Mon 08:00" or "2024-03-04 08:00".
+    target : float or Target, optional
+        A service level, or several targets, to draw as lines.
+    title : str, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it, and its `savefig` writes it. It needs no display, and pyplot does not hold it.
+    """
+    return picture(result_contents(result, _clock(time_unit, start), levels_of(target)), title)
+
+
+def plot_comparison(
+    comparison: Comparison,
+    *,
+    time_unit: str | None = None,
+    start: str | date | time | None = None,
+    target: Any = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the main measures with a line for each method."""
+    from grand.report.comparisons import comparison_contents
+
+    return picture(comparison_contents(comparison, _clock(time_unit, start), levels_of(target)), title)
+
+
+def picture(contents: Contents, title: str | None) -> Figure:
+    return stacked(contents.panels, title, " ".join([*contents.alerts, contents.axis_note]).strip())
+
+
+def levels_of(target: Any) -> dict[str, float]:
+    """The level of each measure that a Target, or a service level alone, asks for."""
+    if target is None:
+        return {}
+    if not hasattr(target, "service_level"):
+        return {"service_level": parse_share(target, "target")}
+    return {name: level for name in CHARTS if (level := getattr(target, name, None)) is not None}
+
+
+def _clock(time_unit: str | None, start: object) -> Clock | None:
+    from grand.files.scenario import _clock_from
+
+    if time_unit is None and start is not None:
+        raise InputError(
+            "start is given without time_unit. Say what the queue's times are in: time_unit='min'."
+        )
+    return None if time_unit is None else _clock_from(parse_length(time_unit, "time_unit"), start)

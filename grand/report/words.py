@@ -1,0 +1,192 @@
+"""A queue and its result in plain sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from grand.files.clock import Clock, duration_text
+from grand.files.text_output import value_text
+from grand.model.arrivals import MarkovArrivals
+from grand.model.distribution import Distribution
+from grand.model.laws import Deterministic, Empirical
+from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.result import Result
+from grand.report.axis import Axis
+
+_METHODS = {
+    "ctmc": "by following the chance of every state of the queue through time",
+    "frontier": "by following, in short steps, how long the first in line has waited",
+    "grand": "by following the chance of every state of the queue in short steps",
+    "simulation": "by simulating the customers one by one, many times over",
+    "sipp": "by a steady-state formula for each interval, which forgets the queue left by the one before",
+    "psa": "by a steady-state formula for each moment, which forgets the queue left from before",
+    "lagged_psa": "by a steady-state formula for each moment, fed with the arrivals of a little earlier",
+    "mol": "by a steady-state formula for each moment, fed with the work then in progress",
+    "infinite_server": "as if there were no limit to the agents",
+}
+_SHIFT_ENDS = {
+    "idle_first": "idle agents leave first, and a busy agent who must leave finishes the customer in overtime",
+    "random": "any agent may be the one to leave, and a busy one finishes the customer in overtime",
+    "preemptive": "a customer whose agent leaves goes back to the head of the queue",
+}
+_SHAPES = {
+    "ScipyLaw": "from scipy.stats",
+    "PhaseType": "phase-type",
+    "TwoMoment": "phase-type",
+    "Erlang": "Erlang",
+}
+
+
+def length_text(time: float, clock: Clock | None) -> str:
+    """A length of time that was given, in the clock's units if there is a clock."""
+    if clock is None:
+        return f"{time:.4g}"
+    seconds = time * clock.unit
+    text = duration_text(round(seconds, 1) if seconds > 10 else seconds)
+    return wait_text(time, clock) if seconds >= 600 and text.endswith("s") else text
+
+
+def wait_text(time: float, clock: Clock | None) -> str:
+    """A length of time that was computed, rounded."""
+    return f"{time:.3g}" if clock is None else value_text(time * clock.unit, "duration")
+
+
+def time_label(time: float, clock: Clock | None) -> str:
+    return f"time {time:g}" if clock is None else clock.label(time)
+
+
+def on_time(result: Result, clock: Clock | None) -> str:
+    return f"within {length_text(result.within, clock)}" if result.within else "at once"
+
+
+def extent(result: Result, axis: Axis) -> str:
+    """`08:00 to 20:00, in 24 intervals of 30min`."""
+    first, last = (time_label(float(time), axis.clock) for time in (axis.starts[0], axis.ends[-1]))
+    rows = len(axis.starts)
+    span = (
+        f"A full cycle from {first}" if first == last else f"From {first} to {last.removeprefix(first[:11])}"
+    )
+    if axis.clock and not axis.clock.dated and first != last:
+        span = f"{length_text(float(axis.ends[-1]), axis.clock)} from {first}"
+    days = f" on {len(axis.openings):,} days" * (len(axis.openings) > 1)
+    return span + f", in {rows:,} intervals of {length_text(result.report_every, axis.clock)}{days}" * (
+        rows > 1
+    )
+
+
+def axis_note(axis: Axis) -> str:
+    closed = "Closed hours are left out. " * (len(axis.openings) > 1)
+    return (closed + f"Each step is the average over {axis.pool}." * (axis.pool is not None)).strip()
+
+
+def findings(result: Result, axis: Axis, target: float | None) -> Iterator[str]:
+    """When the queue is at its worst. `target` is a service level."""
+    if len(result.time) == 1:
+        return
+
+    def interval(row: np.intp) -> str:
+        return f"in the interval from {time_label(float(result.time[row]), axis.clock)}"
+
+    levels, waits = result.service_level, result.mean_wait
+    if not np.isnan(levels).all():
+        row = np.nanargmin(levels)
+        yield f"The service level is lowest, at {levels[row]:.1%}, {interval(row)}."
+        if target is not None:
+            missed, known = int((levels < target - 1e-9).sum()), int((~np.isnan(levels)).sum())
+            count = f"{missed:,}" if missed else "none"
+            yield f"It is under the target of {100 * target:g}% in {count} of the {known:,} intervals with arrivals."
+    if unbounded := int(np.isinf(waits).sum()):
+        yield f"By this method the queue grows without bound in {unbounded:,} of the intervals."
+    elif (waits > 0).any():
+        row = np.nanargmax(waits)
+        yield f"The mean wait is longest, at {wait_text(waits[row], axis.clock)}, {interval(row)}."
+    if (result.p_abandon >= 0.0005).any():
+        row = np.nanargmax(result.p_abandon)
+        yield f"The share who give up is highest, at {result.p_abandon[row]:.1%}, {interval(row)}."
+
+
+def assumptions(result: Result, axis: Axis) -> Iterator[str]:
+    queue, clock = result.queue, axis.clock
+    yield "There is one queue, served in order of arrival, and any agent can serve any customer."
+    yield f"{_arrivals(queue)} The rates are taken as known, so an error in the forecast is not in these figures."
+    yield f"Handling time {_law(queue, 'service', clock)}."
+    if queue.patience is None:
+        yield "Nobody gives up, however long the wait."
+    else:
+        yield f"Customers give up when their patience runs out. Patience {_law(queue, 'patience', clock)}."
+    staff = profile_of(queue, "servers").values
+    if min(staff) == max(staff):
+        yield f"The number of agents is {staff[0]:,} throughout, and all their time is free for customers."
+    else:
+        yield (
+            f"From {min(staff):,} to {max(staff):,} agents are on duty, and all their time is free for customers. "
+            f"When staff falls, {_SHIFT_ENDS[queue.shift_end]}."
+        )
+    if queue.waiting_room is not None:
+        yield f"The number who can wait is {queue.waiting_room:,}. Anyone who finds no room is turned away."
+    if result.periodic:
+        yield "The same cycle repeats for ever, so it begins with the queue that it ends with."
+    else:
+        yield f"{_start(result)} After the end nobody arrives, and the last agents stay until the queue has cleared."
+
+
+def method_sentence(result: Result) -> str:
+    ways = ", or ".join(_METHODS.get(name, f"by {name}") for name in result.method.split("+"))
+    sentence = f"The figures were computed {ways} (method {result.method})."
+    if math.isnan(result.error):
+        return f"{sentence} This method cannot tell how far off it is."
+    if result.half_width is not None:
+        return f"{sentence} A figure after \u00b1 is the half-width of a 95% confidence interval."
+    size = "under 0.001%" if result.error < 1e-5 else f"about {float(f'{100 * result.error:.1g}'):g}%"
+    return f"{sentence} The numerical error is {size}, apart from any approximation in the notes."
+
+
+def _start(result: Result) -> str:
+    present = float(np.nansum([result.mean_queue[0], result.mean_busy[0]]))
+    if result.method in ("sipp", "psa"):
+        return "Each interval stands alone."
+    return (
+        "Nobody is present at the start."
+        if present < 1e-9
+        else f"At the start {present:.3g} customers are present."
+    )
+
+
+def _arrivals(queue: Queue) -> str:
+    shapes = set(profile_of(queue, "interarrival").values) - {None}
+    if not shapes:
+        return "Customers arrive at random and independently of each other (a Poisson process)."
+    if any(isinstance(shape, MarkovArrivals) for shape in shapes):
+        return (
+            "Customers arrive in the pattern of a Markovian arrival process, so that the gaps may be related."
+        )
+    spread = _between([f"{math.sqrt(scv):.2g}" for scv in sorted(shape.scv for shape in shapes)])
+    return f"The gaps between arrivals have a standard deviation of {spread} times their mean (1 for random arrivals)."
+
+
+def _law(queue: Queue, name: str, clock: Clock | None) -> str:
+    laws = sorted(set(profile_of(queue, name).values), key=lambda law: law.mean)
+    shapes = list(dict.fromkeys(map(_shape, laws)))
+    shape = shapes[0] if len(shapes) == 1 else "of a shape that changes with the time"
+    if laws[-1].mean == math.inf:
+        return f"is {shape}; some customers would outlast any wait, so it has no mean"
+    return f"is {shape}, with a mean of {_between([length_text(law.mean, clock) for law in laws])}"
+
+
+def _shape(law: Distribution) -> str:
+    if isinstance(law, Empirical):
+        return f"as observed for {len(law.samples):,} customers"
+    if isinstance(law, Deterministic):
+        return "the same for everyone"
+    if is_exponential(law):
+        return "exponential (many short, a few long)"
+    kind = type(law).__name__
+    name = _SHAPES.get(kind, kind if kind == "Weibull" else kind.lower())
+    return name + f" (standard deviation {math.sqrt(law.scv):.2g} times the mean)" * (law.scv < math.inf)
+
+
+def _between(texts: list[str]) -> str:
+    return texts[0] if texts[0] == texts[-1] else f"{texts[0]} to {texts[-1]}"
