@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+# The tests' matrices are small, and run on every core already.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
 
 @pytest.fixture(scope="session")
 def data_dir():

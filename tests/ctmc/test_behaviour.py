@@ -1,0 +1,172 @@
+"""Starts, periodic steady states, invariants and limits."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import grand
+from grand.engines.ctmc import repeating, stepping
+from grand.engines.stability import saturated_starts
+from grand.model.request import make_request
+from grand.model.result import MEASURES
+from grand.model.tallies import wre
+
+DAY = grand.Queue(
+    horizon=24,
+    arrival_rate=[1, 4, 0, 3],
+    servers=[2, 5, 3],
+    service=[grand.TwoMoment(1, 2), grand.Erlang(1.5, 2)],
+    patience=3,
+    interarrival=grand.Erlang(1, 2),
+)
+
+
+def solve(queue, **options):
+    return grand.solve(queue, method="ctmc", **options)
+
+
+def worst(one, other, rows=slice(None)):
+    return max(wre(getattr(one, name), getattr(other, name)[rows]) for name in MEASURES)
+
+
+def test_going_on_from_a_result_is_one_longer_horizon():
+    twice = DAY.replace(
+        horizon=48, arrival_rate=DAY.arrival_rate * 2, servers=DAY.servers * 2, service=DAY.service * 2
+    )
+    first = pickle.loads(pickle.dumps(solve(DAY)))
+    assert worst(solve(DAY, initial=first, within=1), solve(twice, within=1), slice(4, None)) < 1e-9
+
+
+def test_a_periodic_result_leads_back_to_itself():
+    periodic = solve(DAY, periodic=True)
+    assert solve(DAY, initial=periodic).mean_queue == pytest.approx(periodic.mean_queue, rel=1e-9)
+
+
+def test_periodic_balance_and_littles_law():
+    """With exponential patience, the rate of giving up is the mean queue over the mean patience."""
+    found = solve(DAY.replace(waiting_room=4), periodic=True).summary
+    assert found["abandonments"] == pytest.approx(found["arrivals"] * found["p_abandon"], rel=1e-9)
+    assert found["abandonments"] == pytest.approx(found["mean_queue"] * 24 / 3, rel=1e-9)
+    found = solve(DAY.replace(patience=None), periodic=True).summary
+    assert found["mean_queue"] * 24 == pytest.approx(found["arrivals"] * found["mean_wait"], rel=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 3600])
+def test_another_time_unit(unit):
+    services = [grand.TwoMoment(unit, 2), grand.Erlang(1.5 * unit, 2)]
+    queue = DAY.replace(
+        horizon=24 * unit, arrival_rate=np.divide(DAY.arrival_rate, unit), service=services, patience=3 * unit
+    )
+    one, other = solve(DAY, within=2).summary, solve(queue, within=2 * unit).summary
+    assert {**other, "mean_wait": other["mean_wait"] / unit} == pytest.approx(one, rel=1e-9)
+
+
+def test_the_summary_does_not_depend_on_the_rows():
+    one, other = (dict(solve(DAY, within=0.7, report_every=step).summary) for step in (24, 0.37))
+    del one["var_queue"], other["var_queue"]
+    assert one == pytest.approx(other, rel=1e-9)
+
+
+def test_short_legs_give_the_same(monkeypatch):
+    whole = solve(DAY, within=5)
+    monkeypatch.setattr(stepping, "_STEPS_PER_LEG", (15, 15))
+    monkeypatch.setattr(stepping, "_TERMS_PER_LEG", 1)
+    assert worst(solve(DAY, within=5), whole) < 1e-9
+
+
+def test_a_state_that_has_settled_stays_right():
+    queue = grand.Queue(horizon=1e6, arrival_rate=0.5, servers=1, service=1)
+    result = solve(queue, report_every=5e5)
+    assert result.mean_queue[1] == pytest.approx(0.5, rel=1e-8)
+    assert result.error < 1e-8
+
+
+def test_the_queue_grows_as_far_as_it_must():
+    result = solve(grand.Queue(horizon=200, arrival_rate=30, servers=2, service=1), report_every=100)
+    assert result.mean_queue[1] == pytest.approx(2800 - 2, abs=0.2)
+    assert result.queue_pmf.sum(axis=1) == pytest.approx(1, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        grand.Queue(horizon=4, arrival_rate=[0.5, 1.42], servers=1, service=1),
+        grand.Queue(horizon=20, arrival_rate=[7, 0.7], servers=[3, 5], service=grand.Erlang(1, 2)),
+        grand.Queue(horizon=4, arrival_rate=[1, 3.2], servers=2, service=1, patience=2000),
+    ],
+)
+def test_a_slowly_mixing_queue_needs_few_cycles(monkeypatch, queue):
+    epochs, original = [], repeating.advance
+    monkeypatch.setattr(repeating, "advance", lambda *given: epochs.append(1) or original(*given))
+    result = solve(queue, periodic=True, tol=1e-6)
+    assert len(epochs) / 2 < 70
+    assert result.error < 1e-6
+    found = result.summary
+    if queue.patience is None:
+        assert found["mean_queue"] * queue.horizon == pytest.approx(
+            found["arrivals"] * found["mean_wait"], rel=1e-6
+        )
+    else:
+        assert found["arrivals"] - found["abandonments"] == pytest.approx(found["mean_busy"] * 4, rel=1e-7)
+
+
+def test_overtime_counts_as_capacity():
+    """Two servers for half of each cycle of 2 serve 2 customers, and finish 2 more in overtime."""
+    queue = grand.Queue(horizon=2, arrival_rate=1.5, servers=[2, 0], service=1)
+    assert saturated_starts(make_request(queue, periodic=True)) == pytest.approx(4)
+    assert solve(queue, periodic=True).error < 1e-8
+    for unstable in (queue.replace(arrival_rate=2), queue.replace(shift_end="preemptive")):
+        with pytest.raises(grand.UnstableError):
+            solve(unstable, periodic=True)
+
+
+def test_capacity_with_phases_is_what_a_full_queue_gets():
+    queue = DAY.replace(arrival_rate=60, patience=None, interarrival=None, waiting_room=25)
+    found = solve(queue, periodic=True).summary
+    capacity = saturated_starts(make_request(queue, periodic=True))
+    assert found["arrivals"] * (1 - found["p_blocked"]) == pytest.approx(capacity, rel=1e-7)
+
+
+def test_other_laws_are_fitted_and_noted():
+    result = solve(DAY.replace(service=grand.Lognormal(1, 2)))
+    assert worst(result, solve(DAY.replace(service=grand.TwoMoment(1, 2)))) < 1e-10
+    assert "Lognormal" in result.notes[0]
+
+
+def test_progress_rises_to_one():
+    shares = []
+    solve(DAY, periodic=True, progress=shares.append)
+    assert len(shares) > 10
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+
+
+def test_the_waiting_time_distribution_stops_at_max_wait():
+    result = solve(DAY, within=1, max_wait=2)
+    assert result.virtual_wait_sf([0, 1]) == pytest.approx(np.column_stack([result.p_delay, result.p_late]))
+    with pytest.raises(grand.InputError, match="max_wait"):
+        result.virtual_wait_sf(3)
+
+
+@pytest.mark.parametrize(
+    ("queue", "options", "message"),
+    [
+        (DAY.replace(servers=300, service=grand.Erlang(1, 8)), {}, "states"),
+        (DAY.replace(arrival_rate=1e9, patience=None), {}, "states"),
+        (DAY.replace(horizon=1e12), {}, "steps"),
+        (DAY, {"report_every": 1e-6}, "rows"),
+        (DAY, {"initial": 10**9}, "states"),
+        (DAY, {"within": 1e9, "periodic": True}, "within is 1e"),
+    ],
+)
+def test_too_large(queue, options, message):
+    with pytest.raises(grand.TooLargeError, match=message):
+        solve(queue, **options)
+
+
+def test_what_it_cannot_do_is_refused():
+    with pytest.raises(grand.UnsupportedError, match="no time step"):
+        solve(DAY, delta=0.5)
+    with pytest.raises(grand.UnsupportedError, match="frontier"):
+        solve(DAY.replace(patience=grand.PhaseType([1, 0], [[-2, 1], [1, -2]])))
