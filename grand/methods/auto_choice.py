@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from grand.engines.fitted import once_each
+from grand.engines.fitted import fitted_laws, once_each
 from grand.methods.auto_fits import Fits, Orders
 from grand.model.distribution import Distribution
 from grand.model.errors import UnsupportedError
@@ -30,6 +30,8 @@ DEFAULT_GOAL = 1e-3
 # A fit that is expected to leave no more than this WRE is taken without asking the simulator.
 GOOD_FIT = 0.015
 LONGEST_WAIT_ERROR = 0.01
+# Under this tol, extrapolation is no rival to uniformization.
+_CTMC_ONLY_TOL = 1e-6
 
 _SOLVERS = {
     "ctmc": "grand.engines.ctmc.solver",
@@ -108,7 +110,9 @@ class Chooser:
             return ["frontier"]
         if self.earlier or self.obstacle:
             return ["grand" if stepped else "ctmc"]
-        return ["ctmc", "frontier"] if memoryless and not stepped else ["frontier"]
+        if stepped or not memoryless:
+            return ["frontier"]
+        return ["ctmc"] if (self.request.tol or DEFAULT_GOAL) < _CTMC_ONLY_TOL else ["ctmc", "frontier"]
 
     def _inherited(self) -> Choice | None:
         """The fits of the Result to go on from, so that every customer keeps their phase."""
@@ -174,5 +178,9 @@ def _first_within(seconds: float, methods: list[str], request: Request) -> str |
 
 
 def _seconds(method: str, request: Request) -> float:
-    # The stepwise method works on the states of "ctmc", and has no estimate of its own.
-    return float(solver("ctmc" if method == "grand" else method).estimated_seconds(request))
+    if method != "frontier":
+        # The stepwise method works on the states of "ctmc", and has no estimate of its own.
+        return float(solver("ctmc").estimated_seconds(request))
+    laws = fitted_laws(request)
+    phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
+    return float(solver(method).estimated_seconds(request, *phases))

@@ -15,8 +15,9 @@ from grand.model.profile import Profile
 from grand.model.queue import Queue, profile_of
 
 MOST_PHASES = 10
-# The WRE of the mean queue for each unit of a fit's load error, as benchmarks/fit_losses.py finds it.
-SENSITIVITY = {"service": 2.5, "interarrival": 10.0}
+# The WRE of the mean queue for each unit of a fit's load error, from benchmarks/fit_losses.py. For arrivals it is
+# the high end of a wide range, which regular arrivals reach.
+SENSITIVITY = {"service": 2.5, "interarrival": 8.0}
 # Fitting one shape at every order up to n takes about this times n squared, on a nominal core.
 _FITTING_SECONDS = 0.01
 # A fit is not improved while it brings less than this share of the error.
