@@ -1,0 +1,165 @@
+"""`grand fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from grand.cli.messages import progress_bar, say
+from grand.cli.options import Dates, Encoding, OutputOptions, Sheet
+from grand.cli.output import check_output, emit
+from grand.model.errors import InputError
+
+if TYPE_CHECKING:
+    from grand.files.log_fit import LogFit
+    from grand.files.table import Table
+
+_FIT, _READ, _OUT = "Fitting", "Reading a table", "Output"
+_FIGURES: dict[str, tuple[str, Any]] = {
+    "rows": ("Rows", "count"),
+    "calls": ("Calls used", "count"),
+    "service_samples": ("Handling times", "count"),
+    "service_mean": ("Mean handling time", "duration"),
+    "service_scv": ("Scv of handling time", "number"),
+    "service_correlation": ("Serial correlation of handling times", "number"),
+    "peakedness": ("Peakedness", "number"),
+    "queued": ("Calls that queued", "count"),
+    "abandoned": ("Calls that hung up in the queue", "count"),
+    "dispersion": ("Variance of the counts over their mean", "number"),
+}
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def command(
+    log: Annotated[
+        Path, typer.Argument(metavar="LOG", help="A table with one row a call (CSV, TSV or Excel).")
+    ],
+    interval: Annotated[
+        str, _option(_FIT, "TIME", "The time over which arrivals and staff are level. Default: `30min`.")
+    ] = "30min",
+    average: Annotated[
+        str | None,
+        _option(
+            _FIT,
+            "CYCLE",
+            "`day`, `week` or `none`. Default: `week` from ten days on, unless `--day` is given.",
+        ),
+    ] = None,
+    day: Annotated[
+        str | None, _option(_FIT, "DAY", "Only this date, weekday or range: `2024-03-04`, `Mon..Fri`.")
+    ] = None,
+    service: Annotated[
+        str,
+        _option(
+            _FIT, "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."
+        ),
+    ] = "empirical",
+    patience: Annotated[
+        str, _option(_FIT, "SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`.")
+    ] = "empirical",
+    column: Annotated[
+        list[str] | None,
+        _option(
+            _READ,
+            "ROLE=NAME",
+            "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
+            "`wait`, `service`, `hold`, `wrap` or `total`; or the `outcome`, `agent` or `id`. May be repeated.",
+        ),
+    ] = None,
+    outcome: Annotated[
+        list[str] | None,
+        _option(
+            _READ,
+            "VALUE=MEANING",
+            "Whether an outcome is `served`, `abandoned` or to `ignore`. May be repeated.",
+        ),
+    ] = None,
+    sheet: Sheet = None,
+    dates: Dates = None,
+    timezone: Annotated[
+        str | None, _option(_READ, "ZONE", "The local zone, such as `Europe/London`, for times in UTC.")
+    ] = None,
+    duration_unit: Annotated[
+        str | None, _option(_READ, "UNIT", "The unit of durations: `s` (the default), `min`, `h` or `d`.")
+    ] = None,
+    decimal: Annotated[str | None, _option(_READ, "MARK", "The decimal mark: `point` or `comma`.")] = None,
+    encoding: Encoding = None,
+    format: Annotated[
+        str | None,
+        _option(_OUT, "FORMAT", "Of the figures: `table` (the default), `csv` or `json`.", "--format"),
+    ] = None,
+    output: Annotated[
+        Path | None, _option(_OUT, "OUT", "Write the scenario to this .toml file.", "--output", "-o")
+    ] = None,
+) -> None:
+    """Estimate arrivals, handling time, patience and staff from a log with one row a call.
+
+    Example: `grand fit call_log.csv -o scenario.toml`
+    """
+    from grand.cli.loading import _columns
+    from grand.files.atomic import check_target
+    from grand.files.log_fit import check_name, fit_quietly
+    from grand.files.options import TableOptions
+
+    out = OutputOptions(format=format)
+    form = check_output(out)
+    if output is not None:
+        check_target(output, [log])
+        check_name(output)
+    options = TableOptions(
+        day=day,
+        sheet=sheet,
+        dates=dates,
+        timezone=timezone,
+        duration_unit=duration_unit,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    with progress_bar("Fitting"):
+        fit = fit_quietly(
+            log,
+            options,
+            interval,
+            average,
+            service,
+            patience,
+            _columns(column or []),
+            _outcomes(outcome or []),
+        )
+    say(*fit._reading, *(f"Warning: {warning}" for warning in fit._warnings))
+    if output is not None:
+        fit.save(output)
+    emit(_table(fit, form), out)
+    say("Give -o scenario.toml to save the scenario." if output is None else f"Wrote {output}")
+
+
+def _outcomes(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(
+                f"--outcome is {pair!r}. Give a value and its meaning, as in Voicemail=abandoned."
+            )
+    return {value: meaning.strip().lower() for value, _, meaning in (pair.rpartition("=") for pair in pairs)}
+
+
+def _table(fit: "LogFit", form: str) -> "Table":
+    from grand.files.clock import duration_text
+    from grand.files.table import Column, Figure, Table
+
+    figures = []
+    for key, value in fit.summary.items():
+        wait = key.removeprefix("patience_over_").removesuffix("s")
+        heading, kind = _FIGURES.get(key) or (f"Patience over {duration_text(int(wait))}", "share")
+        figures.append(Figure(key, heading, kind, value * 60 if kind == "duration" else value))
+    aside = [
+        Column("rows", "Rows set aside", "count", list(fit.set_aside.values())),
+        Column("first_row", "First in row", "count", list(fit._first_rows.values())),
+        Column("reason", "Why", "text", list(fit.set_aside)),
+    ]
+    more = [Table(aside, rows_key="set_aside")] if fit.set_aside or form == "json" else []
+    # The warnings have gone to standard error, where a person sees them.
+    notes = fit.notes if form == "json" else fit.notes[: len(fit.notes) - len(fit._warnings)]
+    return Table(summary=figures, notes=notes, more=more)

@@ -1,0 +1,177 @@
+"""The columns of a log as arrays. A cell that cannot be read costs its row, not the whole file."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from functools import cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.files.clock import DAY, SOME_MONDAY, duration_text
+from grand.files.headings import unit_of
+from grand.files.options import TableOptions
+from grand.files.records import Records
+from grand.files.times import DATE_ORDERS, Moment, as_moment, date_order, from_serial, parse_moment
+from grand.files.values import UNITS, Cell, as_number, is_blank, parse_duration, quoted
+from grand.model.checks import Floats
+from grand.model.errors import InputError
+
+Flags = NDArray[np.bool_]
+# The day, counted from SOME_MONDAY; the seconds into it; and the seconds ahead of UTC. NaN if not told.
+Parts = tuple[float, float, float]
+
+_UNIX_DAY = (date(1970, 1, 1) - SOME_MONDAY).days
+_NOTHING: Parts = (math.nan, math.nan, math.nan)
+# Past this share of bad rows, the column is more likely misread than the rows wrong.
+MOST_BAD = 0.1
+
+
+@dataclass
+class CellReader:
+    """`unreadable` marks the rows with a cell that made no sense, and `complaint` is the first such cell's error."""
+
+    records: Records
+    options: TableOptions
+    unreadable: Flags = field(init=False)
+    complaint: str | None = None
+
+    def __post_init__(self) -> None:
+        self.unreadable = np.zeros(len(self.records), dtype=bool)
+
+    def codes(self, column: int) -> tuple[NDArray[np.intp], list[Cell]]:
+        """The distinct cells of a column, and the place of each row's cell among them."""
+        places: dict[Cell, int] = {}
+        cells = self.records.column(column)
+        codes = np.fromiter((places.setdefault(cell, len(places)) for cell in cells), np.intp, len(cells))
+        return codes, list(places)
+
+    def moments(self, column: int) -> tuple[Floats, Floats, Floats]:
+        """The `Parts` of each row."""
+        codes, cells = self.codes(column)
+        order = self.options.dates or date_order(cells) or self._packed_order(column, codes, cells)
+        day, second, offset = self._parsed(column, codes, cells, _MomentParser(order), _NOTHING).T
+        return day, second, offset
+
+    def durations(self, column: int) -> Floats:
+        """In seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
+        heading, flag = self.records.headings[column], self.options.duration_unit
+        unit = UNITS[flag] if flag else unit_of(heading)
+        hours = unit == 3600 or (not flag and unit == 60 and "hh" in str(heading).lower())
+        mark = {"point": ".", "comma": ","}.get(self.options.decimal or "") or self.records.decimal_mark(
+            column
+        )
+        parse = partial(parse_duration, name="", bare=unit or 1.0, pair=60.0 if hours else 1.0, decimal=mark)
+        codes, cells = self.codes(column)
+        seconds = self._parsed(column, codes, cells, lambda cell: (parse(cell),), (math.nan,))[:, 0]
+        known = seconds[seconds > 0]
+        if not len(known):
+            return seconds
+        first = self.records.place(int((seconds > 0).argmax()), column)
+        if unit is None and known.max() < 0.1:
+            raise InputError(
+                f"{first} is {known[0]:g}, which may be a spreadsheet's time, in days. "
+                "Give --duration-unit d, or the unit that it has."
+            )
+        with_hours = all(_has_hours(cell) for cell in cells if not is_blank(cell))
+        if with_hours and not hours and not (known % 60).any() and known.max() >= 3600:
+            if flag not in ("s", "min"):
+                raise InputError(
+                    f"{first} is {duration_text(known[0])}, and no time in its column has seconds. A spreadsheet "
+                    "turns 4:30 (mm:ss) into 4:30:00 (hours). Give --duration-unit min if that happened here, "
+                    "or --duration-unit h if not."
+                )
+            return seconds / 60
+        return seconds
+
+    def _parsed(
+        self,
+        column: int,
+        codes: NDArray[np.intp],
+        cells: list[Cell],
+        parse: Callable[[Cell], tuple[float, ...]],
+        blank: tuple[float, ...],
+    ) -> Floats:
+        values, bad, complaint = np.empty((len(cells), len(blank))), np.zeros(len(cells), dtype=bool), None
+        for code, cell in enumerate(cells):
+            try:
+                values[code] = blank if is_blank(cell) else parse(cell)
+            except InputError as error:
+                values[code], bad[code] = blank, True
+                complaint = complaint or f"{self.records.place(int((codes == code).argmax()), column)}{error}"
+                # Day or month first is not a fault of a few rows, and many faults are not worth the wait.
+                if "--dates" in str(error) or (code < 1000 and bad[:1000].sum() > 900):
+                    raise InputError(complaint) from None
+        if bad[codes].sum() > max(MOST_BAD * len(codes), 3):
+            raise InputError(f"{complaint} {bad[codes].sum():,} cells of that column cannot be read.")
+        self.unreadable |= bad[codes]
+        self.complaint = self.complaint or complaint
+        return values[codes]
+
+    def _packed_order(self, column: int, codes: NDArray[np.intp], cells: list[Cell]) -> str | None:
+        """The order of dates such as 990201, if only one makes dates of nearly all of them."""
+        packed = {code: text for code, cell in enumerate(cells[:1000]) if (text := _packed(cell))}
+        if not packed:
+            return None
+        fits = {order: sum(bool(as_moment(text, order)) for text in packed.values()) for order in DATE_ORDERS}
+        best = [order for order in DATE_ORDERS if fits[order] == max(fits.values()) > 0]
+        if len(best) > 1:
+            code = next(iter(packed))
+            raise InputError(
+                f"{self.records.place(int((codes == code).argmax()), column)} is {quoted(cells[code])}, which could "
+                f"be read in several orders. Give {' or '.join(f'--dates {order}' for order in best)}."
+            )
+        return best[0] if best else None
+
+
+class _MomentParser:
+    """Stamps are nearly all distinct, but their dates and their times of day are few, and are read once each."""
+
+    def __init__(self, order: str | None) -> None:
+        self.order = order
+        self.half = cache(lambda text: as_moment(text, order))
+
+    def __call__(self, cell: Cell) -> Parts:
+        if isinstance(cell, str) and ":" in cell:
+            head, _, tail = cell.partition("T" if cell[10:11] == "T" else " ")
+            if tail and len(tail) <= 11 and "." not in tail:
+                day, clock = self.half(head), self.half(tail)
+                if day and day.day and day.second is None and clock and clock.end is None and not clock.day:
+                    return _parts(Moment(day.day, clock.second))
+        elif (number := as_number(cell) or as_number(cell, ",")) is not None:
+            if 1e8 < number < 1e13:
+                days, second = divmod(number / 1000 if number > 1e11 else number, DAY)
+                return _UNIX_DAY + days, second, 0.0
+            if not _packed(cell) and number < 1e6:
+                return _parts(_serial(cell, number))
+        return _parts(parse_moment(_packed(cell) or cell, "", self.order))
+
+
+def _serial(cell: Cell, number: float) -> Moment:
+    moment = from_serial(number)
+    if moment is None:
+        raise InputError(f" is {quoted(cell)}. Give a date or a time, such as 2024-03-04 or 9:00:05.")
+    return moment
+
+
+def _parts(moment: Moment) -> Parts:
+    return (
+        math.nan if moment.day is None else moment.day.toordinal() - SOME_MONDAY.toordinal(),
+        math.nan if moment.second is None else moment.second,
+        math.nan if moment.offset is None else moment.offset,
+    )
+
+
+def _packed(cell: Cell) -> str | None:
+    """Six digits as a date with slashes."""
+    text = f"{cell:.15g}" if isinstance(cell, float) else cell
+    is_packed = isinstance(text, str) and len(text) == 6 and re.fullmatch("[0-9]{6}", text)
+    return f"{text[:2]}/{text[2:4]}/{text[4:]}" if isinstance(text, str) and is_packed else None
+
+
+def _has_hours(cell: Cell) -> bool:
+    return isinstance(cell, time | timedelta | datetime) or (isinstance(cell, str) and cell.count(":") == 2)
