@@ -1,0 +1,1 @@
+"""The frontier method: any patience law, exactly, with an unlimited waiting room."""

@@ -1,0 +1,50 @@
+"""How far apart two answers are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grand.engines.frontier.plan import Plan
+from grand.model.checks import Floats
+from grand.model.tallies import Tallies, measures_of, ratio
+from grand_kernels import frontier_layout as layout
+
+# A measure whose rows average under this is judged as if they averaged this. For the mean wait it is a share
+# of the mean service time. Relative accuracy in events that never happen would cost without bound.
+FLOOR = 1e-6
+
+
+def tallies_of(counted: Floats, arrivals: Floats, patient: bool) -> Tallies:
+    """The kernel's rows as Tallies. With `patient`, what rounding leaves of abandonment is cleared."""
+    named = dict(zip(layout.TALLIES, counted, strict=True))
+    if patient:
+        named.update({name: np.zeros(len(arrivals)) for name in named if name.startswith("abandon")})
+    return Tallies(**named, arrivals=arrivals, blocked=np.zeros(len(arrivals)))
+
+
+def largest_gap(one: Tallies, other: Tallies, duty: Floats, service: float) -> float:
+    """The largest weighted relative difference of a measure, and of the time integrals behind the summary."""
+    ours, theirs = _compared(one, duty, service), _compared(other, duty, service)
+    both = ~(np.isnan(ours) | np.isnan(theirs))
+    sizes = np.abs(ours).sum(axis=1, where=both).clip(FLOOR * ours.shape[1])
+    return float((np.abs(ours - theirs).sum(axis=1, where=both) / sizes).max())
+
+
+def _compared(tallies: Tallies, duty: Floats, service: float) -> Floats:
+    measures = measures_of(tallies, duty)
+    measures["mean_wait"] /= service
+    # Unclipped, since two answers that are both out of range do not agree for that.
+    raw = [tallies.mean_queue, tallies.var_queue, tallies.p_delay, tallies.p_late]
+    shares = [ratio(count, tallies.arrivals) for count in (tallies.served_within, tallies.abandoned)]
+    integrals = [time / service for time in (tallies.queue_time, tallies.delay_time, tallies.late_time)]
+    return np.array([*measures.values(), *raw, *shares, *integrals])
+
+
+def rarity_of(counted: Floats, arrivals: Floats, plan: Plan) -> float:
+    """The mean chance of the rarest event that is measured, to which trimming must be small."""
+    chances = [counted[layout.P_LATE].mean(), counted[layout.LATE_TIME].sum() / plan.horizon]
+    if arrivals.any():
+        chances.append(counted[layout.SERVED_WITHIN].sum() / arrivals.sum())
+        if plan.coarse["speed"].any():
+            chances.append(counted[layout.ABANDONED].sum() / arrivals.sum())
+    return float(max(min(chances), FLOOR))

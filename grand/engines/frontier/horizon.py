@@ -1,0 +1,156 @@
+"""One pass over a horizon on one grid: from a given start, or in the periodic steady state."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grand.engines.frontier.runner import Leg, Runner
+from grand.engines.frontier.state import State, first_state
+from grand.model.checks import Floats
+from grand.model.errors import TooLargeError
+from grand_kernels import frontier_layout as layout
+
+# Warm-ups to try, in units of the queue's memory.
+_WARM_UPS = (4.0, 6.0, 9.0, 14.0, 24.0, 48.0)
+# A slow queue's fixed point is sought for a map of several laps, which spans this share of its memory.
+_SHARE_OF_MEMORY = 0.05
+_MOST_SEGMENTS = 200_000
+_REMEMBERED = 30
+_MOST_ROUNDS = 1000
+
+
+@dataclass(frozen=True)
+class Pass:
+    tallies: Floats  # (tally, row)
+    log: Floats
+    # P(V = infinity) for each row.
+    forever: Floats
+    end: State
+    # A bound on the relative distance from the periodic steady state, and the warm-up that reached it.
+    unsettled: float = 0.0
+    warm_up: float = 0.0
+
+
+def transient(runner: Runner, start: State) -> Pass:
+    plan = runner.plan
+    main = runner.run(start, 0, plan.inside)
+    after = runner.run(main.state, plan.inside, len(runner.segments))
+    tallies, forever = main.tallies + after.tallies, np.zeros(plan.rows)
+    if after.state.servers == 0:
+        cells = after.state.cells
+        curves = cells[layout.CURVE].astype(np.int64) + np.arange(len(after.state.weights))[:, None]
+        used = curves < cells[layout.CURVE] + cells[layout.CURVES]
+        lasting = (after.state.weights * used * plan.catalogue.lasting()[curves * used]).sum(axis=0)
+        if not plan.coarse["speed"][-1]:
+            lasting = cells[layout.SURVIVAL]
+        np.add.at(
+            tallies[layout.ABANDONED],
+            cells[layout.ROW].astype(np.int64),
+            cells[layout.UNSEEN] * (1 - lasting),
+        )
+        marked = cells[layout.MARK] >= 0
+        forever[cells[layout.MARK, marked].astype(np.int64)] = cells[layout.BEFORE, marked]
+    end = main.state.earlier_by(plan.horizon, plan.ticks)
+    return Pass(tallies[:, :-1], np.concatenate([main.log, after.log]), forever, end)
+
+
+def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float) -> Pass:
+    """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
+    plan = runner.plan
+    start = first_state(plan)
+    if plan.memory * _WARM_UPS[0] < plan.horizon:
+        found, start = _by_warm_up(runner, start, target, rarity, least_warm_up)
+        if found is not None:
+            return found
+    return _by_acceleration(runner, start, target, rarity)
+
+
+def _by_warm_up(
+    runner: Runner, state: State, target: float, rarity: float, least: float
+) -> tuple[Pass | None, State]:
+    """Start empty and run on into a second lap, until the state is what it was one lap before.
+
+    The lap in between is the answer, so the cost is one horizon and a warm-up no longer than is needed.
+    """
+    plan = runner.plan
+    times = [plan.memory * factor for factor in _WARM_UPS if plan.memory * factor >= least]
+    cuts = sorted({0, plan.inside, *np.searchsorted(runner.segments["start"], times).tolist()})
+    legs: list[Leg] = []
+    for first, last in list(itertools.pairwise(cuts)) * 2:
+        legs.append(runner.run(state, first, last))
+        state = legs[-1].state
+        if last == plan.inside:
+            state = end = state.earlier_by(plan.horizon, plan.ticks)
+        if len(legs) >= len(cuts):
+            before, lap = legs[-len(cuts)], legs[1 - len(cuts) :]
+            gap = _distance(before.state, lap[-1].state, rarity) / -math.expm1(-plan.horizon / plan.memory)
+            if gap <= target:
+                warm_up = max(
+                    (time for time in times if time <= runner.segments["start"][last % plan.inside]),
+                    default=math.inf,
+                )
+                return replace(_pass_of(runner, lap, end, gap), warm_up=warm_up), state
+    return None, state
+
+
+def _by_acceleration(runner: Runner, state: State, target: float, rarity: float) -> Pass:
+    """Anderson's (1965) method: start each round from the mixture of earlier ends that moves least."""
+    plan = runner.plan
+    laps = max(min(int(_SHARE_OF_MEMORY * plan.memory / plan.horizon), _MOST_SEGMENTS // plan.inside), 1)
+    # How far the state is from the fixed point, for each unit by which a round moves it.
+    leverage = 1 / -math.expm1(-laps * plan.horizon / plan.memory)
+    starts: list[State] = []
+    ends: list[State] = []
+    state = runner.laps(state, laps).state
+    for _ in range(_MOST_ROUNDS):
+        leg = runner.laps(state, laps)
+        starts, ends = [*starts[-_REMEMBERED:], state], [*ends[-_REMEMBERED:], leg.state]
+        longest = max(starts + ends, key=lambda one: one.cells.shape[1])
+        given, made = (
+            np.array([_flat(one, longest.cells.shape[1]) for one in some]) for some in (starts, ends)
+        )
+        moves = made - given
+        if len(moves) > 1 and (change := np.abs(moves[-1] - moves[0]).sum()) > 0:
+            leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
+        gap = _distance(state, leg.state, rarity) * leverage
+        if gap <= target:
+            leg = leg if laps == 1 else runner.laps(leg.state, 1)
+            return _pass_of(runner, [leg], leg.state, gap)
+        mixture = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-10)[0]
+        mass = made[-1] + mixture @ (made[:-1] - made[-1])
+        levels, held = np.split(mass, [state.levels.size])
+        state = replace(
+            longest, levels=levels.reshape(state.levels.shape), held=held.reshape(longest.held.shape)
+        )
+    raise TooLargeError(
+        f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
+        "is very near to overload. Give a larger tol, add servers, or solve a finite horizon without periodic."
+    )
+
+
+def _pass_of(runner: Runner, lap: list[Leg], end: State, gap: float) -> Pass:
+    tallies = np.sum([leg.tallies for leg in lap], axis=0)[:, :-1]
+    forever = np.full(runner.plan.rows, float(not runner.segments["servers"].any()))
+    return Pass(tallies, np.concatenate([leg.log for leg in lap]), forever, end, gap)
+
+
+def _held(state: State, cells: int) -> Floats:
+    """States at one point of the cycle have the same cells, counted back from the newest."""
+    held = np.zeros((*state.held.shape[:2], cells))
+    held[:, :, cells - state.held.shape[2] :] = state.held
+    return held
+
+
+def _flat(state: State, cells: int) -> Floats:
+    return np.append(state.levels, _held(state, cells))
+
+
+def _distance(one: State, other: State, rarity: float) -> float:
+    """Total variation, with that of the crowded states taken relative to their own chance."""
+    cells = max(one.held.shape[2], other.held.shape[2])
+    crowded = np.abs(_held(one, cells) - _held(other, cells)).sum() / max(other.held.sum(), rarity)
+    return float(np.abs(one.levels - other.levels).sum() + crowded) / 2

@@ -1,0 +1,225 @@
+"""A request in the kernel's terms: segments of time, their laws, and the changes of shape between them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.engines.fitted import FittedLaws, once_each
+from grand.engines.frontier.outline import Outline, cuts_of
+from grand.engines.frontier.survival import Catalogue
+from grand.model.arrivals import MarkovArrivals
+from grand.model.checks import Floats
+from grand.model.phase_type import PhaseType
+from grand.model.request import Request
+from grand.model.timeline import merge_times
+from grand_kernels.frontier_layout import SEGMENT, Curves
+
+Segments = NDArray[Any]
+
+# With no max_wait, waits are followed for this many of the coarsest cells even after everyone has given up.
+_CELLS_KEPT = 100
+# With no max_wait, the law of the wait stops at about this many points in the coarsest run.
+_POINTS_LOGGED = 500_000
+# The last segment outlasts any wait; the run leaves it once nobody waits.
+_DRAINING_CELLS = 2**36
+
+
+class Fineness(NamedTuple):
+    """A grid: `level` times as many cells as the coarsest, or else cells no wider than `delta`."""
+
+    level: int = 1
+    delta: float | None = None
+    halved: bool = False  # Half as many cells again, rounded up.
+
+
+class Shapes(NamedTuple):
+    service: PhaseType
+    arrivals: MarkovArrivals
+    curve: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything needed to solve one request on any grid. It pickles, as part of the end state."""
+
+    horizon: float
+    rows: int
+    periodic: bool
+    within: float
+    idle_first: bool
+    initial: int
+    memory: float
+    # The coarsest grid. Segments from `inside` on lie past the horizon, and finish the last waits.
+    coarse: Segments
+    inside: int
+    shapes: list[Shapes]
+    # The segments at whose start the state must be rewritten for new shapes.
+    stops: list[int]
+    services: list[PhaseType]
+    catalogue: Catalogue
+    curves: Curves
+    # Whether changes of shape map phases. If not, arrivals restart and customers keep their patience law.
+    maps_arrivals: bool
+    maps_patience: bool
+    # The longest wait whose chance is logged, and the longest for which it survives dropping emptied cells.
+    reach: float
+    kept: float
+
+    @property
+    def slack(self) -> float:
+        return 1e-10 * self.horizon + 1e-13 * self.within
+
+    @property
+    def ticks(self) -> float:
+        """How far the patience clock runs in one horizon."""
+        return float(self.coarse["speed"][: self.inside] @ self.coarse["length"][: self.inside])
+
+    def segments(self, fineness: Fineness) -> Segments:
+        segments = self.coarse.copy()
+        if fineness.delta is not None:
+            periods = np.ceil(segments["length"] / fineness.delta / segments["parts"] - 1e-9)
+            segments["periods"] = periods.clip(1, 2**52)
+        segments["periods"] *= fineness.level
+        if fineness.halved:
+            segments["periods"] = (segments["periods"] + 1) // 2
+        widths = (segments["length"] / segments["periods"])[segments["servers"] > 0]
+        # The spare cells are for interpolation. A closed queue keeps all until it opens, if it ever does.
+        segments["keep"] = self.kept + 3 * widths.max(initial=0.0)
+        if len(widths):
+            segments["keep"][segments["servers"] == 0] = np.inf
+        return segments
+
+
+def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Catalogue) -> Plan:
+    timeline, cuts = request.timeline, cuts_of(request)
+    curves = once_each(catalogue.curve_of, timeline.patience)
+    maps_patience = (
+        all(catalogue.form(curve) is not None for curve in set(curves)) if len(catalogue.laws) > 1 else False
+    )
+    for curve in set(curves) if maps_patience and (len(set(curves)) > 1 or request.initial) else ():
+        if len(set(curves)) > 1 or not isinstance(request.initial, int):
+            catalogue.follow_phases(curve)
+    services = list({id(law): law for law in laws.service}.values())
+    numbers = {id(law): number for number, law in enumerate(services)}
+    edges = cuts if request.periodic else np.append(cuts, _aftermath(request, outline))
+    edges = _before_openings(request, outline, edges)
+    inside = int(np.searchsorted(edges, request.horizon))
+    epochs = timeline.epoch_at(edges[:-1])
+    coarse = _segments(request, outline, edges, epochs, inside)
+    coarse["curve"] = np.array(curves)[epochs]
+    coarse["service"] = np.array([numbers[id(law)] for law in laws.service])[epochs]
+    changed = [coarse[name] != np.roll(coarse[name], 1) for name in ("servers", "service")]
+    coarse["kink"] = changed[0] | changed[1]
+    _count_periods(coarse, outline.widths[epochs], catalogue, request.periodic)
+    shapes = [Shapes(laws.service[i], laws.arrivals[i], curves[i]) for i in epochs.tolist()]
+    least = max(request.within, request.max_wait or 0.0)
+    typical = request.horizon / float((timeline.lengths / outline.widths).sum())
+    rows = len(request.edges) - 1
+    free = request.max_wait is None
+    return Plan(
+        horizon=request.horizon,
+        rows=rows,
+        periodic=request.periodic,
+        within=request.within,
+        idle_first=request.queue.shift_end == "idle_first",
+        initial=request.initial if isinstance(request.initial, int) else 0,
+        memory=outline.memory + _arrival_memory(request, laws),
+        coarse=coarse,
+        inside=inside,
+        shapes=shapes,
+        stops=[i for i in range(1, len(shapes)) if _differ(shapes[i - 1], shapes[i], maps_patience)],
+        services=services,
+        catalogue=catalogue,
+        curves=catalogue.packed(),
+        maps_arrivals=all(once_each(_is_markovian, timeline.interarrival)),
+        maps_patience=maps_patience,
+        reach=max(least, free * _POINTS_LOGGED / rows * min(typical, request.horizon / inside)),
+        kept=max(least, free * _CELLS_KEPT * typical),
+    )
+
+
+def same_moves(old: PhaseType, new: PhaseType) -> bool:
+    """Whether phases carry over as they are."""
+    return old is new or np.array_equal(old.generator > 0, new.generator > 0)
+
+
+def _differ(old: Shapes, new: Shapes, maps_patience: bool) -> bool:
+    patience = maps_patience and old.curve != new.curve
+    return patience or old.arrivals is not new.arrivals or not same_moves(old.service, new.service)
+
+
+def _is_markovian(shape: Any) -> bool:
+    return shape is None or isinstance(shape, MarkovArrivals) or shape.phase_type() is not None
+
+
+def _arrival_memory(request: Request, laws: FittedLaws) -> float:
+    """The time in which the slowest arrival process forgets its phase."""
+    rate = float(request.timeline.arrival_rate @ request.timeline.lengths) / request.horizon
+    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
+    gaps = [-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes]
+    return 1 / (rate * min(gaps)) if gaps and rate > 0 and request.periodic else 0.0
+
+
+def _aftermath(request: Request, outline: Outline) -> Floats:
+    """The ends of segments past the horizon: at the rows' deadlines, and one far beyond them."""
+    horizon, within = request.horizon, request.within
+    past = merge_times(horizon + within, np.array([horizon]), request.edges + within)
+    past = past[past > horizon * (1 + 1e-12)]
+    last = past[-1] if len(past) else horizon
+    closed = request.timeline.servers[-1] == 0
+    return np.append(past, last + outline.widths[-1] * (1 if closed else _DRAINING_CELLS))
+
+
+def _before_openings(request: Request, outline: Outline, edges: Floats) -> Floats:
+    """Cut a closed spell ever more finely towards its end, since only late arrivals stay to be served."""
+    timeline = request.timeline
+    closed = timeline.servers == 0
+    openings = np.flatnonzero(closed & ~np.roll(closed, -1) & np.isfinite(outline.patience))
+    times = (
+        timeline.edges[openings + 1, None] - np.outer(outline.patience[openings], np.exp2(np.arange(12)))
+    ).ravel()
+    times = times[times > 0]
+    times = times[closed[timeline.epoch_at(times)]]
+    if not len(times):
+        return edges
+    return np.append(merge_times(request.horizon, edges, times), edges[edges > request.horizon])
+
+
+def _segments(
+    request: Request, outline: Outline, edges: Floats, epochs: NDArray[np.intp], inside: int
+) -> Segments:
+    timeline, segments = request.timeline, np.zeros(len(epochs), SEGMENT)
+    segments["start"], segments["length"] = edges[:-1], np.diff(edges)
+    segments["rate"][:inside] = timeline.arrival_rate[epochs[:inside]]
+    segments["servers"] = timeline.servers[epochs]
+    segments["speed"] = 1 / outline.patience[epochs]
+    segments["clock"][1:] = np.cumsum(segments["speed"] * segments["length"])[:-1]
+    rows = np.searchsorted(request.edges, edges[:-1] + 2e-12 * request.horizon, side="right") - 1
+    segments["row"] = rows
+    segments["opens_row"][:inside] = np.diff(rows, prepend=-1)[:inside] > 0
+    segments["drains"][inside:] = 1
+    return segments
+
+
+def _count_periods(segments: Segments, widths: Floats, catalogue: Catalogue, periodic: bool) -> None:
+    """Cells of the given widths, but fewer in a closed spell, for arrivals who will not stay until it ends."""
+    usual = np.ceil(segments["length"] / widths - 1e-9).clip(1, 2**40)
+    periods, closed = usual.copy(), np.flatnonzero(segments["servers"] == 0)
+    if len(closed):
+        ends = segments["clock"] + segments["speed"] * segments["length"]
+        openings = segments["clock"][segments["servers"] > 0]
+        following = np.append(openings, ends[-1] + openings[0] if periodic and len(openings) else math.inf)
+        after = np.searchsorted(np.flatnonzero(segments["servers"] > 0), closed)
+        ages = np.maximum(following[after] - ends[closed], 0.0)
+        staying = np.where(np.isfinite(ages) & (segments["rate"][closed] > 0), catalogue.highest(ages), 0.0)
+        # Even a few who stay set the mean wait of their row, so their cells must follow the patience curve.
+        by_patience = (staying > 1e-14) * (ends - segments["clock"])[closed]
+        periods[closed] = np.ceil(np.maximum(usual[closed] * np.sqrt(staying), by_patience)).clip(
+            1, usual[closed]
+        )
+    segments["periods"], segments["parts"] = periods, np.ceil(usual / periods)

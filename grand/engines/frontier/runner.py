@@ -1,0 +1,207 @@
+"""Lay a state out for the kernel, and run it through segments in bounded chunks."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from grand.engines.counts import counts, how_many
+from grand.engines.frontier.cost import MAX_BYTES, too_large
+from grand.engines.frontier.plan import Fineness, Plan, Segments
+from grand.engines.frontier.state import State, with_shapes
+from grand.model.checks import Floats
+from grand_kernels import frontier_layout as layout
+from grand_kernels.frontier import advance
+from grand_kernels.frontier_lanes import LANES
+
+# About a tenth of a second, in the kernel's unit of one state in one stage.
+_CHUNK = 1e8
+# SSPRK(10, 4) keeps chances positive up to 6.
+_COURANT = 5.8
+MAX_PMF_ENTRIES = 20_000_000
+
+
+class Diverged(Exception):
+    """The grid is too coarse for the run to stay bounded."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What was counted over a stretch of time, and the state at its end."""
+
+    state: State
+    tallies: Floats
+    log: Floats
+
+
+class Runner:
+    """Runs one plan on one grid. `negligible` is the mass that may be misplaced; `spend` is told of effort."""
+
+    def __init__(
+        self, plan: Plan, fineness: Fineness, negligible: float, spend: Callable[[float], None], pmf: bool
+    ) -> None:
+        self.plan, self.segments, self.negligible = plan, plan.segments(fineness), negligible
+        # Rows are overwritten lap after lap, so the last lap is what remains.
+        self.pmf: Floats = np.zeros((plan.rows * pmf, 64))
+        self.pushed = False
+        self._spend, self._room = spend, 64
+        # Where stability sets the step, it must still shrink with the cells, or its error would go unseen.
+        cells = self.segments["periods"][: plan.inside].sum() / plan.coarse["periods"][: plan.inside].sum()
+        self._courant = _COURANT * min(4 / cells, 1.0) ** 0.75
+        self._services = _padded_services(plan)
+
+    def run(self, state: State, first: int, last: int) -> Leg:
+        """Go from the start of segment `first` to that of `last`."""
+        return self._through(
+            state, self.segments, [first, *(i for i in self.plan.stops if first < i < last), last]
+        )
+
+    def laps(self, state: State, laps: int) -> Leg:
+        """Go round a periodic horizon, and end with the origin moved to the start of the next lap."""
+        plan, size = self.plan, len(self.segments)
+        segments = np.tile(self.segments, laps)
+        segments["start"] += np.repeat(np.arange(laps) * plan.horizon, size)
+        segments["clock"] += np.repeat(np.arange(laps) * plan.ticks, size)
+        stops = [lap * size + i for lap in range(laps) for i in [0, *plan.stops]] if plan.stops else [0]
+        leg = self._through(state, segments, [*stops, laps * size])
+        return Leg(leg.state.earlier_by(laps * plan.horizon, laps * plan.ticks), leg.tallies, leg.log)
+
+    def _through(self, state: State, segments: Segments, stops: list[int]) -> Leg:
+        plan, logs = self.plan, []
+        tallies = np.zeros((len(layout.TALLIES), plan.rows + 1))
+        for first, last in itertools.pairwise(stops):
+            shapes, start = plan.shapes[first % len(plan.shapes)], segments[first]
+            state = with_shapes(state, plan, shapes, start["start"], start["clock"])
+            state = self._stretch(state, segments[first:last], tallies, logs)
+            state = State(state.levels, state.held, state.cells, plan.shapes[(last - 1) % len(plan.shapes)])
+        return Leg(state, tallies, np.concatenate(logs))
+
+    def _stretch(self, state: State, segments: Segments, tallies: Floats, logs: list[Floats]) -> State:
+        """Run through segments in which no shape changes."""
+        runs, most = self._settings(state), max(state.servers, int(segments["servers"].max()))
+        run, laws = runs[0], self._laws(state)
+        mixes = _mixes(len(state.shapes.service.initial), most)
+        terms, work = _empty_terms(laws, mixes), self._lay_out(state, run, most)
+        log, lengths = np.empty((4096, 3)), np.empty((self.pmf.shape[1], state.phases))
+        while True:
+            run["effort"] = 0.0
+            out = layout.Output(tallies, log, self.pmf, lengths)
+            status = advance(work, terms, mixes, laws, self.plan.curves, out, runs, segments, _CHUNK)
+            self._spend(float(run["effort"]))
+            if status in (layout.DONE, layout.NEEDS_LOG):
+                logs.append(log[: run["logged"]])
+            if status == layout.DONE:
+                self.pushed |= bool(run["pushed"])
+                return _gathered(work, run, mixes, state)
+            if status == layout.DIVERGED:
+                raise Diverged
+            if status == layout.NEEDS_LOG:
+                log, run["logged"] = np.empty((min(4 * len(log), 2**18) + int(run["cells"]), 3)), 0
+            elif status == layout.NEEDS_CELLS:
+                work = self._lay_out(_gathered(work, run, mixes, state), run, most)
+            elif status == layout.NEEDS_LENGTHS:
+                lengths = np.empty((2 * len(lengths), state.phases))
+                fits = len(self.pmf) * len(lengths) <= MAX_PMF_ENTRIES
+                self.pmf = np.hstack([self.pmf, np.zeros_like(self.pmf)]) if fits else np.zeros((0, 64))
+
+    def _settings(self, state: State) -> Segments:
+        plan, runs = self.plan, np.zeros(1, layout.RUN)
+        run = runs[0]
+        run["within"], run["slack"], run["reach"] = plan.within, plan.slack, plan.reach
+        run["negligible"], run["courant"], run["idle_first"] = self.negligible, self._courant, plan.idle_first
+        run["patient"], run["servers"] = not plan.catalogue.laws, state.servers
+        return runs
+
+    def _laws(self, state: State) -> layout.Laws:
+        process, arrivals = state.shapes.arrivals, np.zeros((2, state.phases, state.phases))
+        arrivals[:, : len(process.d0), : len(process.d0)] = process.d0, process.d1
+        return layout.Laws(*self._services, arrivals)
+
+    def _lay_out(self, state: State, run: layout.Record, most: int) -> layout.Work:
+        """Arrays that hold `state`, with room for `most` servers and more cells."""
+        phases, count = state.phases, state.cells.shape[1]
+        if count + 3 * LANES > self._room:
+            self._room = _whole_lanes(1.5 * count + 3 * LANES)
+        room, mixes = self._room, how_many(len(state.shapes.service.initial) - 1, most)
+        held = layout.LEVEL_COLUMN + _whole_lanes(most + LANES + 1)
+        # An odd number of vectors in a row spreads the rows over the cache's sets.
+        width = (held + 2 * room) | LANES
+        if (size := 8 * layout.PLANES * mixes * phases * width) > MAX_BYTES:
+            raise too_large(
+                f"{size / 1e9:.1f} GB for waits that span {count:,} cells", f"{MAX_BYTES / 1e9:g} GB"
+            )
+        mass, cells = _aligned(layout.PLANES, mixes, phases, width), _aligned(len(state.cells), room)
+        mass[0, : len(state.levels), :, layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + state.servers] = (
+            state.levels
+        )
+        mass[0, : len(state.held), :, held : held + count] = state.held
+        cells[:, :count] = state.cells
+        run["cell_column"], run["found_column"], run["cells"], run["fresh"] = held, held + room, count, 1
+        scan, margin = _aligned(layout.SCAN_TABLES, phases, phases, room), _aligned(phases, width)
+        return layout.Work(
+            mass, cells, scan, margin, np.zeros(mixes), np.zeros((2, room)), np.zeros((7, phases, phases))
+        )
+
+
+def _gathered(work: layout.Work, run: layout.Record, mixes: layout.Mixes, start: State) -> State:
+    servers, count, held = int(run["servers"]), int(run["cells"]), int(run["cell_column"])
+    mass = work.mass[0, : mixes.first[servers + 1]]
+    levels = mass[:, :, layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + servers]
+    return State(
+        levels.copy(), mass[:, :, held : held + count].copy(), work.cells[:, :count].copy(), start.shapes
+    )
+
+
+def _whole_lanes(size: float) -> int:
+    return math.ceil(size / LANES) * LANES
+
+
+def _aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector of a row straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + LANES)
+    start = -spare.ctypes.data // 8 % LANES
+    return spare[start : start + size].reshape(shape)
+
+
+@lru_cache(maxsize=16)
+def _mixes(phases: int, most: int) -> layout.Mixes:
+    """The count vectors of total `most`, whose order is that of the mixes at every level."""
+    table = counts(phases, most + 1)
+    own = slice(table.first[most], table.first[most + 1])
+    vectors, size = table.vectors[own].astype(np.int64), how_many(phases - 1, most)
+    vectors[:, 0] -= most
+    up = table.up[own] - table.first[most + 1]
+    down = np.where(table.down[own] >= 0, table.down[own] - table.first[max(most - 1, 0)], -1)
+    down[:, 0] = np.arange(size)
+    return layout.Mixes(
+        vectors, np.where(up < size, up, -1), down, np.append(0, np.diff(table.first[: most + 2]))
+    )
+
+
+def _padded_services(plan: Plan) -> tuple[Floats, Floats, Floats]:
+    laws, most = len(plan.services), max(len(law.initial) for law in plan.services)
+    generators, initials, exits = np.zeros((laws, most, most)), np.zeros((laws, most)), np.zeros((laws, most))
+    for i, law in enumerate(plan.services):
+        size = len(law.initial)
+        generators[i, :size, :size], initials[i, :size], exits[i, :size] = (
+            law.generator,
+            law.initial,
+            law._exits,
+        )
+    return generators, initials, exits
+
+
+def _empty_terms(laws: layout.Laws, mixes: layout.Mixes) -> layout.Terms:
+    phases = laws.arrivals.shape[1]
+    starts = np.count_nonzero(laws.initials.any(axis=0))
+    most = np.count_nonzero((laws.generators > 0).any(axis=0)) + np.count_nonzero(laws.exits.any(axis=0))
+    shape = (layout.MAPS, len(mixes.counts) * phases, most + phases * (1 + starts))
+    return layout.Terms(
+        np.zeros(shape[:2], np.int64), np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
+    )
