@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from grand.cli.messages import say
 from grand.cli.options import FileOptions
@@ -50,7 +51,7 @@ class Loaded:
 def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
     within = None if options.within is None else parse_duration(options.within, "--within")
-    given = vars(options) | {"columns": _columns(options.column or [])}
+    given: dict[str, Any] = vars(options) | {"columns": _columns(options.column or [])}
     table = TableOptions(**{field.name: given[field.name] for field in dataclasses.fields(TableOptions)})
     overrides = Overrides(**{field.name: given[field.name] for field in dataclasses.fields(Overrides)})
     source = read_source(options.file, table, overrides, need_agents=need_agents)

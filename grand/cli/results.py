@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Callable
 
 from grand.cli.loading import Loaded
 from grand.cli.messages import progress_bar
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
+from grand.files.clock import duration_text
 from grand.files.days import Day, join_days
 from grand.files.result_table import result_table
 from grand.model.errors import GrandError
@@ -29,10 +31,16 @@ def solve_days(loaded: Loaded, solve: Callable[[Day, Progress], Result], label: 
             try:
                 results.append(solve(day, lambda share: progress((len(results) + share) / len(days))))
             except GrandError as error:
-                if results:
-                    raise type(error)(f"On the day from {day.clock.label(0)}: {error}") from None
-                raise
+                raise _in_context(error, day, first=not results) from None
     return join_days(results, days, loaded.queue)
+
+
+def _in_context(error: GrandError, day: Day, first: bool) -> GrandError:
+    """A solver's error with what the solver did not know: the day, and the unit of the times that it quotes."""
+    text = str(error) if first else f"On the day from {day.clock.label(0)}: {error}"
+    if re.search(r"(delta|report every|horizon of)\W+(is |of )?\d", text):
+        text += f" Times here are in units of {duration_text(day.clock.unit)}."
+    return type(error)(text)
 
 
 def emit_result(result: Result, loaded: Loaded, out: OutputOptions) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from grand.files.records import words_of
 from grand.files.values import UNITS, Cell
 
@@ -38,6 +40,11 @@ _TIME = _set(
 _DATE = _set("date day weekday dow datum fecha data jour tag")
 _END = _set("end ending ends to until finish")
 _NOT_CLOCK = _set("avg average mean talk wrap acw total max longest")
+_HEADING_UNITS = {
+    **{word: seconds for word, seconds in UNITS.items() if seconds <= 3600 or word == "days"},
+    **dict.fromkeys(("mm", "mn", "minuten", "minutos"), 60.0),
+    "ss": 1.0,
+}
 
 
 def role_of(heading: Cell) -> str | None:
@@ -80,9 +87,11 @@ def _names_service(words: set[str]) -> bool:
 def unit_of(heading: Cell) -> float | None:
     """The seconds in the unit that a heading names: 60 for `AHT (min)`, and for `hh:mm` its last part."""
     words = words_of(heading)
-    for word in reversed(words):
-        if unit := {"ss": 1.0, "mm": 60.0, "mn": 60.0, "minuten": 60.0, "minutos": 60.0, **UNITS}.get(word):
-            return unit
+    for before, word in reversed(list(pairwise(["", *words]))):
+        # In `AHT per 30 min` and `AHT by hour` the unit is the row's.
+        of_the_row = before.isdecimal() or before in ("per", "by", "half", "quarter")
+        if word in _HEADING_UNITS and not of_the_row and (len(word) > 1 or word == words[-1]):
+            return _HEADING_UNITS[word]
     return None
 
 

@@ -35,9 +35,9 @@ def on_days(rows: Intervals, wanted: object, dates: str | None) -> Intervals:
     days = day_numbers(rows)
     given = [end for end in ends if end is not None]
     if all(end.day for end in given) and rows.calendar == "date":
-        first, last = (end and end.day and (end.day - SOME_MONDAY).days for end in ends)
-        chosen = (days >= (-math.inf if first is None else first)) & (
-            days <= (math.inf if last is None else last)
+        first, last = ((end.day - SOME_MONDAY).days if end and end.day else None for end in ends)
+        chosen = (days >= (days.min() if first is None else first)) & (
+            days <= (days.max() if last is None else last)
         )
     elif len(given) == 2 and all(end.weekday is not None and not end.day for end in given):
         first, last = (end.weekday or 0 for end in given)

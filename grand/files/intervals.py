@@ -56,7 +56,7 @@ class Intervals:
         }
         return self.replace(**arrays, values={role: values[rows] for role, values in self.values.items()})
 
-    def place(self, row: int, role: str = "time") -> str:
+    def place(self, row: int | np.integer, role: str = "time") -> str:
         columns = self.layout.columns
         if role == "time" and not self.layout.across:
             column = columns.get("time", columns.get("end"))

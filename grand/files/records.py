@@ -162,7 +162,8 @@ def find_records(grid: Grid, recognises: Callable[[Cell], object]) -> Records:
 def records_under(grid: Grid, header: int) -> Records:
     """The rows after `header`, less empty rows, totals and repeats of the headings. -1 means no headings."""
     headings = grid.rows[header] if header >= 0 else []
-    rows, totals = [], []
+    rows: list[int] = []
+    totals: list[int] = []
     for index in range(header + 1, len(grid.rows)):
         row = grid.rows[index]
         if row.count("") < len(row) and row != headings:

@@ -119,7 +119,7 @@ def _durations(rows: Intervals, column: int, options: TableOptions) -> tuple[Flo
         )
     if unit is None and known.mean() < _SUSPICIOUSLY_SHORT:
         rows.warn(f"{first} is taken as {known[0]:g} seconds. If it is minutes, give --duration-unit min.")
-    return seconds, f" in {_UNIT_WORDS.get(unit or 1.0, 'weeks')}"
+    return seconds, f" in {_UNIT_WORDS[unit or 1.0]}"
 
 
 def _has_hours(cell: Cell) -> bool:

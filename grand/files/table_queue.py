@@ -41,6 +41,7 @@ def table_source(
     )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=has_intervals)
     rows = timed_rows(find_layout(grid, options, wanted), options)
+    round_the_clock = longest_lull(rows, DAY)[0] <= 0
     if options.day is not None:
         rows = on_days(rows, options.day, options.dates)
     rows, phrases = with_values(rows, options)
@@ -65,6 +66,8 @@ def table_source(
     )
     days = tuple(Day(build(s), _clock(s, unit), float(s.start[0] - rows.start[0]) / unit) for s in spells)
     lines = [f"Read {grid.title}: {extent}.", _roles_line(rows, phrases)]
+    if options.day is not None and round_the_clock and options.average is None:
+        lines.append("Customers left over from the day before are not counted.")
     if len(days) > 1:
         _check_constant(changes, len(days))
         lines.append(f"It is closed between its {len(days):,} days, so they do not affect each other.")

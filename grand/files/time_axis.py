@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from grand.files.clock import DAY, SOME_MONDAY, duration_text
+from grand.files.gaps import first_of
 from grand.files.headings import unit_of
 from grand.files.intervals import WEEK, Intervals, Ints, from_opening
 from grand.files.layout import Layout
@@ -33,7 +34,7 @@ def timed_rows(layout: Layout, options: TableOptions) -> Intervals:
     moments = _row_moments(layout, options.dates, step)
     if across:
         moments = [_merged(row, heading) for heading in across.values() for row in moments]
-    rows = _unsorted(layout, moments)
+    rows = _past_noon(_unsorted(layout, moments))
     if "time" not in layout.columns and "end" in layout.columns:
         rows = _from_ends(rows, step)
     if rows.calendar == "date":
@@ -129,7 +130,7 @@ def _numeric_times(
         quarters = all(n * 4 % 1 == 0 for n in numbers)
         return hours_and_minutes(100) if dotted and not quarters else in_units(3600)
     counts_up = len(numbers) > 1 and top - numbers[0] == len(numbers) - 1
-    if step is not None and counts_up and numbers[0] <= 1 and unit_of(heading) is None:
+    if step is not None and counts_up and numbers[0] <= 1:
         return in_units(step, numbers[0])
     if top <= 24 and (unit_of(heading) == 3600 or (counts_up and numbers[0] > 1)):
         return in_units(3600)
@@ -208,27 +209,39 @@ def _from_ends(rows: Intervals, step: int | None) -> Intervals:
     return rows.replace(start=wall, wall=wall)
 
 
+def _past_noon(rows: Intervals) -> Intervals:
+    """Move to the afternoon the 1:00 that follows 12:00 in a file that writes neither am nor pm."""
+    seconds = rows.wall % DAY
+    if seconds.min() < 3600 or seconds.max() >= 13 * 3600:
+        return rows
+    moved = _unwound(rows, DAY // 2, "times that follow 12:00 are taken to be in the afternoon")
+    return rows if moved is rows else moved.replace(length=moved.length % (DAY // 2))
+
+
 def _past_midnight(rows: Intervals) -> Intervals:
     """Move to the next day the small hours that a file lists under the day on which their shift began."""
-    if rows.calendar == "day" or len(rows) < 3 or not (rows.layout.across or "date" in rows.layout.columns):
+    if rows.calendar == "day" or not (rows.layout.across or "date" in rows.layout.columns):
         return rows
-    wall, moved = rows.wall.copy(), None
+    return _unwound(rows, DAY, "times past midnight are taken to be on the day after their date")
+
+
+def _unwound(rows: Intervals, dial: int, assumption: str) -> Intervals:
+    """Add `dial` seconds where the times of a day run on evenly but for starting again once."""
+    wall = rows.wall.copy()
     for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows.wall // DAY)) + 1):
         steps = np.diff(wall[part])
         back = np.flatnonzero(steps < 0)
         if (
             len(back) == 1
             and len(steps) > 1
-            and np.ptp(steps % DAY) == 0
-            and steps[0] % DAY * len(part) <= DAY
+            and np.ptp(steps % dial) == 0
+            and steps[0] % dial * len(part) <= dial
         ):
-            wall[part[back[0] + 1 :]] += DAY
-            moved = part[back[0] + 1] if moved is None else moved
-    if moved is None or len(np.unique(wall)) < len(np.unique(rows.wall)):
+            wall[part[back[0] + 1 :]] += dial
+    moved = wall != rows.wall
+    if not moved.any() or len(np.unique(wall)) < len(np.unique(rows.wall)):
         return rows
-    rows.warn(
-        f"From {rows.place(moved)} on, times past midnight are taken to be on the day after their date."
-    )
+    rows.warn(f"From {rows.place(moved.argmax())} on, {assumption}.")
     return rows.replace(start=wall, wall=wall)
 
 
@@ -263,7 +276,7 @@ def _without_closed_ends(rows: Intervals) -> Intervals:
     if keep.all() or not keep.any():
         return rows
     rows.warn(
-        f"{(~keep).sum():,} blank cells at the start or end of a day are taken as closed hours. "
-        f"The first is {rows.place(int(keep.argmin()))}."
+        f"{rows.place(keep.argmin())} is blank{first_of((~keep).sum())}. "
+        "Blanks at the start or end of a day are taken as closed hours."
     )
     return rows.take(keep)

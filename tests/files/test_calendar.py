@@ -38,6 +38,14 @@ def test_a_full_day_keeps_its_first_row_unless_it_is_shuffled(tmp_path):
     assert first_count(np.random.default_rng(0).permutation(24)) == 0
 
 
+@pytest.mark.parametrize("form", ["{}:00", "{}:00-{}:00"])
+def test_an_afternoon_without_pm_follows_its_morning(tmp_path, form):
+    rows = [f"{form.format((hour - 1) % 12 + 1, hour % 12 + 1)},{hour}" for hour in range(7, 19)]
+    source = read(csv_file(tmp_path, " | ".join(["time,calls", *rows])), "4min")
+    assert (counts(source.queue), labels(source)[-1]) == (list(range(7, 19)), "18:00")
+    assert "afternoon" in source.warnings[0]
+
+
 def test_small_hours_under_the_date_of_their_shift(tmp_path):
     rows = [f"2024-03-0{day},{hour}:00,{day}" for day in (4, 5) for hour in (22, 23, 0, 1)]
     source = read(csv_file(tmp_path, " | ".join(["date,time,calls", *rows])), "4min", day="2024-03-05")

@@ -59,6 +59,10 @@ def with_times(*times, heading="time"):
         .replace(",240", ",240000")
         .replace("270.5", "270500")
         .replace(",300", ",3e5"),
+        *(
+            CLEAN.replace("aht", name)
+            for name in ("AHT w/ wrap", "AHT per 60 min", "aht by hour", "Day AHT (s)")
+        ),
         with_times("11am", "Noon", "1 p.m."),
         with_times("11AM-12PM", "12PM-1PM", "1PM-2PM"),
         with_times("11-12pm", "12-1pm", "1-2pm"),
