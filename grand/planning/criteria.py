@@ -1,0 +1,109 @@
+"""A Target as numbers: how much of each limit a Result uses up, in each interval and over the horizon."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.model.checks import Floats
+from grand.model.queue import profile_of
+from grand.model.result import Result
+from grand.model.timeline import Timeline, step_at, timeline_of
+from grand.planning.target import Target, limits_of
+
+# The instants in an interval at which p_delay and p_late are judged.
+INSTANTS = 10
+# The use of a limit on the mean wait by those who are never served. Finite, so that it can be subtracted.
+NEVER = 1e12
+# With a smaller share of all arrivals left for ever, the queue counts as cleared.
+_CLEARED = 1e-6
+
+
+class Criterion(NamedTuple):
+    """One limit of a target, as a cap: for the service level, on the share who are not served in time."""
+
+    measure: str
+    cap: float
+    within: float
+    per: str
+
+    @property
+    def at_instants(self) -> bool:
+        return self.measure in ("p_delay", "p_late")
+
+    def use(self, values: Floats) -> Floats:
+        """Values of the measure as shares of the cap. Over 1, the limit is missed."""
+        return (1 - values if self.measure == "service_level" else values) / self.cap
+
+    def value(self, use: float) -> float:
+        if self.measure == "service_level":
+            return max(1 - use * self.cap, 0.0)
+        return math.inf if use >= NEVER else use * self.cap
+
+    def score(self, use: Floats) -> Floats:
+        """Use on a scale on which each server makes about the same difference."""
+        from scipy.special import ndtri
+
+        if self.measure in ("mean_wait", "occupancy"):
+            return np.log(np.maximum(use, 1e-12))
+        return ndtri(np.clip(use * self.cap, 1e-12, 1 - 1e-12))
+
+
+def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
+    """The limits of all targets. Those that do not depend on `within` take the first that matters."""
+    timed = ("service_level", "p_late")
+    first = next((t.within for t in targets if limits_of(t).keys() & timed), targets[0].within)
+    return [
+        Criterion(
+            name, 1 - limit if name == "service_level" else limit, t.within if name in timed else first, t.per
+        )
+        for t in targets
+        for name, limit in limits_of(t).items()
+    ]
+
+
+def uses_of(
+    criterion: Criterion, result: Result, demand: Timeline, edges: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The use in each interval, and the parts of the top and the bottom of the use over the horizon.
+
+    An interval in which nobody arrives has nobody to fail, and uses nothing.
+    """
+    name = criterion.measure
+    if criterion.at_instants:
+        worst, open_ = np.zeros(len(edges) - 1), demand.arrival_rate[demand.epoch_at(result.time)] > 0
+        rows = step_at(edges[:-1], result.time, edges[-1])
+        # Arrivals that fall between the instants are judged by them all.
+        unseen = (demand.integral(demand.arrival_rate, edges) > 0) & (np.bincount(rows, open_) == 0)
+        np.maximum.at(worst, rows, criterion.use(getattr(result, name)) * (open_ | unseen[rows]))
+        return worst, criterion.use(np.full(len(worst), result.summary[name])), np.ones(len(worst))
+    use, weights, open_ = criterion.use(getattr(result, name)), result.arrivals, result.arrivals > 0
+    if name == "occupancy":
+        timeline = timeline_of(result.queue)
+        weights = timeline.integral(timeline.servers, edges)
+        # With arrivals and nobody on duty the ratio is empty, but no cap on it is met.
+        use = np.where(weights > 0, use, open_ / criterion.cap)
+        return use * open_, use * weights, weights
+    if name in ("mean_wait", "p_abandon") and (stranded := stranded_in(result)):
+        last = np.flatnonzero(open_)[-1]
+        use[last] += stranded / weights[last] / criterion.cap if name == "p_abandon" else np.nan
+    if name == "mean_wait":
+        weights = weights * np.nan_to_num(1 - result.p_abandon - result.p_blocked)
+    use = np.where(open_, np.nan_to_num(use, nan=NEVER), 0.0)
+    return use, np.where(use < NEVER, use * weights, NEVER * result.arrivals.sum()), weights
+
+
+def stranded_in(result: Result) -> float:
+    """The expected number who are left waiting for ever, or 0 if the queue is as good as cleared."""
+    queue, summary = result.queue, result.summary
+    patience = profile_of(queue, "patience").values[-1]
+    all_leave = patience is not None and float(patience.sf(np.inf)) == 0
+    if result.periodic or all_leave or profile_of(queue, "servers").values[-1] or not summary["arrivals"]:
+        return 0.0
+    on_time = summary["service_level"]
+    served = on_time / summary["service_level_of_served"] if on_time > 0 else 0.0
+    share = 1 - served - summary["p_abandon"] - summary["p_blocked"]
+    return share * summary["arrivals"] if share > _CLEARED else 0.0

@@ -1,0 +1,206 @@
+"""Holding staff against targets, by the solver."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.methods.auto_choice import Chooser
+from grand.model import checks
+from grand.model.checks import Floats
+from grand.model.errors import InputError, TooLargeError, UnstableError
+from grand.model.profile import Profile
+from grand.model.queue import Queue
+from grand.model.request import MAX_SERVERS, Request, make_request
+from grand.model.result import Result
+from grand.model.timeline import step_at
+from grand.planning.criteria import INSTANTS, NEVER, criteria_of, uses_of
+from grand.planning.evaluator import Evaluator
+from grand.planning.plans import Counts, Shortfall, Staffing
+from grand.planning.sweeps import check_solve_options
+from grand.planning.target import Target
+
+MAX_INTERVALS = 20_000
+_EXACT_METHODS = ("auto", "ctmc", "frontier", "grand")
+# The length of a search is not known. After this many solves it is shown as half done.
+_HALFWAY_SOLVES = 30
+
+Mask = NDArray[np.bool_]
+
+
+class Reading(NamedTuple):
+    """What some staff achieves. The arrays have a line for each criterion."""
+
+    use: Floats  # A column for each row, and a last one for the horizon.
+    tops: Floats  # The use over the horizon is the sum of these over the sum of the bottoms.
+    bottoms: Floats
+    result: Result
+
+
+def planning_request(queue: Queue, interval: float | None, options: Mapping[str, Any]) -> Request:
+    """Check the arguments that `staff` and `schedule` share. The rows of the Request are the intervals."""
+    if not isinstance(queue, Queue):
+        raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue.")
+    for name in options.keys() & {"within", "report_every"}:
+        raise InputError(f"Give {name} {'in the Target' if name == 'within' else 'as interval'}.")
+    check_solve_options(options)
+    if options.get("method", "auto") not in _EXACT_METHODS:
+        raise InputError(
+            f"method={options['method']!r} is a baseline, which cannot tell whether a target is met. "
+            f"Give one of {', '.join(_EXACT_METHODS)}."
+        )
+    request = make_request(
+        queue.replace(servers=MAX_SERVERS),
+        report_every=None if interval is None else checks.positive(interval, "interval"),
+        **{name: value for name, value in options.items() if name != "method"},
+    )
+    if len(request.edges) - 1 > MAX_INTERVALS:
+        raise TooLargeError(
+            f"There are {len(request.edges) - 1:,} intervals, past the limit of {MAX_INTERVALS:,} for planning. "
+            "Give a longer interval, or plan a shorter horizon."
+        )
+    return request
+
+
+class Judge:
+    """Staff is given by slot. A slot is a row, or a part of one where shifts start or end inside it.
+
+    `limits` are those of `Reading.use`: 1 where a target applies, and infinite elsewhere. They are raised
+    where the target is out of reach.
+    """
+
+    def __init__(self, request: Request, targets: Sequence[Target], slots: Floats, method: str) -> None:
+        self.request, self.criteria, self._method = request, criteria_of(targets), method
+        self.slots, self.lengths, self.rows = slots, np.diff(slots), len(request.edges) - 1
+        self.row_of = step_at(request.edges[:-1], slots[:-1], request.horizon)
+        self.open: Mask = request.timeline.integral(request.timeline.arrival_rate, request.edges) > 0
+        on_horizon = np.arange(self.rows + 1) == self.rows
+        self._applies = np.array([on_horizon == (c.per == "horizon") for c in self.criteria])
+        self.limits: Floats = np.where(self._applies, 1.0, np.inf)
+        self.solves = 0
+        self._evaluators: dict[tuple[float, bool], Evaluator] = {}
+        self._model: Queue | None = None
+        self._fit_notes: tuple[str, ...] = ()
+        self._recent: dict[bytes, Reading] = {}
+
+    def read(self, servers: Counts) -> Reading:
+        key = servers.astype(np.int64).tobytes()
+        if key not in self._recent:
+            self._recent = {**dict(list(self._recent.items())[-3:]), key: self._read(servers)}
+        return self._recent[key]
+
+    def try_read(self, servers: Counts) -> Reading | None:
+        """None for staff so short that the queue has no steady state, or grows too long to solve."""
+        try:
+            return self.read(servers)
+        except UnstableError:
+            return None
+        except TooLargeError:
+            if not self._recent:
+                raise
+            return None
+
+    def broken(self, servers: Counts) -> Mask:
+        """The limits that are missed: all that there are, if the queue cannot be solved."""
+        reading = self.try_read(servers)
+        return np.isfinite(self.limits) if reading is None else reading.use > self.limits
+
+    def meets(self, servers: Counts) -> bool:
+        return self.try_read(servers) is not None and not self.broken(servers).any()
+
+    def near(self, rows: Mask, reach: int) -> Mask:
+        """The slots within `reach` rows of those marked."""
+        reach = min(reach, self.rows)
+        padded = np.pad(rows, reach, mode="wrap" if self.request.periodic else "constant")
+        totals = np.append(0, np.cumsum(padded))
+        return (totals[2 * reach + 1 :] > totals[: self.rows])[self.row_of]
+
+    def staffing(self, servers: Counts, reasons: Mapping[int | None, str], otherwise: str = "") -> Staffing:
+        """`reasons` say why a row, or the horizon (None), falls short."""
+        reading, edges, shortfalls = self.read(servers), self.request.edges, []
+        for column, line in np.argwhere((self._applies & (reading.use > 1)).T).tolist():
+            criterion, row = self.criteria[line], None if column == self.rows else column
+            start, end = edges[[0, -1]] if row is None else edges[[row, row + 1]]
+            value, limit = criterion.value(float(reading.use[line, column])), round(criterion.value(1.0), 14)
+            reason = reasons.get(row, otherwise)
+            shortfalls.append(
+                Shortfall(row, float(start), float(end), criterion.measure, value, limit, reason)
+            )
+        result = self._solve(servers, self._within, fine=False)
+        time = float(servers @ self.lengths)
+        return Staffing(
+            time=self.slots[:-1],
+            servers=servers.astype(np.int64),
+            server_time=time,
+            cost=time,
+            result=dataclasses.replace(
+                result,
+                queue=self._staffed(servers),
+                notes=tuple(dict.fromkeys([*self._fit_notes, *result.notes])),
+            ),
+            shortfalls=tuple(shortfalls),
+        )
+
+    @property
+    def _within(self) -> float:
+        timed = (c.within for c in self.criteria if c.measure in ("service_level", "p_late"))
+        return next(timed, self.criteria[0].within)
+
+    def _read(self, servers: Counts) -> Reading:
+        views = dict.fromkeys((c.within, c.at_instants) for c in self.criteria)
+        results = {view: self._solve(servers, *view) for view in views}
+        parts = [
+            uses_of(c, results[c.within, c.at_instants], self.request.timeline, self.request.edges)
+            for c in self.criteria
+        ]
+        use, tops, bottoms = (np.array(part) for part in zip(*parts, strict=True))
+        total = bottoms.sum(axis=1)
+        # With nothing under it, the horizon is as bad as its worst row.
+        whole = np.divide(tops.sum(axis=1), total, out=use.max(axis=1), where=total > 0)
+        self.solves += 1
+        self.request.progress(self.solves / (self.solves + _HALFWAY_SOLVES))
+        use = np.column_stack([use, np.minimum(whole, NEVER)])
+        return Reading(use, tops, bottoms, next(iter(results.values())))
+
+    def _solve(self, servers: Counts, within: float, fine: bool) -> Result:
+        request = self.request
+        if (within, fine) not in self._evaluators:
+            self._model = self._model or self._fixed_model(servers)
+            evaluator = Evaluator(
+                self._model,
+                request.report_every,
+                report_every=min(request.report_every, request.horizon) / (INSTANTS if fine else 1),
+                within=within,
+                method=self._method,
+                initial=None if request.periodic else request.initial,
+                **{name: getattr(request, name) for name in ("periodic", "max_wait", "tol", "delta")},
+            )
+            evaluator.starts = self.slots[:-1]
+            self._evaluators[within, fine] = evaluator
+        return self._evaluators[within, fine](servers)
+
+    def _fixed_model(self, servers: Counts) -> Queue:
+        """Let "auto" choose once. Plans judged by different methods or fits could not be compared."""
+        if self._method != "auto":
+            return self.request.queue
+        request = dataclasses.replace(self.request, queue=self._staffed(servers), within=self._within)
+        chooser = Chooser(request)
+        if chooser.earlier == "simulation":
+            raise InputError("Planning cannot go on from a simulated Result. Give initial as a number.")
+        choice = chooser.best() or chooser.last_resort()
+        self._method = choice.method
+        self._fit_notes = () if choice.orders is None else tuple(chooser.fits.notes(choice.orders))
+        return chooser.with_fits(choice.orders).queue
+
+    def _staffed(self, servers: Counts) -> Queue:
+        return self.request.queue.replace(servers=Profile(self.slots[:-1], servers.tolist()))
+
+
+def noise_of(reading: Reading) -> float:
+    """The relative change that the solver's own error could explain."""
+    return 0.0 if math.isnan(reading.result.error) else reading.result.error

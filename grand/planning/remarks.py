@@ -1,0 +1,46 @@
+"""What a reader should know about a plan."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from grand.planning.formulas import Formula
+from grand.planning.judge import Judge
+from grand.planning.plans import Staffing
+
+# Work off duty is worth a note from this share of all work.
+_NOTABLE_OVERTIME = 0.02
+
+
+class ShortfallWarning(RuntimeWarning):
+    """A plan is a best effort at a target that is out of reach."""
+
+
+def warn_if_short(plan: Staffing) -> None:
+    if plan.shortfalls:
+        first = plan.shortfalls[0]
+        warnings.warn(
+            f"This is a best effort, with the {plan._outcome()}: see `shortfalls`. From {first.start:g} to "
+            f"{first.end:g}, {first.measure} is {first.value:.4g} against {first.limit:g}. {first.reason}",
+            ShortfallWarning,
+            stacklevel=3,
+        )
+
+
+def remarks_on(plan: Staffing, judge: Judge) -> Iterator[str]:
+    result, request = plan.result, judge.request
+    served = np.nan_to_num(result.arrivals * (1 - result.p_abandon - result.p_blocked))
+    work = float(served @ Formula(request, judge.criteria).service)
+    off_duty = work - result.summary["mean_busy"] * request.horizon
+    closes_on_a_queue = not request.periodic and plan.servers[-1] == 0 and request.queue.patience is None
+    if off_duty > _NOTABLE_OVERTIME * work > 0 and not closes_on_a_queue:
+        when = "as their shift ends" if request.periodic else "as their shift ends, or after the horizon"
+        yield (
+            f"About {off_duty / work:.0%} of the work is overtime, by servers who finish with their customers "
+            f"{when}. It is not counted as time on duty."
+        )
+    if all(criterion.per == "horizon" for criterion in judge.criteria) and judge.rows > 1:
+        yield "The target holds only over the whole horizon, so single intervals may do far worse."
