@@ -19,7 +19,19 @@ def kernel(function: _Function) -> _Function:
     numba's cache watches only the file of the function, so a kernel may call only kernels of its own file.
     Division by zero is not checked, which lets loops vectorise: callers check divisors.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    return _compiled(function)
+
+
+def leaf(function: _Function) -> _Function:
+    """A `kernel` that allocates nothing and returns no array.
+
+    It is compiled without reference counting, whose atomic operations would cost more than a short loop does.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No cache folder is writable.

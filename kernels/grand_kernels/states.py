@@ -10,7 +10,7 @@ customer's own patience phase takes the place of a.
 
 from typing import NamedTuple
 
-from grand_kernels.jit import Floats, Ints, kernel
+from grand_kernels.jit import Floats, Ints, leaf
 
 # Each move belongs to a clock, whose speed may change while the moves stay the same.
 OUTER, SERVICE, PATIENCE = 0, 1, 2
@@ -43,7 +43,7 @@ class Moves(NamedTuple):
     served: Floats  # The rate at which a waiting customer reaches a server.
 
 
-@kernel
+@leaf
 def fill_longest_wait(waiting: Group, order: Ints, passed: Floats, longest: Floats) -> None:
     """longest[b, u]: the chance that the head of the queue is in patience phase u (Creemers et al. 2014, 3.5).
 
@@ -77,7 +77,7 @@ def fill_longest_wait(waiting: Group, order: Ints, passed: Floats, longest: Floa
                 undecided *= 1 - wins
 
 
-@kernel
+@leaf
 def _add_move(moves: Moves, count: int, state: int, target: int, rate: float, clock: int) -> int:
     """Returns the new count. A target before the first state is a waiting customer's server."""
     if rate <= 0 or target == state:
@@ -90,7 +90,7 @@ def _add_move(moves: Moves, count: int, state: int, target: int, rate: float, cl
     return count + 1
 
 
-@kernel
+@leaf
 def list_moves(
     servers: int,
     serving: Group,
@@ -158,7 +158,7 @@ def list_moves(
     return n
 
 
-@kernel
+@leaf
 def fill_outcomes(moves: Moves, speeds: Floats, own_exits: Floats, levels: Ints, outcomes: Floats) -> None:
     """If nothing changes again, by a waiting customer's state: P(served), P(gives up) and E[wait; served].
 
@@ -193,14 +193,14 @@ def fill_outcomes(moves: Moves, speeds: Floats, own_exits: Floats, levels: Ints,
                     outcomes[which, state] = found[which]
 
 
-@kernel
+@leaf
 def _send(buffers: Floats, source: int, backward: bool, old: int, new: int, chance: float) -> None:
     into, outof = (old, max(new, 0)) if backward else (max(new, 0), old)
     for column in range(buffers.shape[2]):
         buffers[1 - source, into, column] += chance * buffers[source, outof, column]
 
 
-@kernel
+@leaf
 def change_staff(
     before: int,
     after: int,
@@ -284,7 +284,7 @@ def change_staff(
     return steps % 2
 
 
-@kernel
+@leaf
 def observe(
     masses: Floats,
     servers: int,

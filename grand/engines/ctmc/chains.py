@@ -10,10 +10,10 @@ from grand.engines.interrupt import call_kernel
 from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Regime, require_fit
 from grand.model.checks import Floats
-from grand_kernels import states, uniformization
+from grand_kernels import states
 from grand_kernels.lanes import LANES
 from grand_kernels.states import Moves
-from grand_kernels.uniformization import Stencil
+from grand_kernels.stencil import Stencil, find_terms
 
 # Chains are dropped, oldest first, when those kept have more states than this in all.
 _KEPT_STATES = 2_000_000
@@ -31,6 +31,7 @@ class Chain:
         require_fit(regime, phases, capacity)
         serving, waiting = regime.service.group(regime.servers), regime.patience.group(capacity)
         self.capacity = capacity
+        self._tridiagonal = phases == regime.service.phases == regime.patience.phases == 1
         # Where each length of the queue begins; the last entry is the number of states.
         self.levels = (regime.idle_cells - skipped + waiting.first[: capacity + 2] * regime.block) * phases
         self.size = size = int(self.levels[-1])
@@ -65,13 +66,25 @@ class Chain:
         slots = np.empty(len(moves.targets), dtype=np.int64)
         starts, reach = np.empty(chunks + 1, dtype=np.int32), np.empty((2, chunks), dtype=np.int32)
         layout = Stencil(
-            starts, np.empty(most, np.int32), np.empty(most, np.int8), moves.rates, moves.leaving, reach
+            starts,
+            np.empty(most, np.int32),
+            np.empty(most, np.int8),
+            moves.rates,
+            moves.leaving,
+            reach,
+            self._tridiagonal,
         )
         arguments = (moves.starts, moves.targets, moves.clocks, backward, slots, layout)
-        terms = call_kernel(self.size > _LONG_TO_BUILD, uniformization.find_terms, *arguments)
+        terms = call_kernel(self.size > _LONG_TO_BUILD, find_terms, *arguments)
         rates = np.bincount(slots, moves.rates, terms * LANES).astype(np.float64, copy=False)
         return Stencil(
-            starts, layout.sources[:terms].copy(), layout.clocks[:terms].copy(), rates, moves.leaving, reach
+            starts,
+            layout.sources[:terms].copy(),
+            layout.clocks[:terms].copy(),
+            rates,
+            moves.leaving,
+            reach,
+            self._tridiagonal,
         )
 
 
