@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 
 from grand.model import checks
-from grand.model.errors import InputError
+from grand.model.errors import InputError, UnsupportedError
 from grand.model.queue import Queue
 from grand.model.request import Progress, Request, make_request
 from grand.model.result import Result
@@ -35,6 +35,7 @@ def solve(
     initial: int | Result | None = None,
     tol: float | None = None,
     delta: float | None = None,
+    cycle_tol: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Compute what a queue does over its horizon.
@@ -60,6 +61,10 @@ def solve(
         The weighted relative error to reach. By default 1e-8 for "ctmc" and 1e-3 for the others.
     delta : float, optional
         The time step of "grand" or "frontier", for one run with no extrapolation.
+    cycle_tol : float, optional
+        For a periodic run of "grand": repeat the cycle from empty until the relative changes of the mean queue
+        sum to less than this over the periods (Creemers et al. 2014, equation 30). By default the steady state
+        is solved for.
     progress : callable, optional
         Called now and then with the share of the work that is done.
 
@@ -78,6 +83,7 @@ def solve(
         initial=initial,
         tol=tol,
         delta=delta,
+        cycle_tol=cycle_tol,
         progress=progress,
     )
     return run(method, request)
@@ -86,6 +92,10 @@ def solve(
 def run(method: str, request: Request) -> Result:
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(METHODS)}.")
+    if request.cycle_tol is not None and not request.periodic:
+        raise InputError("cycle_tol is for a periodic run. Drop it, or give periodic=True.")
+    if request.cycle_tol is not None and method != "grand":
+        raise UnsupportedError(f"method={method!r} has no cycle_tol. Drop it, or use method='grand'.")
     module, function = METHODS[method].split(":")
     result: Result = getattr(importlib.import_module(module), function)(request)
     request.progress(1.0)

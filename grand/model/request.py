@@ -42,6 +42,7 @@ class Request:
     tol: float | None
     delta: float | None
     progress: Progress
+    cycle_tol: float | None = None
 
     @cached_property
     def edges(self) -> Floats:
@@ -64,6 +65,7 @@ def make_request(
     initial: int | Result | None = None,
     tol: float | None = None,
     delta: float | None = None,
+    cycle_tol: float | None = None,
     progress: Progress | None = None,
 ) -> Request:
     _check_queue(queue)
@@ -96,6 +98,7 @@ def make_request(
         tol=_checked_tol(tol),
         delta=None if delta is None else checks.positive(delta, "delta"),
         progress=progress or no_progress,
+        cycle_tol=None if cycle_tol is None else checks.positive(cycle_tol, "cycle_tol"),
     )
 
 

@@ -1,0 +1,1 @@
+"""`method="grand"`: the stepwise procedure of Creemers et al. (2014)."""

@@ -1,0 +1,94 @@
+"""A horizon that repeats for ever: whether periods of some length can keep up with it, and its state."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from grand.engines.fixed_point import MAX_CYCLES
+from grand.engines.stability import require_stable, saturated_starts
+from grand.engines.states.changes import change_state
+from grand.engines.states.periodic import periodic_state
+from grand.engines.states.plan import Plan, with_heads
+from grand.engines.states.space import State
+from grand.engines.stepwise.grid import Grid, Piece, Wait
+from grand.engines.stepwise.limits import require_memory
+from grand.engines.stepwise.stepper import Stepper
+from grand.model.checks import Floats
+from grand.model.errors import TooLargeError, UnstableError
+from grand.model.phase_type import PhaseType
+from grand.model.profile import Profile
+from grand.model.request import Request
+
+
+def keeps_up(request: Request, plan: Plan, delta: float) -> bool:
+    """Whether a stable queue is still so with periods of length `delta`, which lengthen each service."""
+    if not request.periodic:
+        return True
+    try:
+        require_stable(_slowed(request, plan, delta))
+    except UnstableError:
+        return False
+    return True
+
+
+def _slowed(request: Request, plan: Plan, delta: float) -> Request:
+    """The request with each phase of service as long, on average, as its whole periods make it."""
+    laws = {}
+    for shape, speed in {(regime.service, regime.service_speed) for regime in plan.regimes}:
+        rates = -np.diag(shape.law.generator)
+        factors = -np.expm1(-rates * speed * delta) / (rates * delta)
+        laws[shape, speed] = PhaseType(shape.law.initial, shape.law.generator * factors[:, None])
+    service = Profile(
+        plan.edges[:-1], [laws[regime.service, regime.service_speed] for regime in plan.regimes]
+    )
+    return dataclasses.replace(request, queue=request.queue.replace(service=service))
+
+
+def cycle_end(request: Request, grid: Grid, stepper: Stepper, goal: float) -> tuple[State, float]:
+    """The state that a cycle returns to, and an estimate of the 1-norm of its error."""
+    plan = grid.plan
+    epochs = grid.pieces(plan.edges, Wait(0, 0.0))
+    # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
+    half = epochs[len(epochs) // 2 :]
+    state = _run(grid, stepper, half, with_heads(0, half[0].regime, half[0].arrivals))
+    capacity = saturated_starts(_slowed(request, plan, grid.delta))
+    return periodic_state(plan, lambda start: _run(grid, stepper, epochs, start), state, capacity, goal)[:2]
+
+
+def last_cycle_start(grid: Grid, stepper: Stepper, cycle_tol: float) -> tuple[State, float, int]:
+    """Repeat the cycle from empty until equation (30) is under `cycle_tol`.
+
+    Returns the start of the last cycle, an estimate of the relative error that is left, and the cycles run.
+    """
+    plan = grid.plan
+    require_memory(4 * grid.periods)
+    epochs = grid.pieces(plan.edges, Wait(0, 0.0))
+    state = with_heads(0, plan.regimes[-1], plan.arrivals[-1])
+    earlier, change = None, np.inf
+    for cycle in range(1, MAX_CYCLES + 1):
+        chunks: list[Floats] = []
+        end, queues = _run(grid, stepper, epochs, state, chunks), np.concatenate(chunks)
+        if earlier is not None:
+            steps = np.abs(queues - earlier)
+            # A ratio of two queues that are lost in the floor means nothing.
+            epsilon = float((steps / np.maximum(earlier, 1e6 * stepper.floor / min(cycle_tol, 1))).sum())
+            before, change = change, float(steps.sum()) / max(float(queues.sum()), 1e-300)
+            if epsilon < cycle_tol:
+                shrinking = min(change / before, 0.99) if 0 < before < np.inf else 0.5
+                return state, change * shrinking / (1 - shrinking), cycle
+        state, earlier = end._replace(vector=end.vector / end.vector.sum()), queues
+    raise TooLargeError(
+        f"After {MAX_CYCLES} cycles the queue still changes by {epsilon:.2g}, above cycle_tol={cycle_tol:g}. "
+        "Drop cycle_tol, to have the steady state solved for, or give a larger one."
+    )
+
+
+def _run(
+    grid: Grid, stepper: Stepper, epochs: list[Piece], state: State, queues: list[Floats] | None = None
+) -> State:
+    for epoch in epochs:
+        state = change_state(state, epoch.regime, epoch.arrivals, grid.plan.rule)
+        state = stepper.advance(state, epoch.rate, epoch.periods, queues=queues).end
+    return state
