@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from datetime import datetime, time
 
 import numpy as np
@@ -49,6 +50,20 @@ class Axis:
     @property
     def step_edges(self) -> Floats:
         return np.append(self.edges[self.firsts], self.edges[-1])
+
+    def cut(self, times: Floats) -> Axis:
+        """The same axis with its rows cut at the `times`, unless that makes too many."""
+        rows = np.searchsorted(self.starts, times, side="right") - 1
+        into = (times - self.starts[rows]) / self.lengths[rows]
+        starts = np.union1d(self.starts, times[(into > 1e-6) & (into < 1 - 1e-6)])
+        if len(starts) > MOST_STEPS:
+            return self
+        finer = copy.copy(self)
+        finer.starts, finer.firsts = starts, np.arange(len(starts))
+        finer.edges = np.append(self.position(starts), self.edges[-1])
+        finer.ends = starts + np.diff(finer.edges)
+        finer.openings = np.searchsorted(starts, self.starts[self.openings])
+        return finer
 
     def position(self, times: Floats) -> Floats:
         """Where times of the queue are. One in closed hours is at the closing before it."""

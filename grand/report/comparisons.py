@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -20,6 +19,7 @@ from grand.report.axis import Axis
 from grand.report.contents import Contents, Listing, result_contents
 from grand.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, Panel, finite, line_width
 from grand.report.panels import CHARTS, charted, curve, demand_panel, draw_target, scale, title_of
+from grand.report.targets import Level, Levels, asked_levels
 
 _COLOURS = (ORANGE, BLUE, GREEN, RED, PURPLE, SKY, GREY, "#8a6d00")
 _DASHES = ("-", "--", "-.", ":")
@@ -27,10 +27,10 @@ _DASHES = ("-", "--", "-.", ":")
 _MOST_OVERSHOOT = 3
 
 
-def comparison_contents(found: Comparison, clock: Clock | None, targets: Mapping[str, float]) -> Contents:
+def comparison_contents(found: Comparison, clock: Clock | None, target: object) -> Contents:
     reference, units = found.results[found.reference], clock or Clock(1.0)
     if isinstance(reference, Result):
-        axis = Axis(reference, clock)
+        axis, targets = Axis(reference, clock), asked_levels(target, reference.within)
         panels = [demand_panel(reference, axis), *_panels(found, axis, targets)]
         base = dataclasses.replace(result_contents(reference, clock, targets), panels=panels)
     else:
@@ -52,7 +52,7 @@ def comparison_contents(found: Comparison, clock: Clock | None, targets: Mapping
     )
 
 
-def _panels(found: Comparison, axis: Axis, targets: Mapping[str, float]) -> list[Panel]:
+def _panels(found: Comparison, axis: Axis, targets: Levels) -> list[Panel]:
     reference = found.results[found.reference]
     return [
         Panel(
@@ -67,7 +67,7 @@ def _panels(found: Comparison, axis: Axis, targets: Mapping[str, float]) -> list
     ]
 
 
-def _draw(found: Comparison, name: str, axis: Axis, target: float | None, axes: Axes) -> None:
+def _draw(found: Comparison, name: str, axis: Axis, target: Level | None, axes: Axes) -> None:
     exact = series.measure(found.results[found.reference], name, axis)
     curve(axes, name, axis, exact, color=INK, linewidth=1.5 * line_width(axis), label=found.reference)
     others = [method for method in found.results if method != found.reference]
@@ -78,7 +78,7 @@ def _draw(found: Comparison, name: str, axis: Axis, target: float | None, axes: 
             curve(axes, name, axis, values, linewidth=0.7 * line_width(axis), label=method, **style)
     highest = min(axes.dataLim.y1, _MOST_OVERSHOOT * float(np.nan_to_num(finite(exact)).max()))
     draw_target(axes, name, axis, target)
-    scale(axes, name, axis, max(highest, target or 0.0))
+    scale(axes, name, axis, max(highest, target.value if target else 0.0))
 
 
 def _findings(found: Comparison) -> list[str]:

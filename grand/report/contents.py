@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grand.files.clock import Clock
@@ -14,6 +14,7 @@ from grand.report import series, words
 from grand.report.axis import Axis
 from grand.report.drawing import Panel
 from grand.report.panels import result_panels
+from grand.report.targets import Levels
 
 # A browser takes seconds to lay out more.
 MOST_TABLE_ROWS = 3000
@@ -54,9 +55,11 @@ class Contents:
     notes: Sequence[str] = ()
 
 
-def result_contents(result: Result, clock: Clock | None, targets: Mapping[str, float]) -> Contents:
+def result_contents(
+    result: Result, clock: Clock | None, targets: Levels, rival: Result | None = None
+) -> Contents:
     """`targets` are levels to draw in the panels of their measures."""
-    axis = Axis(result, clock)
+    axis, level = Axis(result, clock), targets.get("service_level")
     table = result_table(result, clock or Clock(1.0))
     figures = {figure.key: figure for figure in table.summary if figure.brief}
     if result.queue.patience is None:
@@ -71,8 +74,8 @@ def result_contents(result: Result, clock: Clock | None, targets: Mapping[str, f
         extent=words.extent(result, axis),
         figures=shown
         + [figure for figure in figures.values() if figure not in shown][: max(6 - len(shown), 0)],
-        findings=list(words.findings(result, axis, targets.get("service_level"))),
-        panels=result_panels(result, axis, targets),
+        findings=list(words.findings(result, axis, None if level is None or level.overall else level.value)),
+        panels=result_panels(result, axis, targets, rival),
         axis_note=words.axis_note(axis),
         listings=[_rows(columns) if len(result.time) <= MOST_TABLE_ROWS else _pooled_rows(result, axis)],
         assumptions=[*words.assumptions(result, axis), words.method_sentence(result)],

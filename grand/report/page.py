@@ -42,13 +42,11 @@ def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
 
 
 def _card(figure: Figure) -> dict[str, str]:
-    large = figure.kind == "number" and abs(figure.value) >= 100
-    kind: Kind = "count" if large else figure.kind
-    return {
-        "label": figure.heading,
-        "value": _text(figure.value, kind) or "\u2013",
-        "margin": _margin(figure.half_width, kind),
-    }
+    value = _text(figure.value, figure.kind) or "\u2013"
+    if figure.kind == "number":
+        places = 0 if figure.key == "arrivals" and figure.value >= 100 else 2
+        value = f"{round(figure.value, places):,.12g}" if math.isfinite(figure.value) else value
+    return {"label": figure.heading, "value": value, "margin": _margin(figure.half_width, figure.kind)}
 
 
 def _chart(panel: Panel) -> dict[str, Any]:

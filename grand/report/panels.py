@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from grand.model.checks import Floats
+from grand.model.queue import profile_of
 from grand.model.result import Result
 from grand.report import series
 from grand.report.axis import Axis
@@ -19,7 +19,6 @@ from grand.report.drawing import (
     GREEN,
     GREY,
     INK,
-    ORANGE,
     PURPLE,
     RED,
     SKY,
@@ -29,6 +28,7 @@ from grand.report.drawing import (
     line_width,
     steps,
 )
+from grand.report.targets import Level, Levels
 from grand.report.words import on_time
 
 # For each measure: the title of its panel, its colour and what it means.
@@ -52,26 +52,35 @@ CHARTS = {
     "p_blocked": ("Turned away", RED, "The share of each interval's arrivals who find no room to wait."),
     "p_delay": ("Chance of waiting", BLUE, "For a customer who arrives at the start of each interval."),
     "p_late": ("Chance of a late start", BLUE, "The chance that a patient customer is not served {on_time}."),
-    "occupancy": ("Occupancy", ORANGE, "The share of their time on duty that agents spend serving."),
+    "occupancy": ("Occupancy", BLUE, "The share of their time on duty that agents spend serving."),
     "mean_busy": ("Busy agents", BLUE, "The number serving at the start of each interval."),
+}
+_RIVAL_STYLE: dict[str, Any] = {
+    "label": "Staffed by Erlang C",
+    "color": "#9aa3ae",
+    "linewidth": 1.3,
+    "zorder": 1.9,
 }
 _AT_AN_INSTANT = ("mean_queue", "p_delay", "p_late", "mean_busy")
 
 
-def result_panels(result: Result, axis: Axis, targets: Mapping[str, float]) -> list[Panel]:
-    """Demand against staff, then each measure that tells something or has a target."""
-    panels = [demand_panel(result, axis)]
+def result_panels(result: Result, axis: Axis, targets: Levels, rival: Result | None = None) -> list[Panel]:
+    """Demand against staff, then each measure that tells something or has a target.
+
+    `rival` is the same queue as Erlang C would staff it.
+    """
+    panels = [demand_panel(result, axis, rival)]
     for name in charted(result, targets):
         caption = CHARTS[name][2].format(on_time=on_time(result, axis.clock))
         if name == "mean_queue":
             caption += " The bands show how much days differ." * (result.queue_pmf is not None)
             caption += " A queue that builds and clears within an interval is not seen." * _is_coarse(axis)
-        draw = partial(_draw_measure, result, name, axis, targets.get(name))
+        draw = partial(_draw_measure, result, name, axis, targets.get(name), rival)
         panels.append(Panel(title_of(name, result, axis), caption, axis, draw))
     return panels
 
 
-def charted(result: Result, targets: Mapping[str, float]) -> list[str]:
+def charted(result: Result, targets: Levels) -> list[str]:
     names = {"service_level", "mean_queue", "mean_wait", *targets}
     if result.queue.patience is not None:
         names.add("p_abandon")
@@ -86,8 +95,10 @@ def title_of(name: str, result: Result, axis: Axis) -> str:
     return f"Served {on_time(result, axis.clock)}" if name == "service_level" else CHARTS[name][0]
 
 
-def demand_panel(result: Result, axis: Axis, needed: Floats | None = None) -> Panel:
-    """`needed` is a further number of agents for each row, to set beside those on duty."""
+def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Panel:
+    queues = [result.queue] if rival is None else [result.queue, rival.queue]
+    # A break may be shorter than a row.
+    axis = rows.cut(np.concatenate([profile_of(queue, "servers").starts for queue in queues]))
 
     def draw(axes: Axes) -> None:
         work = axis.mean(series.workload(result.queue, axis), axis.lengths)
@@ -96,8 +107,9 @@ def demand_panel(result: Result, axis: Axis, needed: Floats | None = None) -> Pa
         if (work > staff + 1e-9).any():
             band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
         steps(axes, axis, staff, color=INK, label="Agents on duty")
-        if needed is not None:
-            steps(axes, axis, axis.mean(needed, axis.lengths), color=ORANGE, linestyle="--", label="Needed")
+        if rival is not None:
+            others = axis.mean(series.staff(rival.queue, axis), axis.lengths)
+            steps(axes, axis, others, **_RIVAL_STYLE)
         scale(axes, "servers", axis, axes.dataLim.y1)
 
     caption = (
@@ -107,7 +119,9 @@ def demand_panel(result: Result, axis: Axis, needed: Floats | None = None) -> Pa
     return Panel("Demand against staff", caption, axis, draw)
 
 
-def _draw_measure(result: Result, name: str, axis: Axis, target: float | None, axes: Axes) -> None:
+def _draw_measure(
+    result: Result, name: str, axis: Axis, target: Level | None, rival: Result | None, axes: Axes
+) -> None:
     colour, values = CHARTS[name][1], series.measure(result, name, axis)
     if name == "mean_queue" and result.queue_pmf is not None:
         for share, alpha, label in ((0.05, 0.14, "5th to 95th percentile"), (0.25, 0.28, "25th to 75th")):
@@ -122,7 +136,10 @@ def _draw_measure(result: Result, name: str, axis: Axis, target: float | None, a
         _area(axes, name, axis, low, high, color=GREY, alpha=0.35, label="95% confidence")
     dots = {"linestyle": "", "marker": "o", "markersize": 4, "clip_on": False}
     style = dots if name in _AT_AN_INSTANT and _is_coarse(axis) else {}
-    curve(axes, name, axis, values, color=colour, label="Mean" if name == "mean_queue" else None, **style)
+    label = "Mean" if name == "mean_queue" else "" if rival is None else "This plan"
+    curve(axes, name, axis, values, color=colour, label=label, **style)
+    if rival is not None and name != "mean_queue" and np.array_equal(rival.time, result.time):
+        curve(axes, name, axis, series.measure(rival, name, axis), **_RIVAL_STYLE)
     draw_target(axes, name, axis, target)
     top = scale(axes, name, axis, axes.dataLim.y1)
     if np.isinf(values).any():
@@ -132,10 +149,13 @@ def _draw_measure(result: Result, name: str, axis: Axis, target: float | None, a
         axes.text(0.5, 0.5, "No customers to measure", ha="center", color=GREY, transform=axes.transAxes)
 
 
-def draw_target(axes: Axes, name: str, axis: Axis, target: float | None) -> None:
+def draw_target(axes: Axes, name: str, axis: Axis, target: Level | None) -> None:
     if target is not None:
-        label = f"Target {tick_text(name, axis, target, target)}"
-        axes.plot([0, axis.edges[-1]], [target] * 2, color=INK, linewidth=1, linestyle="--", label=label)
+        kind = "Overall target" if target.overall else "Target"
+        label = f"{kind} {tick_text(name, axis, target.value, target.value)}"
+        axes.plot(
+            [0, axis.edges[-1]], [target.value] * 2, color=INK, linewidth=1, linestyle="--", label=label
+        )
 
 
 def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> None:

@@ -1,22 +1,24 @@
-"""The figures behind the `plot` methods. Each takes the options of `plot_result`."""
+"""The figures behind the `plot` methods. `plot_result` describes their options."""
 
 from __future__ import annotations
 
 from datetime import date, time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from grand.files.clock import Clock
-from grand.files.values import parse_length, parse_share
+from grand.files.scenario import _clock_from
+from grand.files.values import parse_length
+from grand.methods.comparison import Comparison
 from grand.model.errors import InputError
 from grand.model.result import Result
+from grand.planning.plans import Plan, Roster
+from grand.report.comparisons import comparison_contents
 from grand.report.contents import Contents, result_contents
 from grand.report.drawing import stacked
-from grand.report.panels import CHARTS
-
-if TYPE_CHECKING:
-    from grand.methods.comparison import Comparison
+from grand.report.plans import plan_contents, roster_contents
+from grand.report.targets import asked_levels
 
 
 def plot_result(
@@ -44,7 +46,9 @@ def plot_result(
     matplotlib.figure.Figure
         A notebook shows it, and its `savefig` writes it. It needs no display, and pyplot does not hold it.
     """
-    return picture(result_contents(result, _clock(time_unit, start), levels_of(target)), title)
+    return picture(
+        result_contents(result, _clock(time_unit, start), asked_levels(target, result.within)), title
+    )
 
 
 def plot_comparison(
@@ -56,27 +60,36 @@ def plot_comparison(
     title: str | None = None,
 ) -> Figure:
     """Draw the main measures with a line for each method."""
-    from grand.report.comparisons import comparison_contents
+    return picture(comparison_contents(comparison, _clock(time_unit, start), target), title)
 
-    return picture(comparison_contents(comparison, _clock(time_unit, start), levels_of(target)), title)
+
+def plot_plan(
+    plan: Plan,
+    *,
+    time_unit: str | None = None,
+    start: str | date | time | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw a plan beside Erlang C's, with what each achieves against the plan's own targets."""
+    return picture(plan_contents(plan, _clock(time_unit, start)), title)
+
+
+def plot_roster(
+    roster: Roster,
+    *,
+    time_unit: str | None = None,
+    start: str | date | time | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the shifts, the staff that they give and what they achieve against the roster's own targets."""
+    return picture(roster_contents(roster, _clock(time_unit, start)), title)
 
 
 def picture(contents: Contents, title: str | None) -> Figure:
     return stacked(contents.panels, title, " ".join([*contents.alerts, contents.axis_note]).strip())
 
 
-def levels_of(target: Any) -> dict[str, float]:
-    """The level of each measure that a Target, or a service level alone, asks for."""
-    if target is None:
-        return {}
-    if not hasattr(target, "service_level"):
-        return {"service_level": parse_share(target, "target")}
-    return {name: level for name in CHARTS if (level := getattr(target, name, None)) is not None}
-
-
 def _clock(time_unit: str | None, start: object) -> Clock | None:
-    from grand.files.scenario import _clock_from
-
     if time_unit is None and start is not None:
         raise InputError(
             "start is given without time_unit. Say what the queue's times are in: time_unit='min'."

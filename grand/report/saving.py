@@ -50,12 +50,18 @@ def save(
 def _contents(subject: Any, clock: Clock, target: Any) -> Contents:
     from grand.methods.comparison import Comparison
     from grand.model.result import Result
+    from grand.planning.plans import Plan, Roster
     from grand.report.comparisons import comparison_contents
     from grand.report.contents import result_contents
-    from grand.report.plots import levels_of
+    from grand.report.plans import plan_contents, roster_contents
+    from grand.report.targets import asked_levels
 
     if isinstance(subject, Result):
-        return result_contents(subject, clock, levels_of(target))
+        return result_contents(subject, clock, asked_levels(target, subject.within))
     if isinstance(subject, Comparison):
-        return comparison_contents(subject, clock, levels_of(target))
+        return comparison_contents(subject, clock, target)
+    if isinstance(subject, Plan):
+        return plan_contents(subject, clock)
+    if isinstance(subject, Roster):
+        return roster_contents(subject, clock)
     raise UnsupportedError(f"There is no picture of a {type(subject).__name__}. Write a .csv or .xlsx file.")

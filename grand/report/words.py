@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grand.files.clock import Clock, duration_text
+from grand.files.clock import DAY, Clock, duration_text
 from grand.files.text_output import value_text
 from grand.model.arrivals import MarkovArrivals
 from grand.model.distribution import Distribution
@@ -63,14 +63,14 @@ def on_time(result: Result, clock: Clock | None) -> str:
 
 
 def extent(result: Result, axis: Axis) -> str:
-    """`08:00 to 20:00, in 24 intervals of 30min`."""
+    """`From 08:00 to 20:00, in 24 intervals of 30min`."""
     first, last = (time_label(float(time), axis.clock) for time in (axis.starts[0], axis.ends[-1]))
     rows = len(axis.starts)
-    span = (
-        f"A full cycle from {first}" if first == last else f"From {first} to {last.removeprefix(first[:11])}"
-    )
-    if axis.clock and not axis.clock.dated and first != last:
-        span = f"{length_text(float(axis.ends[-1]), axis.clock)} from {first}"
+    clock, length = axis.clock, float(axis.ends[-1])
+    if clock and not clock.dated and (clock.start is None or length * clock.unit >= DAY):
+        span = length_text(length, clock) + f" from {first}" * (clock.start is not None)
+    else:
+        span = f"From {first} to {last.removeprefix(first[:11])}"
     days = f" on {len(axis.openings):,} days" * (len(axis.openings) > 1)
     return span + f", in {rows:,} intervals of {length_text(result.report_every, axis.clock)}{days}" * (
         rows > 1

@@ -1,0 +1,150 @@
+"""The pictures and the reports of staffing plans and schedules."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+
+from grand.files.clock import Clock
+from grand.files.result_table import MEASURES
+from grand.files.table import Column, Figure, time_column
+from grand.planning.plans import Plan, Roster, Staffing
+from grand.report import words
+from grand.report.axis import Axis
+from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
+from grand.report.shift_chart import shift_panel
+from grand.report.targets import levels_of, limit_text, target_sentences
+
+
+def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
+    base = _staffing_contents(plan, clock)
+    findings, listings, figures = list(base.findings), list(base.listings), list(base.figures)
+    figures.insert(1, Figure("peak", "Most agents at once", "count", int(plan.servers.max())))
+    if plan.shrinkage:
+        paid = _time_text(plan.server_time / (1 - plan.shrinkage), clock)
+        findings.append(
+            f"With {100 * plan.shrinkage:g}% shrinkage the headcount is the agents divided by {1 - plan.shrinkage:g}: "
+            f"{paid} before rounding, and at most {plan.rounded_headcount.max():,} people at once."
+        )
+        rows = listings[-1]
+        if len(rows.columns[0].values) == len(plan.servers):
+            more = [
+                Column("headcount", "Headcount", "number", plan.headcount.tolist()),
+                Column("rounded_headcount", "Rounded up", "count", plan.rounded_headcount.tolist()),
+            ]
+            listings[-1] = dataclasses.replace(rows, columns=[*rows.columns[:2], *more, *rows.columns[2:]])
+    return dataclasses.replace(
+        base, kind="Staffing plan", figures=figures[:6], findings=findings, listings=listings
+    )
+
+
+def roster_contents(roster: Roster, clock: Clock | None) -> Contents:
+    base = _staffing_contents(roster, clock, list(_optimality(roster)))
+    people = Figure("shifts", "Shifts worked", "count", int(roster.counts.sum()))
+    priced = _is_priced(roster)
+    cost = [Figure("cost", "Cost", "number", roster.cost)] * priced
+    panels = [shift_panel(roster, Axis(roster.result, clock))] if roster.counts.any() else []
+    return dataclasses.replace(
+        base,
+        kind="Shift schedule",
+        figures=[*cost, people, *base.figures][:6],
+        panels=[*panels, *base.panels],
+        listings=[_shifts(roster, clock or Clock(1.0), priced), *base.listings],
+    )
+
+
+def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequence[str] = ()) -> Contents:
+    result, rival = plan.result, plan.erlang_c
+    levels = levels_of(plan.targets, result.within)
+    base = result_contents(result, clock, levels, None if rival is None else rival.result)
+    hours = plan.server_time * (1 if clock is None else clock.unit / 3600)
+    findings = [*target_sentences(plan.targets, clock)]
+    findings[-1] += " It is met." * (not plan.shortfalls)
+    if rival is not None:
+        price = f" and cost {round(rival.cost, 2):,.10g}" * (isinstance(plan, Roster) and _is_priced(plan))
+        findings.append(
+            f"Staffing by Erlang C would take {_time_text(rival.server_time, clock)}{price}, "
+            f"with the {rival._outcome()}."
+        )
+    return dataclasses.replace(
+        base,
+        alerts=[f"This is a best effort, with the {plan._outcome()}."] * bool(plan.shortfalls),
+        figures=[
+            Figure("hours", "Agent time" if clock is None else "Agent hours", "number", hours),
+            *base.figures,
+        ],
+        findings=[*findings, *remarks, *words.findings(result, Axis(result, clock), None)],
+        listings=[*_shortfalls(plan, clock), *base.listings],
+        notes=list(dict.fromkeys([*plan.notes, *result.notes])),
+    )
+
+
+def _time_text(server_time: float, clock: Clock | None) -> str:
+    if clock is None:
+        return f"an agent time of {server_time:,.6g}"
+    return f"{round(server_time * clock.unit / 3600, 1):,.10g} agent hours"
+
+
+def _is_priced(roster: Roster) -> bool:
+    """Whether the costs are anything but the paid lengths."""
+    paid = (shift.length - sum(pause for _, pause in shift.breaks) for shift in roster.shifts)
+    rates = [shift.cost / length for shift, length in zip(roster.shifts, paid, strict=True)]
+    return not all(math.isclose(rate, 1) for rate in rates)
+
+
+def _optimality(roster: Roster) -> Iterator[str]:
+    if not roster.shortfalls and roster.cost > 0 and math.isfinite(roster.lower_bound):
+        gap = 1 - roster.lower_bound / roster.cost
+        saving = "is cheaper" if gap < 1e-9 else f"can save more than {math.ceil(1000 * gap) / 1000:.1%}"
+        yield f"No other choice of these shifts that meets the target {saving}, under the assumption in the notes."
+
+
+def _shortfalls(plan: Staffing, clock: Clock | None) -> Iterator[Listing]:
+    if not (missed := plan.shortfalls[:MOST_TABLE_ROWS]):
+        return
+    starts = ["Overall" if miss.row is None else words.time_label(miss.start, clock) for miss in missed]
+    reached = [
+        limit_text(miss.measure, miss.value, clock) if math.isfinite(miss.value) else "none"
+        for miss in missed
+    ]
+    columns = [
+        Column("start", "From", "text", starts),
+        Column("measure", "Measure", "text", [MEASURES[miss.measure][0] for miss in missed]),
+        Column("value", "Reached", "text", reached),
+        Column("limit", "Target", "text", [limit_text(miss.measure, miss.limit, clock) for miss in missed]),
+        Column("reason", "Why", "text", [miss.reason for miss in missed]),
+    ]
+    more = f"These are the first {len(missed):,} of {len(plan.shortfalls):,}." * (
+        len(missed) < len(plan.shortfalls)
+    )
+    yield Listing("Where the target is missed", columns, more)
+
+
+def _shifts(roster: Roster, clock: Clock, priced: bool) -> Listing:
+    used = sorted(
+        ((shift, count) for shift, count in zip(roster.shifts, roster.counts.tolist(), strict=True) if count),
+        key=lambda pair: pair[0].start,
+    )
+    columns = [
+        Column("name", "Shift", "text", [shift.name for shift, _ in used]),
+        Column("count", "People", "count", [count for _, count in used]),
+        time_column(clock, (shift.start for shift, _ in used), "start", "Start"),
+        time_column(clock, (shift.start + shift.length for shift, _ in used), "end", "End"),
+    ]
+    if any(shift.breaks for shift, _ in used):
+        breaks = [
+            ", ".join(
+                f"{words.length_text(pause, clock)} at {clock.label(s.start + at)}" for at, pause in s.breaks
+            )
+            for s, _ in used
+        ]
+        columns.append(Column("breaks", "Breaks", "text", breaks))
+    if priced:
+        columns.append(Column("cost", "Cost", "number", [count * shift.cost for shift, count in used]))
+    unused = len(roster.shifts) - len(used)
+    return Listing(
+        "Shifts",
+        columns,
+        f"Nobody works {unused:,} of the {len(roster.shifts):,} shifts on offer." * bool(unused),
+    )
