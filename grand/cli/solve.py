@@ -1,6 +1,5 @@
 """`grand solve`."""
 
-import grand
 from grand.cli.options import Delta, FileOptions, Initial, Method, OutputOptions, ReportEvery, Tol
 from grand.cli.output import check_output
 
@@ -19,23 +18,19 @@ def command(
     Example: `grand solve calls.csv --service 4min --patience 3min --agents 12 --within 20s`
     """
     from grand.cli.loading import load
-    from grand.cli.results import emit_result, solve_days
+    from grand.cli.results import emit_result, solve_all_days
 
     check_output(out, file.file)
     loaded = load(file)
     row, step = loaded.duration(report_every, "--report-every"), loaded.duration(delta, "--delta")
-    result = solve_days(
+    result = solve_all_days(
         loaded,
-        lambda day, progress: grand.solve(
-            day.queue,
-            method=method,
-            periodic=loaded.periodic,
-            report_every=row,
-            within=loaded.within,
-            initial=initial,
-            tol=tol,
-            delta=step,
-            progress=progress,
-        ),
+        method=method,
+        periodic=loaded.periodic,
+        report_every=row,
+        within=loaded.within,
+        initial=initial,
+        tol=tol,
+        delta=step,
     )
     emit_result(result, loaded, out)

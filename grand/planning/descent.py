@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from grand.model.checks import Floats
 from grand.planning.effects import Effects, Prober
 from grand.planning.feasible import Region
 from grand.planning.plans import Counts
 from grand.planning.programme import minimise
 
-_PRECISION = 1e-5
+_PRECISION = 2e-3
 # Trades that are put to the solver, from one set of effects, before giving up on them.
-_TRADES = 8
-# Branches in the search for one trade. A limit in seconds would make the plan depend on the machine.
+_TRADES = 4
+# The slots in one integer programme, and its branches. A limit in seconds would tie the plan to the machine.
+_WINDOW = 32
 _NODES = 50
 
 
@@ -24,62 +27,91 @@ class Descent:
     def __init__(self, region: Region) -> None:
         self._region, self._judge = region, region.judge
         self._prober = Prober(region.judge, _PRECISION)
+        self._windows_drawn = 0
 
     def lowest(self, servers: Counts) -> Counts:
         """Go on until no server can be taken from any slot, and no trade is found that saves time."""
-        while True:
-            move = next((m for m in self._moves(servers) if self._judge.meets(servers + m)), None)
-            if move is None:
-                return servers
+        while (move := next(self._savings(servers), None)) is not None:
             servers = servers + move
             while self._allows(servers + move):
                 servers, move = servers + move, 2 * move
+        return servers
 
     def _allows(self, servers: Counts) -> bool:
-        region = self._region
-        return bool(((region.floor <= servers) & (servers <= region.top)).all()) and self._judge.meets(
-            servers
-        )
+        within_bounds = ((self._region.floor <= servers) & (servers <= self._region.top)).all()
+        return bool(within_bounds) and self._judge.meets(servers)
 
-    def _moves(self, servers: Counts) -> Iterator[Counts]:
-        """Changes that save time and may meet the target, the most promising first."""
-        region, prober = self._region, self._prober
-        slack = (self._judge.limits - self._judge.read(servers).use).ravel()
+    def _saves(self, move: Counts) -> bool:
+        return bool(move @ self._judge.lengths < -1e-6 * self._judge.lengths.min())
+
+    def _savings(self, servers: Counts) -> Iterator[Counts]:
+        """Changes that save time and meet the target."""
+        region, judge, prober = self._region, self._judge, self._prober
+        reading = judge.read(servers)
+        slack = judge.limits - reading.use
         fewer = prober.effects(servers, -1, servers > region.floor)
         if not fewer.known.any():
             return
-        more = prober.effects(servers, 1, servers < region.top)
-        yield from self._trades(servers, fewer, more)
-        # What the effects miss by no more than their own error is left to the solver.
-        changes = fewer.changes.tocoo()
-        ruled_out = changes.col[changes.data > slack[changes.row] + 10 * prober.precision]
+        yield from self._trades(
+            servers, slack.ravel(), fewer, prober.effects(servers, 1, servers < region.top)
+        )
+        # A removal is ruled out only by a miss far beyond what changes elsewhere could have caused.
+        doubt = np.full(slack.shape, 10 * prober.precision)
+        doubt[:, -1] *= reading.bottoms.max(axis=1) / np.maximum(reading.bottoms.sum(axis=1), 1e-300)
+        changes, move = fewer.changes.tocoo(), np.zeros_like(servers)
+        ruled_out = changes.col[changes.data > (slack + doubt).ravel()[changes.row]]
         for slot in np.setdiff1d(np.flatnonzero(fewer.known), ruled_out):
-            yield -1 * (np.arange(len(servers)) == slot)
+            move[slot] = -1
+            move[slot] *= judge.meets(servers + move)
+        if move.any():
+            yield move
 
-    def _trades(self, servers: Counts, fewer: Effects, more: Effects) -> Iterator[Counts]:
-        """The best choice of one fewer, the same or one more in each slot, if effects simply added up."""
-        from scipy.sparse import eye_array, hstack, vstack
+    def _trades(self, servers: Counts, slack: Floats, fewer: Effects, more: Effects) -> Iterator[Counts]:
+        """Choices of one fewer, the same or one more in each slot, made as if effects simply added up."""
+        from scipy.sparse import hstack
 
         judge, size = self._judge, len(servers)
-        limited = np.flatnonzero(np.isfinite(judge.limits))
-        slack = (judge.limits - judge.read(servers).use).ravel()[limited]
-        changes = hstack([fewer.changes, more.changes], format="csr")[limited]
-        changes.data = changes.data.clip(-1e3, 1e3) * (np.abs(changes.data) > self._prober.precision / 10)
-        matrix = vstack([changes, hstack([eye_array(size)] * 2)])
-        costs, allowed = np.append(-judge.lengths, judge.lengths), np.append(fewer.known, more.known)
+        changes = hstack([fewer.changes, more.changes], format="csc")
+        on_horizon = changes.indices % (judge.rows + 1) == judge.rows
+        changes.data = changes.data.clip(-1e3, 1e3) * (on_horizon | (np.abs(changes.data) > _PRECISION))
+        changes.eliminate_zeros()
+        slack, allowed = slack.copy(), np.append(fewer.known, more.known)
         for _ in range(_TRADES):
-            caps = np.append(slack, np.ones(size))
-            chosen = minimise(costs, matrix, caps, 0 * costs, allowed * 1, nodes=_NODES).values
-            if chosen is None or costs @ chosen > -1e-6 * judge.lengths.min():
+            chosen = self._choice(changes, slack, allowed)
+            trial = servers + chosen[size:] - chosen[:size]
+            if not self._saves(trial - servers) or judge.try_read(trial) is None:
                 return
-            move = chosen[size:] - chosen[:size]
-            yield move
-            if judge.try_read(servers + move) is None:
-                return
+            broken, mended = judge.broken(trial), self._region.raised(trial)
+            if self._saves(mended - servers) and judge.meets(mended):
+                yield mended - servers
             # Ask for more where the prediction was too kind, but let doing nothing stay possible.
             predicted = changes @ chosen
-            for line in np.flatnonzero(judge.broken(servers + move).ravel()[limited]):
+            for line in np.flatnonzero(broken):
                 if predicted[line] > 1e-4:
                     slack[line] = predicted[line] - max(1e-4, predicted[line] / 20)
                 else:
-                    allowed[np.argmax(changes[[line]].toarray()[0] * chosen + chosen * 1e-9)] = False
+                    allowed[np.argmax((changes[[line]].toarray()[0] + 1e-9) * chosen)] = False
+
+    def _choice(self, changes: Any, slack: Floats, allowed: Any) -> Counts:
+        """A 1 for each column of `changes` to take. Limits by row make a long programme slow, so it is cut up."""
+        from scipy.sparse import eye_array, hstack, vstack
+
+        judge, size = self._judge, len(allowed) // 2
+        windows = -(-size // _WINDOW) if np.isfinite(judge.limits[:, :-1]).any() else 1
+        self._windows_drawn += (
+            1  # The cuts between them move each time, so that no trade stays hidden by one.
+        )
+        order = np.roll(np.arange(size), self._windows_drawn * (_WINDOW // 3 + 1))
+        chosen, costs = np.zeros(2 * size, dtype=np.int64), np.append(-judge.lengths, judge.lengths)
+        for slots in np.array_split(order, windows):
+            columns = np.append(slots, slots + size)
+            part = changes[:, columns]
+            lines = np.unique(part.indices)
+            matrix = vstack([part[lines], hstack([eye_array(len(slots))] * 2)])
+            caps = np.append(np.maximum((slack - changes @ chosen)[lines], 0), np.ones(len(slots)))
+            found = minimise(
+                costs[columns], matrix, caps, 0 * columns, 1 * allowed[columns], nodes=_NODES
+            ).values
+            if found is not None and costs[columns] @ found < 0:
+                chosen[columns] = found
+        return chosen

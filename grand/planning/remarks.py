@@ -44,3 +44,9 @@ def remarks_on(plan: Staffing, judge: Judge) -> Iterator[str]:
         )
     if all(criterion.per == "horizon" for criterion in judge.criteria) and judge.rows > 1:
         yield "The target holds only over the whole horizon, so single intervals may do far worse."
+    staffed = np.bincount(judge.row_of, plan.servers) > 0
+    if empty := int((judge.open & ~staffed & ~plan.missed).sum()):
+        yield (
+            f"Customers arrive in {empty:,} interval{'s' * (empty > 1)} with nobody on duty, which this target "
+            "allows. To prevent that, set a floor on the staff or a target for every interval."
+        )

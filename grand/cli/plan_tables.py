@@ -1,0 +1,157 @@
+"""Plans and rosters as Tables."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from grand.files.clock import Clock, duration_text, time_text
+from grand.files.result_table import MEASURES, result_table
+from grand.files.shift_patterns import HOUR
+from grand.files.table import Column, Figure, Table, time_column
+from grand.files.text_output import value_text
+from grand.planning.plans import Plan, Roster, Staffing
+from grand.planning.target import limits_of
+
+
+def plan_table(plan: Plan, clock: Clock) -> Table:
+    shrinks = plan.shrinkage > 0
+    columns = [
+        Column("headcount", "Headcount", "number", plan.headcount.tolist(), brief=shrinks),
+        Column("rounded_headcount", "Rounded up", "count", plan.rounded_headcount.tolist(), brief=shrinks),
+    ]
+    paid = _hours(plan, clock) / (1 - plan.shrinkage)
+    figure = Figure("headcount_hours", "Hours with shrinkage, not rounded", "number", paid, brief=shrinks)
+    return _table(plan, clock, columns, [figure], "Erlang C")
+
+
+def roster_table(roster: Roster, clock: Clock) -> Table:
+    """The shifts that are worked come first, so that they are what CSV holds."""
+    rival = roster.erlang_c
+    figures = [
+        Figure("cost", "Cost", "number", roster.cost),
+        Figure("lower_bound", "Lower bound on the cost", "number", roster.lower_bound),
+        Figure("people", "Shifts worked", "count", int(roster.counts.sum())),
+        Figure("timed_out", "Ended by the time limit", "text", roster.timed_out, brief=False),
+        Figure("erlang_c_cost", "Covering Erlang C: cost", "number", rival and rival.cost),
+    ]
+    table = _table(roster, clock, [], figures, "Covering Erlang C")
+    worked = [
+        (shift, count) for shift, count in zip(roster.shifts, roster.counts.tolist(), strict=True) if count
+    ]
+    worked.sort(key=lambda pair: pair[0].start)
+    breaks = [
+        "; ".join(
+            f"{_time(s.start + at, clock)}-{_time(s.start + at + pause, clock)}" for at, pause in s.breaks
+        )
+        for s, _ in worked
+    ]
+    columns = [
+        Column("name", "Shift", "text", [shift.name for shift, _ in worked]),
+        _times(clock, [shift.start for shift, _ in worked], "start"),
+        _times(clock, [shift.start + shift.length for shift, _ in worked], "end"),
+        Column("breaks", "Breaks", "text", breaks, brief=any(breaks)),
+        Column("count", "People", "count", [count for _, count in worked]),
+        Column("cost", "Cost", "number", [count * shift.cost for shift, count in worked]),
+    ]
+    return dataclasses.replace(
+        table, columns=columns, rows_key="shifts", more=[Table(table.columns), *table.more]
+    )
+
+
+def _time(elapsed: float, clock: Clock) -> str:
+    return time_text(clock.at(elapsed))
+
+
+def _times(clock: Clock, times: list[float], key: str) -> Column:
+    column = time_column(clock, times, key, key.capitalize())
+    # The shift that is under way at time 0 has no day number of its own.
+    return dataclasses.replace(column, kind="time") if column.kind == "day" and min(times) < 0 else column
+
+
+def _hours(staffing: Staffing, clock: Clock) -> float:
+    return staffing.server_time * clock.unit / HOUR
+
+
+def _table(
+    plan: Plan | Roster, clock: Clock, columns: Sequence[Column], figures: Sequence[Figure], rival_name: str
+) -> Table:
+    """The plan's Result, with the `columns` after its agents, and Erlang C's plan at its side."""
+    table, rival = result_table(plan.result, clock), plan.erlang_c
+    aims = list(dict.fromkeys(name for target in plan.targets for name in limits_of(target)))
+    shown = {"arrivals", "service_level", *aims}
+    shown |= {"p_abandon"} if plan.result.summary["p_abandon"] > 0 else {"mean_wait"}
+    time, servers, *measures = table.columns
+    rows = [time, servers, *columns, *(dataclasses.replace(c, brief=c.key in shown) for c in measures)]
+    summary = [
+        Figure("target_met", "Target met", "text", not plan.shortfalls, brief=False),
+        Figure("hours", "Agent hours", "number", _hours(plan, clock)),
+        *(figure for figure in figures if not figure.key.startswith("erlang_c")),
+        *_misses(plan, "", "Intervals"),
+        *(dataclasses.replace(f, brief=f.brief or f.key in aims) for f in table.summary),
+        *(figure for figure in figures if figure.key.startswith("erlang_c")),
+    ]
+    if rival is not None:
+        theirs = result_table(rival.result, clock)
+        wanted = ["servers", *dict.fromkeys([*aims, "service_level"])]
+        rows += [
+            dataclasses.replace(
+                c, key=f"erlang_c_{c.key}", heading=f"Erlang C {c.heading.lower()}", brief=c.key in wanted[:2]
+            )
+            for c in theirs.columns
+            if c.key in wanted
+        ]
+        summary += [
+            Figure("erlang_c_hours", f"{rival_name}: agent hours", "number", _hours(rival, clock)),
+            *_misses(rival, "erlang_c_", f"{rival_name}: intervals"),
+            *(
+                dataclasses.replace(
+                    f, key=f"erlang_c_{f.key}", heading=f"{rival_name}: true {f.heading.lower()}", brief=True
+                )
+                for f in theirs.summary
+                if f.key in wanted
+            ),
+        ]
+    notes = [*plan.notes, *table.notes]
+    return dataclasses.replace(
+        table, columns=rows, summary=summary, notes=notes, more=_shortfalls(plan, clock)
+    )
+
+
+def _misses(staffing: Staffing, prefix: str, heading: str) -> list[Figure]:
+    return [
+        Figure(f"{prefix}missed_intervals", f"{heading} that miss the target", "count", staffing.missed.sum())
+    ]
+
+
+def _shortfalls(plan: Staffing, clock: Clock) -> list[Table]:
+    def scaled(measure: str, value: float) -> float:
+        return value * clock.unit if measure == "mean_wait" else value
+
+    def words(measure: str, value: float) -> str:
+        if measure != "mean_wait":
+            return value_text(value, "share")
+        return duration_text(round(value * clock.unit, 1)) if math.isfinite(value) else "never served"
+
+    if not (missed := plan.shortfalls):
+        return []
+    what = [
+        f"{MEASURES[miss.measure][0]}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
+        f"target {words(miss.measure, miss.limit)}"
+        for miss in missed
+    ]
+    columns = [
+        time_column(clock, (miss.start for miss in missed), "start", "Missed from"),
+        time_column(clock, (miss.end for miss in missed), "end", "To"),
+        Column("measure", "Measure", "text", [miss.measure for miss in missed], brief=False),
+        Column(
+            "value", "Value", "number", [scaled(miss.measure, miss.value) for miss in missed], brief=False
+        ),
+        Column(
+            "limit", "Limit", "number", [scaled(miss.measure, miss.limit) for miss in missed], brief=False
+        ),
+        Column("description", "What", "text", what),
+        Column("reason", "Why", "text", [miss.reason for miss in missed]),
+    ]
+    return [Table(columns, rows_key="shortfalls")]

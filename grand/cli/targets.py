@@ -1,0 +1,84 @@
+"""The options that `grand staff` and `grand schedule` share."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from grand.model.errors import InputError
+
+if TYPE_CHECKING:
+    from grand.cli.loading import Loaded
+    from grand.planning.target import Target
+
+
+def option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _share(text: str) -> Any:
+    return option("The target", "SHARE", text)
+
+
+ExactMethod = Annotated[
+    str, option("Solving", "NAME", "`auto` (the default), `ctmc`, `frontier` or `grand`.")
+]
+
+
+@dataclass(frozen=True)
+class TargetOptions:
+    """The limits that a plan must keep to."""
+
+    service_level: Annotated[
+        str | None, _share("The least share served within `--within`, such as `80%`.")
+    ] = None
+    max_abandon: Annotated[str | None, _share("The largest share who give up.")] = None
+    max_blocked: Annotated[str | None, _share("The largest share who find no room.")] = None
+    max_mean_wait: Annotated[
+        str | None, option("The target", "TIME", "The longest mean wait of those served, such as `30s`.")
+    ] = None
+    max_delayed: Annotated[str | None, _share("The largest chance of having to wait.")] = None
+    max_late: Annotated[str | None, _share("The largest chance of a wait over `--within`.")] = None
+    max_occupancy: Annotated[str | None, _share("The largest share of time on duty spent serving.")] = None
+    per: Annotated[
+        str, option("The target", "SPAN", "Meet it in every `interval` (the default), or over the `horizon`.")
+    ] = "interval"
+    interval: Annotated[
+        str | None, option("The target", "TIME", "The length of an interval. Default: the file's.")
+    ] = None
+
+
+# Each option's field of Target.
+_FIELDS = {
+    "service_level": "service_level",
+    "max_abandon": "p_abandon",
+    "max_blocked": "p_blocked",
+    "max_mean_wait": "mean_wait",
+    "max_delayed": "p_delay",
+    "max_late": "p_late",
+    "max_occupancy": "occupancy",
+}
+
+
+def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
+    from grand.files.values import parse_duration, parse_share
+    from grand.planning.target import Target
+
+    limits: dict[str, Any] = {}
+    for name, field in _FIELDS.items():
+        if (text := getattr(options, name)) is None:
+            continue
+        flag = "--" + name.replace("_", "-")
+        if field in ("service_level", "p_late") and loaded.within is None:
+            raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
+        is_wait = field == "mean_wait"
+        limits[field] = parse_duration(text, flag) / loaded.clock.unit if is_wait else parse_share(text, flag)
+        try:
+            Target(**{field: limits[field]})
+        except InputError as error:
+            raise InputError(str(error).replace(field, flag)) from None
+    if not limits:
+        raise InputError("There is no target. Give one, as in --service-level 80% --within 20s.")
+    if options.per not in ("interval", "horizon"):
+        raise InputError(f"--per is {options.per!r}. Give interval or horizon.")
+    return Target(**limits, within=loaded.within or 0.0, per=options.per)
