@@ -99,7 +99,7 @@ def _root(
 def _with_flags(error: GrandError) -> str:
     """The solvers name Python's arguments. Here the user typed flags."""
     text = re.sub(r"""\bmethod=['"](\w+)['"]""", r"--method \1", str(error))
-    text = text.replace("grand.steady_state", "`grand steady`")
+    text = text.replace("grand.steady_state", "`grand steady`").replace("grand.simulate", "`grand simulate`")
     if isinstance(error, InputError):  # It may quote the user's own headings and keys.
         return text
     return re.sub(r"\b(report_every|waiting_room|shift_end)\b", lambda m: "--" + m[0].replace("_", "-"), text)

@@ -108,6 +108,11 @@ def test_files_hold_what_is_printed(solve, tmp_path):
     assert rows[1][0].isoformat() == "09:00:00"
 
 
+def test_a_report_says_how_the_file_was_read(solve, tmp_path):
+    solve(CLINIC, "-o", tmp_path / "out.html")
+    assert "a scenario of 10h from 08:00" in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("path", "flags", "message"),
     [
@@ -128,6 +133,7 @@ def test_files_hold_what_is_printed(solve, tmp_path):
         (CALLS, "-o out.csv --format json", "Drop --format"),
         (CALLS, "-o no/such/folder.csv", "no folder"),
         (CALLS, "--speed 3", "--speed"),
+        (CLINIC, "--method grand --delta 7min", "in units of 1h"),
         (CLINIC, "--average day", "is a scenario"),
         ("nothing.csv", "", "no file nothing.csv"),
         (EXAMPLES, "", "Cannot read"),
