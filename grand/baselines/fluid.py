@@ -141,11 +141,11 @@ def compare_fluids(queue: Queue) -> FluidComparison:
     case.require_stable()
     (wait, length), (markov_wait, markov_length) = direct_fluid(case), markov_fluid(case)
     room_notes(case, max(length, markov_length))
-    gaps = _leading_gaps(case, wait) if case.rho > 1 else (0.0, 0.0)
+    gaps = _leading_gaps(case, wait, length) if case.rho > 1 else (0.0, 0.0)
     return FluidComparison(length, wait, markov_length, markov_wait, *gaps)
 
 
-def _leading_gaps(case: Case, wait: float) -> tuple[float, float]:
+def _leading_gaps(case: Case, wait: float, length: float) -> tuple[float, float]:
     """(6.4), and (6.8) for any law, from the first two derivatives of the patience's quantile function."""
     patience, lost = _patience(case), 1 - 1 / case.rho
     if not has_density(patience):
@@ -154,4 +154,5 @@ def _leading_gaps(case: Case, wait: float) -> tuple[float, float]:
     if at <= 0:
         return math.nan, math.nan
     first, second = 1 / at, (before - after) / (0.02 * wait) / at**3
-    return first * lost**2 / 2, case.rate * lost**3 * (first - second) / 6
+    markov_wait = wait - first * (lost**2 / 2 - lost**3 / 6) + second * lost**4 / 8
+    return first * lost**2 / 2, case.rate * markov_wait - length

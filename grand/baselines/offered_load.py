@@ -71,16 +71,15 @@ def _ages(
 
     The last entry, if it has a share, stands for all the older visits together.
     """
-    span = reach + length if cycle is None else min(reach + length, _CYCLES * cycle)
-    for lap in range(1 if cycle is None else math.ceil((start + span) / cycle)):
+    laps = 1 if cycle is None else math.ceil((start + length + reach) / cycle)
+    for lap in range(min(laps, _CYCLES)):
         began = start - lap * (cycle or 0.0)
-        first, last = np.searchsorted(now, [began, began + span], side="right")
+        first, last = np.searchsorted(now, [began, began + length + reach], side="right")
         if last > first:
             yield slice(first, last), now[first:last] - began, None
-    if cycle is not None and span < reach + length:
-        # The next visit back, less half a cycle, as the midpoint rule has it.
-        age = span + cycle - (start - now) % cycle
-        yield slice(None), age + (length - cycle) / 2, length / cycle
+    if cycle is not None and laps > _CYCLES:
+        # By the midpoint rule, the even spread begins half a cycle before the middle of the next visit back.
+        yield slice(None), now - start + _CYCLES * cycle + (length - cycle) / 2, length / cycle
 
 
 def _held(law: Distribution, youngest: Floats, oldest: Floats | float, excess: float) -> Floats:

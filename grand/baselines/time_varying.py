@@ -159,5 +159,5 @@ def _overload_notes(request: Request, rows: NDArray[np.intp]) -> Iterator[str]:
         yield (
             f"The formula has no steady state in {len(rows):,} of the {len(request.edges) - 1:,} rows (counting "
             f"from 1: {shown}), which are overloaded. They are marked by an infinite queue or wait, and nobody "
-            "counts as on time during the overload. The real queue does better: use method 'auto' to see it."
+            "counts as on time during the overload. method='auto' follows the real backlog."
         )

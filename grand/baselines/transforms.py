@@ -62,8 +62,10 @@ def _schur_form(law: PhaseType) -> tuple[Complex, Complex]:
 
 def _of_atoms(law: Distribution, z: Complex | Floats) -> Complex:
     times, chances = _atoms(law)
-    powers = -np.outer(z, times)
-    return np.array([np.exp(powers) @ chances, -np.expm1(powers) @ chances], dtype=np.complex128)
+    value, small = np.exp(-np.outer(z, times)) @ chances, np.abs(z) < 1
+    rest = 1 - value
+    rest[small] = -np.expm1(-np.outer(z[small], times)) @ chances
+    return np.array([value, rest], dtype=np.complex128)
 
 
 @lru_cache(maxsize=8)

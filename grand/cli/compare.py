@@ -66,13 +66,14 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
     reference, names = found.results[found.reference], [*found.results, *found.reasons]
     errors = [Column("method", "Method", "text", names)]
     totals = [Column("method", "Whole horizon", "text", list(found.results))]
-    for name in (name for name in MEASURES if name in found.errors[found.reference]):
-        heading, _, kind = MEASURES[name]
+    summary = summary_figures(reference.summary, clock, reference.within)
+    for figure in (figure for figure in summary if figure.key in found.errors[found.reference]):
+        name, brief = figure.key, figure.key in BRIEF
         values = [found.errors.get(method, {}).get(name) for method in names]
-        errors.append(Column(f"{name}_error", f"{heading} error", "share", values, brief=name in BRIEF))
-        scale = clock.unit if kind == "duration" else 1.0
+        errors.append(Column(f"{name}_error", f"{MEASURES[name][0]}: error", "share", values, brief=brief))
+        scale = clock.unit if figure.kind == "duration" else 1.0
         values = [result.summary.get(name, float("nan")) * scale for result in found.results.values()]
-        totals.append(Column(name, heading, kind, values, brief=name in BRIEF))
+        totals.append(Column(name, figure.heading, figure.kind, values, brief=brief))
     errors.append(Column("seconds", "Run time", "duration", [found.seconds.get(name) for name in names]))
     errors.append(
         Column("reason", "Why not run", "text", [found.reasons.get(name) for name in names], brief=False)
@@ -83,6 +84,5 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
         *found.notes,
         *(f"{name} was not run. {reason}" for name, reason in found.reasons.items()),
     ]
-    summary = summary_figures(reference.summary, clock, reference.within)
     more = [Table(totals, rows_key="summaries")]
     return Table(errors, summary, found.reference, reference.error, notes, "methods", more)

@@ -95,7 +95,8 @@ class Comparison:
         formats = {"seconds": "{:.3g}".format, **dict.fromkeys(self._measures(), _percent)}
         lines = [*(f"Not run, {method}: {reason}" for method, reason in self.reasons.items()), *self.notes]
         items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
-        return f"<div><p><b>{self._headline()}</b></p>{frame.to_html(formatters=formats, na_rep='')}<ul>{items}</ul></div>"
+        table = frame.to_html(formatters=formats, na_rep="")
+        return f"<div><p><b>{self._headline()}</b></p>{table}<ul>{items}</ul></div>"
 
 
 def _percent(error: float) -> str:
