@@ -88,7 +88,7 @@ def _options(model):
 
 def _measures(result):
     queue, summary = result.queue, result.summary
-    if queue.servers is None:
+    if np.isinf(result.servers[0]):
         return {"peakedness": result.var_busy[0] / result.mean_busy[0]}
     if queue.patience is None:
         return {"p_delay": summary["p_delay"]}

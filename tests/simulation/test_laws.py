@@ -119,7 +119,7 @@ def test_infinitely_many_servers_hold_a_poisson_number():
     assert np.isinf(result.servers).all()
     assert np.isnan(result.occupancy).all()
     assert result.summary["service_level"] == 1
-    assert result.queue == queue
+    assert result.plot().axes
 
 
 @pytest.mark.parametrize("chance", [0.25, 0.75])

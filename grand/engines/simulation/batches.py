@@ -58,6 +58,9 @@ def run_batches(
             _Run(course, grid, batch, counts).finish(stop)
         return counts
 
+    if not getattr(kernel.advance, "signatures", True):  # Compile on this thread, where Ctrl-C can stop it.
+        first = _Run(course, grid, batches[0], Counts(grid))
+        kernel.advance(first.world, first.rng, 0)
     with ThreadPoolExecutor(threads) as pool:
         try:
             workers = [pool.submit(work) for _ in range(min(threads, len(batches)))]

@@ -79,12 +79,12 @@ def tallies_of(sums: Floats, replications: int) -> tuple[Tallies, Floats]:
 
 
 def half_widths(
-    request: Request, sums: list[Floats], sizes: list[int], estimates: SimulatedResult
+    request: Request, total: Floats, sums: list[Floats], sizes: list[int], estimates: SimulatedResult
 ) -> HalfWidths:
     """By the jackknife over batches, which treats means, ratios and variances alike."""
     from scipy.special import stdtrit
 
-    total, replications, batches = np.sum(sums, axis=0), sum(sizes), len(sums)
+    replications, batches = sum(sizes), len(sums)
     duty_time = request.timeline.integral(request.timeline.servers, request.edges)
     names = (*MEASURES, "var_busy")
     rows = _Scatter(np.array([getattr(estimates, name) for name in names]))

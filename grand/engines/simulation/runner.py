@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 from collections.abc import Iterable
 
@@ -70,7 +71,8 @@ def simulate_request(
     counts = run_batches(course, grid, batches, threads, request.progress)
     notes += _count_notes(request, grid, counts)
     sums = [batch.tallies[:-1].view(np.float64).reshape(len(batch.tallies) - 1, -1) for batch in batches]
-    tallies, var_busy = tallies_of(np.sum(sums, axis=0), replications)
+    total = functools.reduce(np.add, sums)
+    tallies, var_busy = tallies_of(total, replications)
     plain = make_result(
         request,
         tallies,
@@ -82,7 +84,7 @@ def simulate_request(
         end_state=history,
     )
     estimates = SimulatedResult(**vars(plain), var_busy=var_busy)
-    widths = half_widths(request, sums, sizes, estimates)
+    widths = half_widths(request, total, sums, sizes, estimates)
     return dataclasses.replace(estimates, half_width=widths, error=error_of(estimates, widths))
 
 

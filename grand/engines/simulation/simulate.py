@@ -95,7 +95,7 @@ def simulate(
         dependence=checked_dependence(queue, repeat_service, repeat_interarrival, earma),
     )
     request.progress(1.0)
-    return _with_infinite_servers(result, queue) if infinite_servers else result
+    return _with_infinite_servers(result) if infinite_servers else result
 
 
 def _checked_seed(seed: object) -> int:
@@ -104,8 +104,8 @@ def _checked_seed(seed: object) -> int:
     return int(seed)
 
 
-def _with_infinite_servers(result: SimulatedResult, queue: Queue) -> SimulatedResult:
-    """Take the stand-in number of servers, and the occupancy that rests on it, out of a result."""
+def _with_infinite_servers(result: SimulatedResult) -> SimulatedResult:
+    """Take the stand-in number of servers, and the occupancy that rests on it, out of a result's rows."""
     blank = np.full(len(result.time), np.nan)
     widths = dataclasses.replace(
         result.half_width, occupancy=blank, summary={**result.half_width.summary, "occupancy": np.nan}
@@ -118,5 +118,4 @@ def _with_infinite_servers(result: SimulatedResult, queue: Queue) -> SimulatedRe
         summary={**result.summary, "occupancy": np.nan},
         half_width=widths,
         notes=(*result.notes, note),
-        queue=result.queue.replace(servers=queue.servers),
     )

@@ -36,7 +36,7 @@ def first_lag(request: Request) -> int:
         shortfall = np.maximum(
             shortfall, 1 - law.limited_mean(WARM_UP_LAGS * request.horizon * lags) / law.mean
         )
-    return int(lags[min(np.count_nonzero(shortfall > _MISSING_LOAD), len(lags) - 1)])
+    return int(lags[np.count_nonzero(shortfall[:-1] > _MISSING_LOAD)])
 
 
 def find_warm_up(course: Course, grid: WaitGrid, replications: int, seed: int, threads: int) -> int:
@@ -53,9 +53,9 @@ def find_warm_up(course: Course, grid: WaitGrid, replications: int, seed: int, t
             return WARM_UP_LAGS * lag
         lag *= 2
     raise TooLargeError(
-        f"The queue needs a warm-up of {WARM_UP_LAGS * lag:,} cycles or more to forget its start, which is too long "
+        f"The queue needs a warm-up of {WARM_UP_LAGS * lag:.6g} cycles or more to forget its start, which is too long "
         "to check: it is close to unstable, or its service times have a very heavy tail. "
-        "Add servers, or give warm_up, a number of cycles to take on trust."
+        "Add servers, or simulate with warm_up, a number of cycles to take on trust."
     )
 
 
