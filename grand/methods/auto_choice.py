@@ -179,8 +179,9 @@ def _first_within(seconds: float, methods: list[str], request: Request) -> str |
 
 def _seconds(method: str, request: Request) -> float:
     if method != "frontier":
-        # The stepwise method works on the states of "ctmc", and has no estimate of its own.
-        return float(solver("ctmc").estimated_seconds(request))
+        return float(solver(method).estimated_seconds(request))
     laws = fitted_laws(request)
     phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-    return float(solver(method).estimated_seconds(request, *phases))
+    seconds = float(solver(method).estimated_seconds(request, *phases))
+    # The estimate knows the number of phases but not their rates, and a fit's fastest is often twice what it assumes.
+    return seconds if phases[0] == 1 else 2 * seconds
