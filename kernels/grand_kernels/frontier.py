@@ -237,7 +237,7 @@ def _move(
     segment: Record,
 ) -> int:
     move = run["move"]
-    if (move == ENTER or move == OPEN) and run["cells"] + 2 * LANES > work.cells.shape[1]:
+    if move in (ENTER, OPEN) and run["cells"] + 2 * LANES > work.cells.shape[1]:
         return NEEDS_CELLS
     if run["logged"] + run["cells"] + 2 > out.log.shape[0]:
         return NEEDS_LOG

@@ -17,7 +17,7 @@ from numba.core import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from grand_kernels.frontier_parts import part
-from grand_kernels.jit import Floats
+from grand_kernels.jit import Floats, Ints
 
 LANES = 8
 Lanes = Any
@@ -110,6 +110,27 @@ def load(array: Floats, start: int) -> Lanes:
 )
 def store(array: Floats, start: int, values: Lanes) -> None:
     array.reshape(-1)[start + np.arange(LANES)] = values
+
+
+@_compiled_as(types.float64, (types.Array, types.Integer), lambda b, data, at: b.load(b.gep(data, [at])))
+def number_at(array: Floats, at: int) -> float:
+    """One number by flat position, without the allowance for negative indices that slows a short loop."""
+    return float(array.reshape(-1)[at])
+
+
+@_compiled_as(types.int64, (types.Array, types.Integer), lambda b, data, at: b.load(b.gep(data, [at])))
+def index_at(array: Ints, at: int) -> int:
+    """The same for an array of 64-bit integers."""
+    return int(array.reshape(-1)[at])
+
+
+@_compiled_as(
+    types.none,
+    (types.Array, types.Integer, types.Float),
+    lambda b, data, at, value: b.store(value, b.gep(data, [at])),
+)
+def put(array: Floats, at: int, value: float) -> None:
+    array.reshape(-1)[at] = value
 
 
 @_compiled_as(_lanes, (types.Float,), _spread)

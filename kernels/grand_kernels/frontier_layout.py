@@ -186,6 +186,7 @@ class Work(NamedTuple):
     scan: Floats  # (table, phase, phase, cell)
     margin: Floats  # (arrival phase, column): the state summed over mixes.
     mix_mass: Floats
+    passing: Floats  # (mix, arrival phase): the scans under way at the cell that a sweep has reached.
     earlier: Floats  # The cells' UNSEEN and BEHIND at the observation before the last.
     small: Floats  # (7, phase, phase) of scratch.
 

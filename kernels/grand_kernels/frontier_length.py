@@ -12,8 +12,8 @@ from grand_kernels.frontier_patience import mean_survival
 from grand_kernels.frontier_scan import solve_cell
 from grand_kernels.jit import Floats
 
-# Chances under this are left out of the law, and a cell with fewer customers than this is not cut into parts.
-_TINY = 1e-15
+# Chances under this share of the negligible mass are left out of the law.
+_LEFT_OUT = 1e-3
 
 
 @pasted
@@ -36,7 +36,9 @@ def _solve_part(
 
 
 @part
-def _cross(work: Work, series: Floats, column: int, theta: float, share: float, low: int, high: int) -> int:
+def _cross(
+    work: Work, series: Floats, column: int, theta: float, share: float, low: int, high: int, tiny: float
+) -> int:
     """Carry coefficients `low` to `high` of the series through a part of a cell. Returns the new `high`."""
     small, phases = work.small, work.small.shape[1]
     brought, middle, start = small[3, 0], small[4, 0], small[6, 0]
@@ -61,7 +63,7 @@ def _cross(work: Work, series: Floats, column: int, theta: float, share: float, 
             series[power, b] += change
             brought[b] = raised
             onward += abs(raised)
-        if power >= high - 1 and onward < _TINY:
+        if power >= high - 1 and onward < tiny:
             return power + 1
     return series.shape[0]
 
@@ -76,10 +78,10 @@ def expand(work: Work, curves: Curves, run: Record, series: Floats, clock: float
     for power in range(series.shape[0]):
         for a in range(phases):
             series[power, a] = 0.0
-    low, high, last = 0, 1, 0
+    low, high, last, tiny = 0, 1, 0, 0.0 if moments else _LEFT_OUT * run["negligible"]
     for cell in range(run["cells"]):
         for a in range(phases):
-            if abs(work.margin[a, run["cell_column"] + cell]) > _TINY:
+            if abs(work.margin[a, run["cell_column"] + cell]) > tiny:
                 last = cell
     for cell in range(run["cells"]):
         parts = int(cells[PARTS, cell])
@@ -89,8 +91,10 @@ def expand(work: Work, curves: Curves, run: Record, series: Floats, clock: float
             )
         for index in range(parts):
             _solve_part(work, curves, cell, index, parts, clock, moments)
-            high = _cross(work, series, run["cell_column"] + cell, cells[THETA, cell], 1 / parts, low, high)
-            while cell > last and not moments and low < high - 1 and _size(series, low) < _TINY:
+            high = _cross(
+                work, series, run["cell_column"] + cell, cells[THETA, cell], 1 / parts, low, high, tiny
+            )
+            while cell > last and not moments and low < high - 1 and _size(series, low) < tiny:
                 low += 1
             run["effort"] += 8 * (high - low + 8) * phases * phases
     return high

@@ -17,8 +17,11 @@ from grand_kernels.frontier_lanes import (
     back_four,
     back_one,
     back_two,
+    index_at,
     lane,
     load,
+    number_at,
+    put,
     ramp,
     spread,
     store,
@@ -42,7 +45,7 @@ from grand_kernels.frontier_layout import (
     Terms,
     Work,
 )
-from grand_kernels.frontier_parts import part
+from grand_kernels.frontier_parts import part, pasted
 from grand_kernels.jit import Floats
 
 # A two-by-two matrix for each of eight cells, by rows.
@@ -98,11 +101,11 @@ def prepare_cell(cells: Floats, scan: Floats, small: Floats, cell: int, share: f
 def scan_mix(work: Work, plane: int, mix: int, column: int, count: int) -> None:
     """Turn one mix's scans begun in each cell, from `column` on, into those that end there.
 
-    Those that find nobody are left in `small[3, 0]`.
+    Those that find nobody are left in `passing`.
     """
     mass, scan, small = work.mass, work.scan, work.small
     phases = small.shape[1]
-    scans, onward = small[3, 0], small[4, 0]
+    scans, onward = work.passing[mix], small[4, 0]
     for a in range(phases):
         scans[a] = 0.0
     for cell in range(count):
@@ -131,6 +134,11 @@ def _load_square(array: Floats, start: int, stride: int) -> Square:
         load(array, start + 2 * stride),
         load(array, start + 3 * stride),
     )
+
+
+@part
+def _square_of(scan: Floats, table: int, cell: int) -> Square:
+    return _load_square(scan, 4 * table * scan.shape[3] + cell, scan.shape[3])
 
 
 @part
@@ -217,54 +225,82 @@ def prepare(cells: Floats, scan: Floats, small: Floats, first: int, count: int, 
             _prepare_two(cells, scan, cell, shares)
 
 
-@part
-def _scan_one(
-    mass: Floats, cells: Floats, scan: Floats, terms: Terms, base: int, mix: int, found: int, count: int
-) -> float:
-    stride, carry = cells.shape[1], 0.0
-    for cell in range(0, count, LANES):
-        v = spread(0.0)
-        for term in range(terms.sizes[FREED, mix]):
-            v = v + terms.rates[FREED, mix, term] * load(mass, base + terms.sources[FREED, mix, term] + cell)
-        v = v * load(scan, ONWARD * stride + cell)
-        v = v + back_one(v, 0.0) * load(scan, ACROSS_1 * stride + cell)
-        v = v + back_two(v, 0.0) * load(scan, ACROSS_2 * stride + cell)
-        v = v + back_four(v, 0.0) * load(scan, ACROSS_4 * stride + cell)
-        v = v + carry * load(scan, ACROSS_8 * stride + cell)
-        entering = back_one(v, carry)
-        middle = entering + load(cells, THETA * stride + cell) * (v - entering)
-        store(mass, found + cell, middle * load(scan, FINDS * stride + cell))
-        carry = lane(v, LANES - 1)
-    return carry
+@pasted
+def term_range(terms: Terms, which: int, row: int) -> tuple[int, int]:
+    """The flat positions of the terms of one row."""
+    at = which * terms.sizes.shape[1] + row
+    return at * terms.rates.shape[2], at * terms.rates.shape[2] + index_at(terms.sizes, at)
 
 
 @part
-def _scan_two(
-    mass: Floats, cells: Floats, scan: Floats, terms: Terms, base: int, mix: int, found: int, count: int
-) -> tuple[float, float]:
-    stride, width, row = cells.shape[1], mass.shape[3], 2 * mix
-    carry_v = carry_w = 0.0
+def _scan_one(work: Work, terms: Terms, base: int, column: int, count: int, low: int, high: int) -> None:
+    mass, scan, passing, stride = work.mass, work.scan, work.passing, work.cells.shape[1]
     for cell in range(0, count, LANES):
-        v = w = spread(0.0)
-        for term in range(terms.sizes[FREED, row]):
-            source, rate = base + terms.sources[FREED, row, term] + cell, terms.rates[FREED, row, term]
-            v, w = v + rate * load(mass, source), w + rate * load(mass, source + width)
-        v, w = _times(v, w, _load_square(scan, 4 * ONWARD * stride + cell, stride))
-        m = _load_square(scan, 4 * ACROSS_1 * stride + cell, stride)
-        v, w = _added(v, w, back_one(v, 0.0), back_one(w, 0.0), m)
-        m = _load_square(scan, 4 * ACROSS_2 * stride + cell, stride)
-        v, w = _added(v, w, back_two(v, 0.0), back_two(w, 0.0), m)
-        m = _load_square(scan, 4 * ACROSS_4 * stride + cell, stride)
-        v, w = _added(v, w, back_four(v, 0.0), back_four(w, 0.0), m)
-        m = _load_square(scan, 4 * ACROSS_8 * stride + cell, stride)
-        v, w = _added(v, w, spread(carry_v), spread(carry_w), m)
-        theta, in_v, in_w = load(cells, THETA * stride + cell), back_one(v, carry_v), back_one(w, carry_w)
-        m = _load_square(scan, 4 * FINDS * stride + cell, stride)
-        found_v, found_w = _times(in_v + theta * (v - in_v), in_w + theta * (w - in_w), m)
-        store(mass, found + cell, found_v)
-        store(mass, found + width + cell, found_w)
-        carry_v, carry_w = lane(v, LANES - 1), lane(w, LANES - 1)
-    return carry_v, carry_w
+        onward, finds = load(scan, ONWARD * stride + cell), load(scan, FINDS * stride + cell)
+        one, two = load(scan, ACROSS_1 * stride + cell), load(scan, ACROSS_2 * stride + cell)
+        four, eight = load(scan, ACROSS_4 * stride + cell), load(scan, ACROSS_8 * stride + cell)
+        theta = load(work.cells, THETA * stride + cell)
+        for mix in range(low, high):
+            v, carry = spread(0.0), number_at(passing, mix)
+            first, last = term_range(terms, FREED, mix)
+            for term in range(first, last):
+                v = v + number_at(terms.rates, term) * load(mass, base + index_at(terms.sources, term) + cell)
+            v = v * onward
+            v = v + back_one(v, 0.0) * one
+            v = v + back_two(v, 0.0) * two
+            v = v + back_four(v, 0.0) * four + carry * eight
+            entering = back_one(v, carry)
+            store(
+                mass, base + mix * mass.shape[3] + column + cell, (entering + theta * (v - entering)) * finds
+            )
+            put(passing, mix, lane(v, LANES - 1))
+
+
+@part
+def _scan_two(work: Work, terms: Terms, base: int, column: int, count: int, low: int, high: int) -> None:
+    mass, scan, passing, stride = work.mass, work.scan, work.passing, work.cells.shape[1]
+    width = mass.shape[3]
+    for cell in range(0, count, LANES):
+        onward, finds = _square_of(scan, ONWARD, cell), _square_of(scan, FINDS, cell)
+        one, two = _square_of(scan, ACROSS_1, cell), _square_of(scan, ACROSS_2, cell)
+        four, eight = _square_of(scan, ACROSS_4, cell), _square_of(scan, ACROSS_8, cell)
+        theta = load(work.cells, THETA * stride + cell)
+        for row in range(2 * low, 2 * high, 2):
+            v = w = spread(0.0)
+            first, last = term_range(terms, FREED, row)
+            for term in range(first, last):
+                source, rate = base + index_at(terms.sources, term) + cell, number_at(terms.rates, term)
+                v, w = v + rate * load(mass, source), w + rate * load(mass, source + width)
+            carry_v, carry_w = number_at(passing, row), number_at(passing, row + 1)
+            v, w = _times(v, w, onward)
+            v, w = _added(v, w, back_one(v, 0.0), back_one(w, 0.0), one)
+            v, w = _added(v, w, back_two(v, 0.0), back_two(w, 0.0), two)
+            v, w = _added(v, w, back_four(v, 0.0), back_four(w, 0.0), four)
+            v, w = _added(v, w, spread(carry_v), spread(carry_w), eight)
+            in_v, in_w = back_one(v, carry_v), back_one(w, carry_w)
+            found_v, found_w = _times(in_v + theta * (v - in_v), in_w + theta * (w - in_w), finds)
+            store(mass, base + row * width + column + cell, found_v)
+            store(mass, base + (row + 1) * width + column + cell, found_w)
+            put(passing, row, lane(v, LANES - 1))
+            put(passing, row + 1, lane(w, LANES - 1))
+
+
+@part
+def _scan_many(work: Work, terms: Terms, plane: int, column: int, count: int, low: int, high: int) -> None:
+    mass = work.mass
+    _, mixes, phases, width = mass.shape
+    base = plane * mixes * phases * width
+    for mix in range(low, high):
+        for row in range(mix * phases, (mix + 1) * phases):
+            first, last = term_range(terms, FREED, row)
+            for cell in range(0, count, LANES):
+                freed = spread(0.0)
+                for term in range(first, last):
+                    freed = freed + number_at(terms.rates, term) * load(
+                        mass, base + index_at(terms.sources, term) + cell
+                    )
+                store(mass, base + row * width + column + cell, freed)
+        scan_mix(work, plane, mix, column, count)
 
 
 @part
@@ -272,31 +308,22 @@ def _added(v: Lanes, w: Lanes, first: Lanes, second: Lanes, square: Square) -> t
     return v + first * square[0] + second * square[2], w + first * square[1] + second * square[3]
 
 
-@part
+@pasted
 def scan_completions(
     work: Work, terms: Terms, run: Record, source: int, target: int, high: int, step: float
 ) -> None:
     """Scan for the servers who finish, in the mixes under `high`. Those who find nobody go idle in `target`."""
-    mass, cells, scan = work.mass, work.cells, work.scan
+    mass, passing, low = work.mass, work.passing, run["mix_low"]
     _, mixes, phases, width = mass.shape
-    base, count, column = source * mixes * phases * width, run["cells"], run["found_column"]
-    level = LEVEL_COLUMN + run["servers"] - 1
-    for mix in range(run["mix_low"], high):
-        found = base + mix * phases * width + column
-        if phases == 1:
-            mass[target, mix, 0, level] += step * _scan_one(mass, cells, scan, terms, base, mix, found, count)
-        elif phases == 2:
-            first, second = _scan_two(mass, cells, scan, terms, base, mix, found, count)
-            mass[target, mix, 0, level] += step * first
-            mass[target, mix, 1, level] += step * second
-        else:
-            for row in range(mix * phases, (mix + 1) * phases):
-                for cell in range(0, count, LANES):
-                    freed = spread(0.0)
-                    for term in range(terms.sizes[FREED, row]):
-                        held = load(mass, base + terms.sources[FREED, row, term] + cell)
-                        freed = freed + terms.rates[FREED, row, term] * held
-                    store(mass, base + row * width + column + cell, freed)
-            scan_mix(work, source, mix, column, count)
-            for a in range(phases):
-                mass[target, mix, a, level] += step * work.small[3, 0, a]
+    plane, count, column = mixes * phases * width, run["cells"], run["found_column"]
+    for row in range(low * phases, high * phases):
+        put(passing, row, 0.0)
+    if phases == 1:
+        _scan_one(work, terms, source * plane, column, count, low, high)
+    elif phases == 2:
+        _scan_two(work, terms, source * plane, column, count, low, high)
+    else:
+        _scan_many(work, terms, source, column, count, low, high)
+    idle = target * plane + LEVEL_COLUMN + run["servers"] - 1
+    for row in range(low * phases, high * phases):
+        put(mass, idle + row * width, number_at(mass, idle + row * width) + step * number_at(passing, row))

@@ -19,7 +19,7 @@ def add_server(work: Work, mixes: Mixes, laws: Laws, run: Record, law: int) -> N
     for mix in range(mixes.first[servers + 1]):
         scan_mix(work, 0, mix, found, count)
         for a in range(phases):
-            mass[0, mix, a, LEVEL_COLUMN + servers] = work.small[3, 0, a]
+            mass[0, mix, a, LEVEL_COLUMN + servers] = work.passing[mix, a]
             for phase in range(mixes.up.shape[1]):
                 chance, more = laws.initials[law, phase], mixes.up[mix, phase]
                 if chance > 0:

@@ -6,7 +6,18 @@ step long. Where stability sets the step, it goes 1.7 times as far per stage as 
 
 import math
 
-from grand_kernels.frontier_lanes import LANES, load, ramp, spread, store, total, where_at_least
+from grand_kernels.frontier_lanes import (
+    LANES,
+    index_at,
+    load,
+    number_at,
+    put,
+    ramp,
+    spread,
+    store,
+    total,
+    where_at_least,
+)
 from grand_kernels.frontier_layout import (
     HELD,
     IDLE,
@@ -19,7 +30,7 @@ from grand_kernels.frontier_layout import (
     Work,
 )
 from grand_kernels.frontier_parts import part, pasted
-from grand_kernels.frontier_scan import prepare, scan_completions
+from grand_kernels.frontier_scan import prepare, scan_completions, term_range
 from grand_kernels.jit import Floats
 
 STAGES = 10
@@ -28,80 +39,92 @@ _MARGIN = STAGES
 
 
 @part
-def _first_level(mixes: Mixes, run: Record, mix: int) -> int:
-    """The first level in the window that has this mix, rounded down to a whole vector."""
-    return max(run["level_low"], -mixes.counts[mix, 0]) // LANES * LANES
-
-
-@part
 def _move_levels(
     mass: Floats, terms: Terms, mixes: Mixes, run: Record, source: int, target: int, step: float
 ) -> None:
+    """An Euler stage of the states with a server idle, two vectors at a time so that they share each term."""
     _, rows, phases, width = mass.shape
-    base, offset, high = (
-        source * rows * phases * width,
-        (target - source) * rows * phases * width,
-        run["level_high"],
-    )
+    base, offset = source * rows * phases * width, (target - source) * rows * phases * width
+    low, high = run["level_low"], run["level_high"]
     for mix in range(run["mix_low"], run["mix_high"]):
-        least, first = float(max(run["level_low"], -mixes.counts[mix, 0])), _first_level(mixes, run, mix)
-        for row in range(mix * phases, (mix + 1) * phases):
-            own = base + row * width + LEVEL_COLUMN
-            for level in range(first, high, LANES):
-                levels, change = ramp(float(level)), spread(0.0)
-                for term in range(terms.sizes[IDLE, row]):
-                    rate = terms.rates[IDLE, row, term] + terms.slopes[IDLE, row, term] * levels
-                    change = change + rate * load(mass, base + terms.sources[IDLE, row, term] + level)
-                moved = where_at_least(levels, least, load(mass, own + level) + step * change)
-                store(mass, own + offset + level, where_at_least(float(high) - levels, 1.0, moved))
+        least = max(low, -index_at(mixes.counts, mix * mixes.counts.shape[1]))
+        level = least & -LANES
+        while level < high:
+            levels, both = ramp(float(level)), level + LANES < high
+            later = levels + float(LANES)
+            steps = where_at_least(
+                levels, float(least), where_at_least(high - 1.0 - levels, 0.0, spread(step))
+            )
+            later_steps = where_at_least(high - 1.0 - later, 0.0, spread(step))
+            for row in range(mix * phases, (mix + 1) * phases):
+                first, last = term_range(terms, IDLE, row)
+                one = two = spread(0.0)
+                for term in range(first, last):
+                    rate, slope = number_at(terms.rates, term), number_at(terms.slopes, term)
+                    at = base + index_at(terms.sources, term) + level
+                    one = one + (rate + slope * levels) * load(mass, at)
+                    if both:
+                        two = two + (rate + slope * later) * load(mass, at + LANES)
+                at = base + row * width + LEVEL_COLUMN + level
+                store(mass, at + offset, load(mass, at) + steps * one)
+                if both:
+                    store(mass, at + offset + LANES, load(mass, at + LANES) + later_steps * two)
+            level += 2 * LANES
 
 
 @part
 def _move_cells(mass: Floats, terms: Terms, run: Record, source: int, target: int, step: float) -> None:
     _, rows, phases, width = mass.shape
-    base, offset, count = (
-        source * rows * phases * width,
-        (target - source) * rows * phases * width,
-        run["cells"],
-    )
+    base, offset = source * rows * phases * width, (target - source) * rows * phases * width
+    count, column = run["cells"], run["cell_column"]
     for row in range(run["mix_low"] * phases, run["mix_high"] * phases):
-        own = base + row * width + run["cell_column"]
-        for cell in range(0, count, LANES):
-            change = spread(0.0)
-            for term in range(terms.sizes[HELD, row]):
-                change = change + terms.rates[HELD, row, term] * load(
-                    mass, base + terms.sources[HELD, row, term] + cell
-                )
-            store(mass, own + offset + cell, load(mass, own + cell) + step * change)
+        first, last = term_range(terms, HELD, row)
+        cell = 0
+        while cell < count:
+            one = two = spread(0.0)
+            both = cell + LANES < count
+            for term in range(first, last):
+                rate, at = number_at(terms.rates, term), base + index_at(terms.sources, term) + cell
+                one = one + rate * load(mass, at)
+                if both:
+                    two = two + rate * load(mass, at + LANES)
+            at = base + row * width + column + cell
+            store(mass, at + offset, load(mass, at) + step * one)
+            if both:
+                store(mass, at + offset + LANES, load(mass, at + LANES) + step * two)
+            cell += 2 * LANES
 
 
 @part
-def _fill_last_server(
-    mass: Floats, mixes: Mixes, laws: Laws, run: Record, source: int, high: int, rate: float
-) -> None:
+def _fill_last_server(mass: Floats, laws: Laws, run: Record, source: int, high: int, rate: float) -> None:
     """An arrival who takes the last idle server starts service like one found in the newest cell."""
-    phases, level = mass.shape[2], LEVEL_COLUMN + run["servers"] - 1
-    newest = run["found_column"] + run["cells"] - 1
+    _, rows, phases, width = mass.shape
+    level, newest = LEVEL_COLUMN + run["servers"] - 1, run["found_column"] + run["cells"] - 1
     for b in range(phases):
         for a in range(phases):
             flow = rate * laws.arrivals[1, b, a]
-            if flow > 0:
-                for mix in range(run["mix_low"], high):
-                    mass[source, mix, a, newest] += flow * mass[source, mix, b, level]
+            for mix in range(run["mix_low"], high if flow > 0 else 0):
+                start = (source * rows + mix) * phases * width
+                at = start + a * width + newest
+                put(mass, at, number_at(mass, at) + flow * number_at(mass, start + b * width + level))
 
 
 @part
-def _blend(mass: Floats, low: int, high: int, row: int, finish: bool) -> None:
-    """The two linear combinations of the scheme, on some columns of a row."""
-    plane = mass.shape[1] * mass.shape[2] * mass.shape[3]
-    for at in range(row * mass.shape[3] + low, row * mass.shape[3] + high, LANES):
-        kept = load(mass, at)
-        if finish:
-            store(mass, at, kept + 0.6 * load(mass, at + 2 * plane))
-        else:
-            halfway = load(mass, at + plane)
-            store(mass, at, 0.04 * kept + 0.36 * halfway)
-            store(mass, at + plane, 0.6 * kept + 0.4 * halfway)
+def _blend(mass: Floats, run: Record, low: int, high: int, finish: bool) -> None:
+    """The two linear combinations of the scheme, on some columns of the window."""
+    _, rows, phases, width = mass.shape
+    plane, end = rows * phases * width, run["mix_high"] * phases * width
+    for column in range(low & -LANES, high, LANES):
+        at = run["mix_low"] * phases * width + column
+        while at < end:
+            kept = load(mass, at)
+            if finish:
+                store(mass, at, kept + 0.6 * load(mass, at + 2 * plane))
+            else:
+                halfway = load(mass, at + plane)
+                store(mass, at, 0.04 * kept + 0.36 * halfway)
+                store(mass, at + plane, 0.6 * kept + 0.4 * halfway)
+            at += width
 
 
 @pasted
@@ -116,7 +139,7 @@ def _take_step(
     span: tuple[float, float],
 ) -> None:
     """One step, in which the newest cell widens from the share `span[0]` of its width to `span[1]`."""
-    mass, phases, count = work.mass, work.mass.shape[2], run["cells"]
+    mass, count = work.mass, run["cells"]
     freed = min(run["mix_high"], mixes.first[run["servers"]])
     source = 0
     for stage in range(STAGES):
@@ -126,14 +149,11 @@ def _take_step(
             share = span[0] + (span[1] - span[0]) * (stage if stage < 5 else stage - 3) / 6
             prepare(work.cells, work.scan, work.small, count - 1, count, share)
             scan_completions(work, terms, run, source, target, freed, step / 6)
-            _fill_last_server(mass, mixes, laws, run, source, freed, rate)
+            _fill_last_server(mass, laws, run, source, freed, rate)
             _move_cells(mass, terms, run, source, target, step / 6)
         if stage % 5 == 4:
-            for row in range(run["mix_low"] * phases, run["mix_high"] * phases):
-                low = LEVEL_COLUMN + _first_level(mixes, run, row // phases)
-                _blend(mass, low, LEVEL_COLUMN + run["level_high"], row, stage > 4)
-                if run["crowded"]:
-                    _blend(mass, run["cell_column"], run["cell_column"] + count, row, stage > 4)
+            _blend(mass, run, LEVEL_COLUMN + run["level_low"], LEVEL_COLUMN + run["level_high"], stage > 4)
+            _blend(mass, run, run["cell_column"], run["cell_column"] + run["crowded"] * count, stage > 4)
         source = target
 
 
@@ -211,7 +231,7 @@ def fit_window(work: Work, mixes: Mixes, run: Record) -> None:
     """Move the window to the states that hold mass, by the margins last summed, and empty what it leaves."""
     servers, mass = run["servers"], work.mass
     # What leaks in each step adds up over a service time, which takes more steps the more servers there are.
-    least = run["negligible"] / (4 + servers)
+    least = run["negligible"] / (2 + servers / 40)
     low, high = _levels_with_mass(work.margin, run, least)
     first, last = run["mix_low"], run["mix_high"] - 1
     while first < last and abs(work.mix_mass[first]) <= least:

@@ -79,14 +79,21 @@ def estimated_effort(
     return effort * _laps(request, outline)
 
 
+def levels_from(request: Request, outline: Outline) -> tuple[int, ...]:
+    """The levels to try in turn. The first is fine enough only where rows and epochs have made it so."""
+    natural = float((request.timeline.lengths / outline.widths).sum())
+    return LEVELS if 2 * natural <= max(len(request.edges) - 1, len(request.timeline)) else LEVELS[1:]
+
+
 def _levels(request: Request, outline: Outline) -> list[float]:
     """The runs to expect. Errors fall about as the fourth power of the level once they are extrapolated."""
     if request.delta is not None:
         timeline = request.timeline
         level = request.horizon / request.delta / float(np.ceil(timeline.lengths / outline.widths).sum())
         return [level / 2, level]
-    needed = 3 * (DEFAULT_TOL / (request.tol or DEFAULT_TOL)) ** 0.28
-    return [level for level in LEVELS if level <= max(1.35 * needed, 3)]
+    levels = levels_from(request, outline)
+    needed = levels[2] * (DEFAULT_TOL / (request.tol or DEFAULT_TOL)) ** 0.25
+    return [level for level in levels if level <= max(1.2 * needed, levels[2])]
 
 
 def _longest_waits(request: Request, outline: Outline) -> np.ndarray:

@@ -17,7 +17,7 @@ from grand.model.result import Result
 from grand.model.timeline import merge_times
 
 # Events in a cell of the coarsest run. With many servers the laws are wide, and cells may be wider too.
-_EVENTS_PER_CELL = 4.0
+_EVENTS_PER_CELL = 3.6
 _FEW_SERVERS = 8.0
 
 
@@ -39,7 +39,7 @@ def outline_of(request: Request) -> Outline:
     patience = np.array(once_each(lambda law: law._time_scale if law else math.inf, timeline.patience))
     busy, backlog = _fluid(request, service, patience)
     pace = np.maximum(timeline.arrival_rate, np.minimum(timeline.servers, busy + 1).clip(1) / service)
-    widths = np.minimum(_EVENTS_PER_CELL * np.sqrt(busy / _FEW_SERVERS).clip(1) / pace, service / 2)
+    widths = np.minimum(_EVENTS_PER_CELL * (busy / _FEW_SERVERS).clip(1) ** 0.15 / pace, service / 2)
     widths = np.minimum(widths, patience / 2)
     if request.within > 0:
         # The error has its regular form only once a cell is no wider than the deadline.

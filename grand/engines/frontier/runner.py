@@ -144,7 +144,14 @@ class Runner:
         run["cell_column"], run["found_column"], run["cells"], run["fresh"] = held, held + room, count, 1
         scan, margin = _aligned(layout.SCAN_TABLES, phases, phases, room), _aligned(phases, width)
         return layout.Work(
-            mass, cells, scan, margin, np.zeros(mixes), np.zeros((2, room)), np.zeros((7, phases, phases))
+            mass,
+            cells,
+            scan,
+            margin,
+            np.zeros(mixes),
+            np.zeros((mixes, phases)),
+            np.zeros((2, room)),
+            np.zeros((7, phases, phases)),
         )
 
 

@@ -121,7 +121,7 @@ class _Job:
         outline: Outline,
         history: tuple[tuple[Plan, dict[Fineness, State]], ...],
     ) -> None:
-        self.request, self.history = request, history
+        self.request, self.outline, self.history = request, outline, history
         self.tol = _TOL_WITH_DELTA if request.delta else request.tol or DEFAULT_TOL
         self.expected = _checked_effort(request, laws, outline)
         accuracy = _TABULATING * self.tol
@@ -135,7 +135,7 @@ class _Job:
 
     def to_tolerance(self) -> tuple[list[_Run], tuple[float, ...], float]:
         runs: list[_Run] = []
-        for level in LEVELS:
+        for level in cost.levels_from(self.request, self.outline):
             try:
                 runs.append(self._run(Fineness(level), pmf=True))
             except Diverged:
@@ -181,18 +181,23 @@ class _Job:
         return largest_gap(one, other, self.duty, self.service)
 
     def _extrapolation_error(self, runs: list[_Run]) -> float:
-        """A share of the gap between the last two extrapolations, of which the newer is the better."""
-        size = min(len(runs) - 1, 3)
-        newer, older = runs[-size:], runs[-size - 1 : -1]
-        gap = self._gap(newer, _richardson(newer), older, _richardson(older))
-        return gap * (_SHARE_OF_GAP if self.plan.catalogue.smooth else 1.0)
+        last, smooth = runs[-3:], self.plan.catalogue.smooth
+        if len(runs) > 3:
+            gap = self._gap(last, _richardson(last), runs[-4:-1], _richardson(runs[-4:-1]))
+            return gap * (_SHARE_OF_GAP if smooth else 1.0)
+        if not smooth:
+            return math.inf
+        # The terms of second and third order have been measured. That of fourth is taken to follow their trend.
+        second = self._gap(last, _richardson(last), last[2:], (1.0,))
+        third = self._gap(last, _richardson(last), last[1:], _richardson(last[1:]))
+        return _SHARE_OF_GAP * (third + second**2) * 4 / last[-1].fineness.level
 
     def _other_errors(self, runs: list[_Run]) -> float:
         return max(run.done.unsettled for run in runs) + 2 * _TRIMMING * self.tol
 
     def _check_reachable(self, run: _Run, error: float) -> None:
         """Give up at once if even a fall at fourth order would take too long."""
-        effort = run.effort * max((error / self.tol) ** 0.25, 4 / 3) ** 2
+        effort = run.effort * (max((error / self.tol) ** 0.25, 4 / 3) ** 2 if error < 1 else 2)
         self.expected = max(self.expected, self.spent + effort)
         if self.spent + effort > cost.MAX_SECONDS / cost.SECONDS_PER_EFFORT:
             raise TooLargeError(
