@@ -75,8 +75,6 @@ def test_month(benchmark, month, data, formula, tool):
     benchmark.extra_info["source"] = cases.source(data)
     contender = CONTENDERS[formula][tool]
     contender(month[0][:3], month[1][:3])  # Imports and compilation.
-    if contender is a_by_line_solver:  # One round takes many seconds.
-        values = benchmark.pedantic(contender, month)
-    else:
-        values = benchmark(contender, *month)
+    one_round = contender is a_by_line_solver  # It takes many seconds.
+    values = benchmark.pedantic(contender, month) if one_round else benchmark(contender, *month)
     np.testing.assert_allclose(values, CONTENDERS[formula]["grand"](*month), rtol=1e-9)

@@ -176,7 +176,7 @@ def _integrate(
     return np.array(
         Delayed(
             log_weight=(peak + np.log(capacity * total)).ravel(),
-            late=mean(1.0 * (wait > within)),
+            late=mean((wait > within).astype(np.float64)),
             blocked=mean(1 - admitted),
             served=mean(admitted * stays),
             abandoned=mean(admitted * (1 - stays)),

@@ -159,6 +159,8 @@ def _range(case: Case) -> Iterator[str]:
         yield "The underloaded variant is rough: its p_delay stays near 0.5 or above, however light the load."
     if case.patience is not None and (ratio := case.patience.mean / case.service.mean) <= 0.5:
         yield f"{outside} the mean patience is {ratio:.3g} of the mean service time, and should be over half."
+    if case.patience is not None and case.patience.scv < 0.25:
+        yield f"{outside} the scv of the patience is {case.patience.scv:.3g}, and it tried none under 0.25."
     if case.servers < 5:
         yield f"{outside} it tried no fewer than 5 servers."
     if case.rho > 1 and not variant.truncated and case.rho <= 1.2:

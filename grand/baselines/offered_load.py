@@ -85,8 +85,8 @@ def _ages(
 def _held(law: Distribution, youngest: Floats, oldest: Floats | float, excess: float) -> Floats:
     """The mean and variance of those present among unit-rate arrivals between two ages on the clock."""
     ages = np.array(np.broadcast_arrays(youngest, oldest)) * law.mean
-    ended = law.limited_mean(ages) if np.ndim(oldest) else [law.limited_mean(ages[0]), law.mean]
-    mean = ended[1] - ended[0]
+    longest = law.limited_mean(ages[1]) if np.ndim(oldest) else law.mean
+    mean = longest - law.limited_mean(ages[0])
     if not excess:
         return np.array([mean, mean])
     return np.array([mean, mean + excess * np.diff(limited_pair_minimum(law, ages), axis=0)[0]])
@@ -96,7 +96,7 @@ def _held(law: Distribution, youngest: Floats, oldest: Floats | float, excess: f
 def _reach(law: Distribution) -> float:
     """The age, in mean service times, at which customers are forgotten."""
     ladder = 1.5 ** np.arange(1, 40)
-    return float(ladder[min(np.count_nonzero(law.sf(ladder * law.mean) > _FORGOTTEN), len(ladder) - 1)])
+    return float(ladder[np.count_nonzero(law.sf(ladder[:-1] * law.mean) > _FORGOTTEN)])
 
 
 def _check_size(times: int, shares: Floats) -> None:

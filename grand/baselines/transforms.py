@@ -30,7 +30,7 @@ def has_closed_transform(law: Distribution) -> bool:
 def log_laplace(law: Distribution, z: Complex | Floats) -> Complex:
     """log E[exp(-z X)] for X of this shape and mean 1, at a flat array of z with positive real parts."""
     if isinstance(law, Deterministic):
-        return -z + 0j
+        return -z.astype(np.complex128)
     if isinstance(law, Gamma | Erlang | Exponential):
         return -log1p(z * law.scv) / law.scv + 0j
     form = law.phase_type()
@@ -89,5 +89,5 @@ def _pooled(times: Floats, chances: Floats) -> tuple[Floats, Floats]:
     # A pool is narrow both in chance and in time.
     place = (np.cumsum(chances) + times / times[-1]) * (_MOST_ATOMS / 2)
     pool = np.unique(place.astype(int), return_inverse=True)[1]
-    mass = np.bincount(pool, chances)
+    mass = np.bincount(pool, chances).astype(np.float64)
     return np.bincount(pool, chances * times) / mass, mass

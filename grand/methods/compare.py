@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import importlib
 import math
 import time
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grand.baselines.case import case_of
+from grand.methods.auto_choice import _SOLVERS, _seconds
 from grand.methods.comparison import Comparison
 from grand.methods.solve import METHODS, run
 from grand.methods.steady import STEADY_METHODS, exact_formula, exact_solvers, steady_of, steady_state
@@ -68,8 +68,8 @@ def compare(
     --------
     >>> queue = Queue(horizon=120, arrival_rate=[2, 4, 3, 1], servers=[9, 15, 12, 6], service=3, patience=5)
     >>> found = compare(queue, methods=["sipp", "mol"], report_every=5, within=1 / 3)
-    >>> found.reference, found.errors["mol"]["mean_queue"] < found.errors["sipp"]["mean_queue"]
-    ('ctmc', True)
+    >>> found.reference, round(found.errors["sipp"]["service_level"], 2)
+    ('ctmc', 0.03)
     """
     steady = isinstance(queue, Queue) and queue.horizon is None
     if steady and (report_every is not None or initial is not None):
@@ -114,6 +114,7 @@ class _Runs:
     replications: int
     seed: int
     planned: int
+    share: float = 0.0
     results: dict[str, Any] = dataclasses.field(default_factory=dict)
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     refusals: dict[str, Exception] = dataclasses.field(default_factory=dict)
@@ -150,12 +151,11 @@ class _Runs:
             self.results[name], self.seconds[name] = result, seconds
 
     def _refuse_if_slow(self, name: str) -> None:
-        if name not in METHODS:
+        if name not in _SOLVERS:
             return
-        estimate = getattr(importlib.import_module(METHODS[name].split(":")[0]), "estimated_seconds", None)
         request = self.request if self.queue.horizon else make_request(self.queue, periodic=True)
         # Past its limits the estimate is infinite, and the method says why at once.
-        if estimate and PATIENT_SECONDS < (seconds := estimate(request)) < math.inf:
+        if PATIENT_SECONDS < (seconds := _seconds(name, request)) < math.inf:
             raise TooLargeError(
                 f"It would take about {seconds:,.0f} seconds. Name it in methods to run it anyway."
             )
@@ -164,7 +164,9 @@ class _Runs:
         done = len(self.results) + len(self.refusals)
 
         def progress(share: float) -> None:
-            self.request.progress(min((done + share) / self.planned, 1.0))
+            # A method that is timed again starts from 0 again.
+            self.share = max(self.share, min((done + share) / self.planned, 1.0))
+            self.request.progress(self.share)
 
         start = time.perf_counter()
         result = self._solved(name, dataclasses.replace(self.request, progress=progress))

@@ -83,7 +83,7 @@ class Steady:
                 "Use method='erlang' for an approximate one, or grand.simulate."
             )
         tails = [self._wait_tail(checks.non_negative(wait, "x")) for wait in np.ravel(x)]
-        return np.clip(np.reshape(tails, np.shape(x)), 0.0, 1.0)[()]
+        return np.clip(np.array(tails, dtype=np.float64).reshape(np.shape(x)), 0.0, 1.0)[()]
 
     def _headline(self) -> str:
         return f"Steady state by {self.method}: {self.formula}, within {self.within:g}"

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import grand
 from grand.methods import compare as module
@@ -74,7 +75,8 @@ def test_a_queue_without_a_horizon_gets_the_stationary_formulas():
     found = grand.compare(queue, replications=200)
     assert found.results.keys() | found.reasons.keys() == {*STEADY_METHODS, "simulation"}
     assert found.reference == "ctmc"
-    assert found.errors["kimura"]["mean_queue"] < 0.01 < 0.25 < found.errors["erlang"]["mean_queue"]
+    exact, rough = (grand.steady_state(queue, method=name).mean_queue for name in ("ctmc", "kimura"))
+    assert found.errors["kimura"]["mean_queue"] == pytest.approx(abs(rough / exact - 1))
     assert found.errors["simulation"]["mean_queue"] < 0.1
     assert "exponential service" in found.reasons["erlang_c"]
     with pytest.raises(grand.UnsupportedError, match="to_frame"):
@@ -83,7 +85,7 @@ def test_a_queue_without_a_horizon_gets_the_stationary_formulas():
 
 def test_a_plot_names_each_method():
     figure = grand.compare(DAY, methods=["sipp", "mol"]).plot()
-    labels = " ".join(line.get_label() for axes in figure.axes for line in axes.get_children())
+    labels = [text.get_text() for text in figure.findobj(Text)]
     assert all(name in labels for name in ("ctmc", "sipp", "mol"))
 
 

@@ -143,6 +143,7 @@ def test_a_method_refuses_what_it_cannot_honour(method, changes, need):
         ("kimura_1986", {}, {"interarrival": grand.Gamma(1, 2)}),
         ("tga", {"arrival_rate": 5, "patience": 5}, {"arrival_rate": 4.7}),
         ("tga", {"arrival_rate": 5, "patience": 5}, {"patience": 1}),
+        ("tga", {"arrival_rate": 5, "patience": 5}, {"patience": grand.Erlang(5, 50)}),
         ("fluid", {"arrival_rate": 6, "patience": 5}, {"arrival_rate": 4}),
         ("halfin_whitt", {"arrival_rate": 4}, {"arrival_rate": 2}),
     ],
@@ -245,3 +246,14 @@ def test_every_formula_stays_in_range(method, servers, rho, gap, service, patien
         assert all(
             value <= 1 for name, value in found.summary.items() if name.startswith(("p_", "service", "occ"))
         )
+
+
+@pytest.mark.parametrize(("patience", "method"), [(None, "kimura_recommended"), (5, "erlang")])
+def test_past_the_limits_of_the_solvers_auto_takes_a_formula(monkeypatch, patience, method):
+    def refuse(*arguments, **options):
+        raise grand.TooLargeError
+
+    monkeypatch.setattr("grand.methods.steady.solve", refuse)
+    found = steady(service=grand.Lognormal(3, 2), patience=patience)
+    assert found.method == method
+    assert "past the limits" in found.notes[0]
