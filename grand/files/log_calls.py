@@ -133,6 +133,13 @@ def _moments(
     times = {"arrival": arrival}
     for role in (role for role in MOMENTS[1:] if role in columns):
         times[role] = _later(arrival, offset, *reader.moments(columns[role]))
+        after = times[role] - arrival
+        if role != "end" and (after > DAY / 2).sum() > (after <= DAY / 2).sum():
+            raise InputError(
+                f"In {reader.records.grid.title}, most times in {reader.records.column_name(columns[role])} are "
+                f"over 12 hours after the arrival. If they are waits, give --column wait=NAME; "
+                f"to pass them over, give --column {role}=."
+            )
     shift = _shift_to_zone(arrival, offset, reader.options.timezone, warnings)
     return {role: values + shift for role, values in times.items()}, dated
 

@@ -26,6 +26,7 @@ Flags = NDArray[np.bool_]
 Parts = tuple[float, float, float]
 
 _UNIX_DAY = (date(1970, 1, 1) - SOME_MONDAY).days
+_PACKED = re.compile(r"((?:19|20)?[0-9]{2})([0-9]{2})([0-9]{2})(?:[.,]0+)?")
 _NOTHING: Parts = (math.nan, math.nan, math.nan)
 # Past this share of bad rows, the column is more likely misread than the rows wrong.
 MOST_BAD = 0.1
@@ -115,7 +116,7 @@ class CellReader:
     def _packed_order(self, column: int, codes: NDArray[np.intp], cells: list[Cell]) -> str | None:
         """The order of dates such as 990201, if only one makes dates of nearly all of them."""
         packed = {code: text for code, cell in enumerate(cells[:1000]) if (text := _packed(cell))}
-        if not packed:
+        if not packed or len(next(iter(packed.values()))) > len("yy/mm/dd"):
             return None
         fits = {order: sum(bool(as_moment(text, order)) for text in packed.values()) for order in DATE_ORDERS}
         best = [order for order in DATE_ORDERS if fits[order] == max(fits.values()) > 0]
@@ -167,10 +168,9 @@ def _parts(moment: Moment) -> Parts:
 
 
 def _packed(cell: Cell) -> str | None:
-    """Six digits as a date with slashes."""
-    text = f"{cell:.15g}" if isinstance(cell, float) else cell
-    is_packed = isinstance(text, str) and len(text) == 6 and re.fullmatch("[0-9]{6}", text)
-    return f"{text[:2]}/{text[2:4]}/{text[4:]}" if isinstance(text, str) and is_packed else None
+    """A date of six or eight digits, which may have been saved as a number, with slashes put in."""
+    match = _PACKED.fullmatch(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
+    return match and "/".join(match.groups())
 
 
 def _has_hours(cell: Cell) -> bool:

@@ -125,7 +125,7 @@ def _claim(records: Records, column: int) -> tuple[str | None, int]:
     if kind in ("flag", "empty") and words & (ABANDON | ANSWER) and not words & _CLOCK:
         return ("outcome" if kind == "flag" else None), int(bool(words & ABANDON))
     if (label := _label_role(words))[0]:
-        return label
+        return (None, 0) if kind == "empty" else label
     if (
         kind != "stamp"
         and words & {"date", "day", "datum"}
@@ -135,11 +135,14 @@ def _claim(records: Records, column: int) -> tuple[str | None, int]:
     moment, duration = _moment_role(words), _duration_role(words)
     if kind == "stamp":
         return moment
-    if kind == "clock":
-        return duration if duration[0] and not words & {"queued", "enqueued"} else moment
-    if kind in ("number", "flag") and moment[0] == "answer" and not duration[0]:
+    # Alone, these may well name a line of business.
+    if words in ({"queue"}, {"q"}, {"service"}):
+        return ("service", -1) if "service" in words and kind in ("number", "clock") else (None, 0)
+    if duration[0] and not (kind == "clock" and words & {"queued", "enqueued"}):
+        return duration
+    if kind in ("number", "flag") and words & ANSWER and words & _CLOCK:
         return "wait", -1
-    return duration if duration[0] else moment if kind != "empty" else (None, 0)
+    return moment if kind in ("clock", "date") or (kind == "number" and moment[0] == "arrival") else (None, 0)
 
 
 def _label_role(words: set[str]) -> tuple[str | None, int]:
@@ -181,12 +184,11 @@ def _duration_role(words: set[str]) -> tuple[str | None, int]:
         return "wrap", 0
     if rest and rest <= {"hold", "holdtime", "on"}:
         return "hold", 0
-    # Alone, `queue` and `service` name a line of business.
-    if rest and rest <= _QUEUE and words not in ({"queue"}, {"q"}):
+    if rest and rest <= _QUEUE:
         return "wait", 1
     if rest in ({"speed", "answer"}, {"to", "answer"}, {"ring"}):
         return "wait", 0
-    if rest and rest <= _TALK | _HANDLE and words != {"service"}:
+    if rest and rest <= _TALK | _HANDLE:
         return "service", int(bool(rest & _HANDLE))
     return ("total" if not rest and words & {"duration", "length"} else None), 0
 
@@ -207,7 +209,8 @@ def _cell_kind(cell: Cell) -> str:
     number = as_number(cell) if as_number(cell) is not None else as_number(cell, ",")
     if number is not None:
         # A spreadsheet's serial number with a time in it, or the seconds since 1970.
-        return "stamp" if (20_000 < number < 80_000 and number % 1) or number > 1e8 else "number"
+        is_stamp = (20_000 < number < 80_000 and number % 1) or number > 1e8
+        return "stamp" if is_stamp else "clock" if 0 < number < 1 else "number"
     moment = as_moment(cell, "dmy") or as_moment(cell, "mdy")
     if moment and moment.day:
         return "stamp" if moment.second else "date"

@@ -23,8 +23,8 @@ MOST_SAMPLES = 30_000
 _WAITS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 14400)
 _LAGS = 20
 _FEW = 30
-# A mean handling time under this many seconds more likely lacks its unit.
-_SUSPICIOUSLY_SHORT = 20
+# A mean handling time outside these seconds was more likely misread.
+_SUSPICIOUSLY_SHORT, _SUSPICIOUSLY_LONG = 20, 6 * 3600
 
 
 @dataclass
@@ -65,20 +65,25 @@ def fit_service(calls: Calls, shape: str, unit: float) -> Estimate:
         calls.warnings.append(
             f"The mean handling time is only {mean:.3g}s. If it is minutes, give --duration-unit min."
         )
+    if mean > _SUSPICIOUSLY_LONG:
+        calls.warnings.append(
+            f"The mean handling time is as long as {mean / 3600:.3g}h. If that is wrong, check --duration-unit, "
+            "and that its column does not hold times of day."
+        )
     _add_dependence(fit, times)
     return fit
 
 
 def _add_dependence(fit: Estimate, times: Floats) -> None:
     """`times` are in the order of arrival."""
-    from grand.baselines.variability import estimate_peakedness
-
     # Each lag adds noise, so a short log gets fewer.
     lags = min(_LAGS, len(times) // 100)
     if not lags or not np.ptp(times):
         fit.figures |= {"service_correlation": math.nan, "peakedness": math.nan}
         fit.notes.append("The handling times are too few, or too alike, to tell whether they are correlated.")
         return
+    from grand.baselines.variability import estimate_peakedness  # It loads the compiler.
+
     centred = times - times.mean()
     correlation = float(centred[1:] @ centred[:-1] / (centred @ centred))
     peakedness = estimate_peakedness(times, lags=lags)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from grand.files.clock import Clock
-from grand.files.result_table import BRIEF, MEASURES, result_table
+from grand.files.result_table import MEASURES, result_table
 from grand.files.table import Column, Figure, time_column
 from grand.model.result import Result
 from grand.report import series, words
@@ -18,6 +18,7 @@ from grand.report.targets import Levels
 
 # A browser takes seconds to lay out more.
 MOST_TABLE_ROWS = 3000
+_POOLED_COLUMNS = ("arrivals", "service_level", "mean_wait", "p_abandon", "mean_queue", "occupancy")
 _LAST_COLUMNS = ("mean_queue", "p_delay", "occupancy")
 _FIRST_FIGURES = (
     "service_level",
@@ -98,10 +99,10 @@ def _pooled_rows(result: Result, axis: Axis) -> Listing:
         dataclasses.replace(time_column(clock, axis.starts[axis.firsts]), heading="From"),
         Column("servers", "Agents", "number", staff.tolist()),
     ]
-    for name in (name for name in BRIEF if name in result.summary):
+    for name in (name for name in _POOLED_COLUMNS if name in result.summary):
         heading, _, kind = MEASURES[name]
         values = series.measure(result, name, axis) * (clock.unit if kind == "duration" else 1.0)
-        columns.append(Column(name, heading, kind, values.tolist()))
+        columns.append(Column(name, "Mean queue" if name == "mean_queue" else heading, kind, values.tolist()))
     caption = (
         f"There are {len(result.time):,} intervals, so each row here covers {axis.pool}. "
         "A spreadsheet (-o result.xlsx) holds every interval."

@@ -104,6 +104,9 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
         work = axis.mean(series.workload(result.queue, axis), axis.lengths)
         staff = axis.mean(series.staff(result.queue, axis), axis.lengths)
         band(axes, axis, np.zeros(len(work)), work, color=SKY, alpha=0.55, label="Workload")
+        if axis.pool is not None:
+            peaks = axis.extremes(series.workload(result.queue, axis))[1]
+            band(axes, axis, work, peaks, color=SKY, alpha=0.25, label="Busiest interval")
         if (work > staff + 1e-9).any():
             band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
         steps(axes, axis, staff, color=INK, label="Agents on duty")
@@ -129,7 +132,7 @@ def _draw_measure(
             _area(axes, name, axis, low, high, color=colour, alpha=alpha, label=label)
     elif axis.pool is not None:
         low, high = axis.extremes(getattr(result, name))
-        band(axes, axis, low, high, color=colour, alpha=0.16, label="Range of the intervals")
+        band(axes, axis, low, high, color=colour, alpha=0.28, label="Range of the intervals")
     if result.half_width is not None and axis.pool is None:
         margin = getattr(result.half_width, name)
         low, high = np.maximum(values - margin, 0.0), values + margin
