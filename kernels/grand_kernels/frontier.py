@@ -40,9 +40,9 @@ from grand_kernels.frontier_layout import (
     Work,
 )
 from grand_kernels.frontier_length import coefficient, expand
+from grand_kernels.frontier_matrices import prepare, prepare_cell
 from grand_kernels.frontier_parts import pasted, whole
 from grand_kernels.frontier_patience import area_now, survive_period
-from grand_kernels.frontier_scan import prepare, prepare_cell
 from grand_kernels.frontier_staff import add_server, remove_server
 from grand_kernels.frontier_step import (
     clear_spare,

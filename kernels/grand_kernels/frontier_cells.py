@@ -21,8 +21,8 @@ from grand_kernels.frontier_layout import (
     Record,
     Work,
 )
+from grand_kernels.frontier_matrices import entry, solve_cell
 from grand_kernels.frontier_parts import part
-from grand_kernels.frontier_scan import entry, solve_cell
 from grand_kernels.jit import Floats
 
 

@@ -188,6 +188,7 @@ class Work(NamedTuple):
     mix_mass: Floats
     passing: Floats  # (mix, arrival phase): the scans under way at the cell that a sweep has reached.
     earlier: Floats  # The cells' UNSEEN and BEHIND at the observation before the last.
+    vectors: Floats  # (2, phase, lane) of scratch.
     small: Floats  # (7, phase, phase) of scratch.
 
 

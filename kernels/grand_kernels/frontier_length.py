@@ -7,9 +7,9 @@ import math
 
 from grand_kernels.frontier_cells import most_arrivals
 from grand_kernels.frontier_layout import CLOCK_BEGIN, CLOCK_END, PARTS, SURVIVAL, THETA, Curves, Record, Work
+from grand_kernels.frontier_matrices import solve_cell
 from grand_kernels.frontier_parts import part, pasted
 from grand_kernels.frontier_patience import mean_survival
-from grand_kernels.frontier_scan import solve_cell
 from grand_kernels.jit import Floats
 
 # Chances under this share of the negligible mass are left out of the law.

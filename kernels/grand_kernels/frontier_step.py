@@ -29,8 +29,9 @@ from grand_kernels.frontier_layout import (
     Terms,
     Work,
 )
+from grand_kernels.frontier_matrices import prepare
 from grand_kernels.frontier_parts import part, pasted
-from grand_kernels.frontier_scan import prepare, scan_completions, term_range
+from grand_kernels.frontier_scan import scan_completions, term_range
 from grand_kernels.jit import Floats
 
 STAGES = 10

@@ -36,6 +36,7 @@ from grand_kernels.frontier_layout import (
     Record,
     Work,
 )
+from grand_kernels.frontier_matrices import entry
 from grand_kernels.frontier_parts import part
 from grand_kernels.frontier_patience import (
     clock_at,
@@ -44,7 +45,6 @@ from grand_kernels.frontier_patience import (
     survival_in_own_period,
     survival_now,
 )
-from grand_kernels.frontier_scan import entry
 from grand_kernels.jit import Floats
 
 # The rows of `Work.earlier`.

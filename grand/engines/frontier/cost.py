@@ -68,7 +68,7 @@ def estimated_effort(
     segments = np.bincount(timeline.epoch_at(cuts_of(request)[:-1]), minlength=len(top))
     coarse = np.maximum(np.ceil(timeline.lengths / outline.widths), segments)
     waits = np.where(top >= timeline.servers, _longest_waits(request, outline), 0.0)
-    per_cell = arrival_phases if arrival_phases <= 2 else 4 * arrival_phases
+    per_cell = arrival_phases
     effort = 0.0
     for level in _levels(request, outline):
         periods = np.maximum(coarse * level, segments)

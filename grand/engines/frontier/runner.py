@@ -151,6 +151,7 @@ class Runner:
             np.zeros(mixes),
             np.zeros((mixes, phases)),
             np.zeros((2, room)),
+            _aligned(2, phases, LANES),
             np.zeros((7, phases, phases)),
         )
 

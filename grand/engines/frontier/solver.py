@@ -31,7 +31,7 @@ SMALLEST_TOL = 1e-8
 # Shares of the tolerance, for the errors that a finer grid does not shrink.
 _TRIMMING = 0.02
 _SETTLING = 0.1
-_TABULATING = 0.25
+_TABULATING = 0.03
 # An error of fourth order leaves the newer of two extrapolations a third of their gap from the truth, or less.
 _SHARE_OF_GAP = 0.4
 # A single run has no tolerance, so those errors are held far under any that delta leaves.
@@ -182,18 +182,21 @@ class _Job:
 
     def _extrapolation_error(self, runs: list[_Run]) -> float:
         last, smooth = runs[-3:], self.plan.catalogue.smooth
+        # A deadline that falls anywhere in its cell adds a term of third order that follows no rule.
+        rows = self.request.within / self.request.report_every
+        share = _SHARE_OF_GAP if smooth and math.isclose(rows, round(rows)) else 1.0
         if len(runs) > 3:
             gap = self._gap(last, _richardson(last), runs[-4:-1], _richardson(runs[-4:-1]))
-            return gap * (_SHARE_OF_GAP if smooth else 1.0)
+            return share * gap
         if not smooth:
             return math.inf
         # The terms of second and third order have been measured. That of fourth is taken to follow their trend.
         second = self._gap(last, _richardson(last), last[2:], (1.0,))
         third = self._gap(last, _richardson(last), last[1:], _richardson(last[1:]))
-        return _SHARE_OF_GAP * (third + second**2) * 4 / last[-1].fineness.level
+        return (share * third + _SHARE_OF_GAP * second**2) * 4 / last[-1].fineness.level
 
     def _other_errors(self, runs: list[_Run]) -> float:
-        return max(run.done.unsettled for run in runs) + 2 * _TRIMMING * self.tol
+        return max(run.done.unsettled for run in runs) + (_TRIMMING + _TABULATING) * self.tol
 
     def _check_reachable(self, run: _Run, error: float) -> None:
         """Give up at once if even a fall at fourth order would take too long."""
