@@ -21,17 +21,31 @@ def solve(request: Request) -> Result:
     if chooser.earlier == "simulation":
         return _simulated(chooser, _simulation(chooser))
     choice = chooser.best()
-    if chooser.may_simulate and not (choice and chooser.is_good(choice)):
-        try:
-            simulation = _simulation(chooser)
-        except TooLargeError:
-            # Better the simulator's refusal than an answer from a poor fit of the patience.
-            if choice is None and chooser.method_error == math.inf:
-                raise
-        else:
-            if choice is None or simulation.expected_error() < choice.error:
-                return _simulated(chooser, simulation)
-    return _solved(chooser, choice or chooser.last_resort())
+    if not chooser.may_simulate:
+        return _solved(chooser, choice or chooser.last_resort())
+    if choice is None or not chooser.is_good(choice):
+        return _nearer(chooser, choice)
+    try:
+        return _solved(chooser, choice)
+    except TooLargeError:
+        # The estimate was too hopeful. A tol that the method cannot reach, the simulator cannot either.
+        if request.tol is not None:
+            raise
+        return _simulated(chooser, _simulation(chooser))
+
+
+def _nearer(chooser: Chooser, choice: Choice | None) -> Result:
+    """The simulator or a rough analytic answer, whichever should be nearer the truth."""
+    try:
+        simulation = _simulation(chooser)
+    except TooLargeError:
+        # Better the simulator's refusal than an answer from a poor fit of the patience.
+        if chooser.method_error == math.inf:
+            raise
+        return _solved(chooser, choice or chooser.last_resort())
+    if choice is None or simulation.expected_error() < choice.error:
+        return _simulated(chooser, simulation)
+    return _solved(chooser, choice)
 
 
 def _simulation(chooser: Chooser) -> Simulation:

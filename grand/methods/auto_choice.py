@@ -15,7 +15,7 @@ from grand.engines.fitted import fitted_laws, once_each
 from grand.methods.auto_fits import Fits, Orders
 from grand.model.distribution import Distribution
 from grand.model.errors import UnsupportedError
-from grand.model.phase_type import Exponential
+from grand.model.phase_type import Exponential, reachability
 from grand.model.queue import Queue, is_exponential, profile_of
 from grand.model.request import Request
 from grand.model.result import Result
@@ -170,7 +170,12 @@ def _error_as_phases(patience: Distribution | None) -> float:
     """What a method that counts waiting customers by phase loses on this patience. Infinite: too much."""
     if patience is None or isinstance(patience, Exponential) or is_exponential(patience):
         return 0.0
-    return math.inf if patience.phase_type() is None else LONGEST_WAIT_ERROR
+    form = patience.phase_type()
+    if form is None:
+        return math.inf
+    reach = reachability(form.generator)
+    leads_back = (reach & reach.T).sum() > len(reach)
+    return math.inf if leads_back else LONGEST_WAIT_ERROR
 
 
 def _first_within(seconds: float, methods: list[str], request: Request) -> str | None:

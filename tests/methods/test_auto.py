@@ -180,6 +180,23 @@ def test_the_longest_wait_rule_is_taken_where_the_simulator_would_be_noisier(bud
     assert said(result, "longest-wait rule")
 
 
+def test_a_patience_whose_phases_lead_back_is_simulated(budget):
+    budget(0.01)
+    patience = grand.PhaseType([1, 0], [[-0.2, 0.2], [0.1, -0.3]])
+    assert grand.solve(SMALL.replace(servers=12, patience=patience, waiting_room=2)).method == "simulation"
+
+
+def test_the_simulator_steps_in_where_a_method_gives_up_midway(budget, monkeypatch):
+    def give_up(request):
+        raise grand.TooLargeError("The queue outgrew its forecast.")
+
+    budget(0.01)
+    monkeypatch.setattr("grand.engines.ctmc.solver.solve", give_up)
+    assert grand.solve(SMALL).method == "simulation"
+    with pytest.raises(grand.TooLargeError, match="outgrew"):
+        grand.solve(SMALL, tol=1e-6)
+
+
 def test_patience_plays_no_part_where_nobody_waits():
     queue = SMALL.replace(waiting_room=0, patience=grand.Empirical([1, 2], [False, True]))
     result = grand.solve(queue)
@@ -224,6 +241,7 @@ def test_going_on_keeps_the_earlier_method(budget):
     budget(0.05)
     for earlier in (grand.solve(SMALL, method="frontier"), grand.simulate(SMALL, replications=9, seed=1)):
         assert grand.solve(SMALL, initial=earlier).method == earlier.method
+    assert grand.solve(SMALL, initial=grand.solve(SMALL, method="grand", delta=1)).method == "ctmc"
     result = grand.solve(SMALL.replace(patience=Lognormal(15, 1)), initial=grand.solve(SMALL))
     assert said(result, "stayed with 'ctmc'")
     with pytest.raises(grand.UnsupportedError, match="'sipp'"):
