@@ -14,63 +14,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand_kernels.jit import Floats, kernel
+from grand_kernels.jit import Floats, Ints, kernel
 from grand_kernels.lanes import LANES, abs_sum, load, multiply_add, splat, store
-from grand_kernels.stepwise_tables import Advance, Heads
+from grand_kernels.stepwise_tables import Advance, Heads, Period, Table
 
 # What is traced for each period and column, between service and abandonment.
 REACHED, WAITING, QUEUE, ABANDONING = range(4)
 
 
-class Period(NamedTuple):
-    """What stays the same from one period to the next."""
+class Turned(NamedTuple):
+    """The table of the service stage, from the queue `start` on. It is all zeros between periods.
 
-    servers: int
-    fewest: int  # The fewest servers who are still busy once service has advanced.
-    room: int
-    floor: float
-    counts: Floats  # (x, u, v): the counting process.
-    joining: Floats  # (arrival phase, follower): what a state with room to wait adds to the followers.
-    ageing: Floats  # (follower, follower): how they mix at the end of a period. Empty if they do not.
+    Chunk c of row r holds at most `bounds[r] * envelope[c]`, and nothing from b = `start + ends[r]` on.
+    """
 
-
-@kernel
-def _padded(size: int) -> int:
-    return -(-size // LANES) * LANES
-
-
-@kernel
-def _aligned(space: Floats) -> Floats:
-    """From the first cache line on, so that a chunk never lies across two."""
-    return space[-(np.int64(space.ctypes.data) // 8) % LANES :]
+    rows: Floats  # With a row to spare.
+    bounds: Floats
+    ends: Ints
+    envelope: Floats
 
 
 @kernel
 def _add(into: Floats, at: int, weight: float, source: Floats, start: int, width: int) -> None:
-    factor = splat(weight)
     for i in range(0, width, LANES):
-        store(into, at + i, multiply_add(factor, load(source, start + i), load(into, at + i)))
+        store(into, at + i, multiply_add(splat(weight), load(source, start + i), load(into, at + i)))
 
 
 @kernel
 def _put(into: Floats, at: int, weight: float, source: Floats, start: int, width: int) -> None:
-    factor = splat(weight)
     for i in range(0, width, LANES):
-        store(into, at + i, multiply_add(factor, load(source, start + i), splat(0.0)))
+        store(into, at + i, multiply_add(splat(weight), load(source, start + i), splat(0.0)))
 
 
 @kernel
 def _clear(rows: Floats, at: int, width: int) -> None:
     for i in range(0, width, LANES):
         store(rows, at + i, splat(0.0))
-
-
-@kernel
-def _mass(rows: Floats, at: int, width: int) -> float:
-    mass = 0.0
-    for i in range(0, width, LANES):
-        mass += abs_sum(load(rows, at + i))
-    return mass
 
 
 @kernel
@@ -85,129 +64,95 @@ def _window(masses: Floats) -> tuple[int, int]:
 
 
 @kernel
-def _mix(into: Floats, at: int, weights: Floats, source: Floats, start: int, span: int) -> None:
-    """Add the columns of a row, each of length `span`, times a matrix."""
-    for old in range(weights.shape[0]):
-        for new in range(weights.shape[1]):
-            if weights[old, new] != 0:
-                _add(into, at + new * span, weights[old, new], source, start + old * span, span)
-
-
-@kernel
-def _advance(rows: Floats, masses: Floats, width: int, base: int, law: Advance, floor: float) -> None:
-    """Let each customer advance at most one phase, in place. Row r is count vector `base + r`."""
-    vectors, up, down, chances = law.vectors, law.up, law.down, law.chances
+def _advance(table: Table, law: Advance, floor: float) -> None:
+    """Let each customer advance at most one phase, in place."""
+    rows, masses, width = table
+    vectors, after, chances = law.vectors, law.after, law.chances
     for move in range(len(law.origins)):
-        origin, target = law.origins[move], law.targets[move]
-        low, high = _window(masses)
+        origin, (low, high) = np.uint64(law.origins[move]), _window(masses)
         for place in range(low, high):
-            # A move to a later phase raises the row. Rows that receive must have had their own turn.
-            row = low + high - 1 - place if target > origin else place
-            mass, here = masses[row], vectors[base + row, origin]
+            # Rows that receive must have had their own turn.
+            row = to = np.uint64(low + high - 1 - place if law.rising[move] else place)
+            mass, here = masses[row], np.uint64(vectors[row, origin])
             if mass == 0 or here == 0:
                 continue
-            to = base + row
-            for moved in range(1, min(here + 1, chances.shape[2])):
-                chance = chances[move, here, moved]
-                to = down[to, origin] if target < 0 else up[down[to, origin], target]
-                if chance * mass > floor and to >= base:
-                    _add(rows, (to - base) * width, chance, rows, row * width, width)
-                    masses[to - base] += chance * mass
-                elif chance < chances[move, here, moved - 1]:
+            at, last = np.int64(row) * width, chances[move, here, 0]
+            for moved in range(np.uint64(1), here + np.uint64(1)):
+                chance, to = chances[move, here, moved], np.uint64(after[move, to])
+                if chance * mass > floor:
+                    _add(rows, np.int64(to) * width, chance, rows, at, width)
+                    masses[to] += chance * mass
+                elif chance < last:
                     break
-            _put(rows, row * width, chances[move, here, 0], rows, row * width, width)
+                last = chance
+            _put(rows, at, chances[move, here, 0], rows, at, width)
             masses[row] *= chances[move, here, 0]
 
 
-class _Table(NamedTuple):
-    rows: Floats
-    masses: Floats
-    width: int
-
-
 @kernel
-def _table(rows: int, width: int) -> _Table:
-    return _Table(_aligned(np.zeros(rows * width + LANES)), np.zeros(rows), width)
-
-
-@kernel
-def _admit_to_queue(busy: _Table, waiting: Advance, room: int) -> None:
-    """One arrival joins each queue. A full one reflects it."""
-    rows, masses, width = busy
-    low, high = _window(masses)
-    initial, up = waiting.initial, waiting.up
-    for b in range(min(high, waiting.first[min(room, len(waiting.first) - 1)]) - 1, low - 1, -1):
-        if masses[b] > 0:
-            for u in range(len(initial)):
-                if initial[u] > 0:
-                    _add(rows, up[b, u] * width, initial[u], rows, b * width, width)
-                    masses[up[b, u]] += initial[u] * masses[b]
-            _clear(rows, b * width, width)
-            masses[b] = 0.0
-
-
-@kernel
-def _admit_to_server(idle: _Table, busy: _Table, serving: Advance, phases: int) -> None:
-    """One arrival takes an idle server."""
-    rows, masses, width = idle
-    low, high = _window(masses)
-    initial, up, busy_rows, busy_masses = serving.initial, serving.up, busy.rows, busy.masses
-    span = busy.width // phases
-    for k in range(high - 1, low - 1, -1):
-        if masses[k] == 0:
-            continue
-        for j in range(len(initial)):
-            to = up[k, j]
-            if to < len(masses):
-                _add(rows, to * width, initial[j], rows, k * width, width)
-                masses[to] += initial[j] * masses[k]
-            else:
-                for a in range(phases):
-                    busy_rows[a * span + to - len(masses)] += initial[j] * rows[k * width + a]
-                busy_masses[0] += initial[j] * masses[k]
-        _clear(rows, k * width, width)
-        masses[k] = 0.0
-
-
-@kernel
-def _arrive(
-    period: Period,
-    serving: Advance,
-    waiting: Advance,
-    idle: _Table,
-    busy: _Table,
-    spare: tuple[_Table, _Table],
+def _arrive_at_queues(
+    period: Period, weights: Floats, least: float, law: Advance, old: Table, new: Table
 ) -> None:
-    """Sum over x of (x admissions) * P(x arrivals), by Horner's rule. `spare` is empty before and after."""
-    counts, floor = period.counts, period.floor
-    idle_rows, idle_masses, idle_width = idle
-    rows, masses, width = busy
-    new_idle, new_idle_masses, _ = spare[0]
-    new_rows, new_masses, new_width = spare[1]
-    phases = counts.shape[1]
-    (idle_low, idle_high), (low, high) = _window(idle_masses), _window(masses)
-    for x in range(len(counts) - 1, -1, -1):
-        _admit_to_queue(spare[1], waiting, period.room)
-        _admit_to_server(spare[0], spare[1], serving, phases)
-        weights, chance = counts[x], 0.0
-        for u in range(phases):
-            chance = max(chance, weights[u].sum())
-        for b in range(low, high):
-            if chance * masses[b] > floor:
-                _mix(new_rows, b * new_width, weights, rows, b * width, new_width // phases)
-                new_masses[b] += chance * masses[b]
-        for k in range(idle_low, idle_high):
-            if chance * idle_masses[k] > floor:
-                for u in range(phases):
-                    for v in range(phases):
-                        new_idle[k * idle_width + v] += weights[u, v] * idle_rows[k * idle_width + u]
-                new_idle_masses[k] += chance * idle_masses[k]
-    for old, new in ((idle, spare[0]), (busy, spare[1])):
-        _take_over(old, new)
+    """Let one more arrival join each queue in `new`, and add the rows of `old` over `least`, times `weights`."""
+    (old_rows, old_masses, old_width), (rows, masses, width) = old, new
+    initial, down, totals, room, phases = law.initial, law.down, law.totals, period.room, len(weights)
+    (low, high), (old_low, old_high), span = _window(masses), _window(old_masses), width // phases
+    while old_high > 0 and old_masses[old_high - 1] <= least:
+        old_high -= 1
+    end = min(law.first[min(totals[high - 1] + 2, len(law.first) - 1)], len(masses)) if high else 0
+    for b in range(max(end, old_high) - 1, (min(low, old_low) if high else old_low) - 1, -1):
+        at, mass = b * width, masses[b] if totals[b] >= room else 0.0  # A full queue reflects arrivals.
+        if mass == 0 and masses[b] > 0:
+            _clear(rows, at, width)
+        if old_masses[b] > least:
+            for v in range(phases):
+                for i in range(0, span, LANES):
+                    total = load(rows, at + v * span + i)
+                    for u in range(phases):
+                        source = load(old_rows, b * old_width + u * span + i)
+                        total = multiply_add(splat(weights[np.uint64(u), np.uint64(v)]), source, total)
+                    store(rows, at + v * span + i, total)
+            mass += old_masses[b] * period.floor / least
+        for u in range(len(initial) if 0 < totals[b] <= room else 0):
+            shorter = down[np.uint64(b), np.uint64(u)]
+            if initial[u] > 0 and shorter >= 0 and masses[shorter] > 0:
+                _add(rows, at, initial[u], rows, shorter * width, width)
+                mass += initial[u] * masses[shorter]
+        masses[b] = mass
 
 
 @kernel
-def _take_over(old: _Table, new: _Table) -> None:
+def _arrive_at_servers(
+    floor: float, weights: Floats, least: float, law: Advance, old: Table, new: Table, busy: Table
+) -> None:
+    """The same for the states with an idle server. Taking the last one leads to `busy`."""
+    (old_rows, old_masses, width), (rows, masses, _), (busy_rows, busy_masses, busy_width) = old, new, busy
+    initial, up, phases = law.initial, law.up, len(weights)
+    (low, high), (old_low, old_high) = _window(masses), _window(old_masses)
+    for k in range(max(high, old_high) - 1, (min(low, old_low) if high else old_low) - 1, -1):
+        if masses[k] > 0:
+            for j in range(len(initial)):
+                to = up[k, j]
+                if initial[j] > 0 and to < len(masses):
+                    _add(rows, to * width, initial[j], rows, k * width, width)
+                    masses[to] += initial[j] * masses[k]
+                elif initial[j] > 0:
+                    for a in range(phases):
+                        busy_rows[a * (busy_width // phases) + to - len(masses)] += (
+                            initial[j] * rows[k * width + a]
+                        )
+                    busy_masses[0] += initial[j] * masses[k]
+            _clear(rows, k * width, width)
+            masses[k] = 0.0
+        if old_masses[k] > least:
+            for u in range(phases):
+                for v in range(phases):
+                    rows[np.uint64(k * width + v)] += weights[u, v] * old_rows[np.uint64(k * width + u)]
+            masses[k] = old_masses[k] * floor / least
+
+
+@kernel
+def _take_over(old: Table, new: Table) -> None:
     """Move `new` into the first columns of `old`."""
     (rows, masses, width), (new_rows, new_masses, new_width) = old, new
     for row in range(len(masses)):
@@ -219,81 +164,147 @@ def _take_over(old: _Table, new: _Table) -> None:
 
 
 @kernel
+def _turn(busy: Table, turned: Turned, block: int, columns: int, start: int, length: int) -> None:
+    """Fill the last `block` rows of `turned`."""
+    (rows, masses, width), (new, bounds, ends, envelope) = busy, turned
+    front, span, largest = len(bounds) - block, width // columns, 1e-300
+    for b in range(length - LANES, -1, -LANES):
+        envelope[b // LANES] = largest = max(largest, masses[start + b : start + b + LANES].sum())
+        for k in range(block):
+            for column in range(columns):
+                at, source = (
+                    ((front + k) * columns + column) * length + b,
+                    (start + b) * width + column * span + k,
+                )
+                for lane in range(LANES):
+                    new[np.uint64(at + lane)] = rows[np.uint64(source + lane * width)]
+    for row in range(front, len(bounds)):
+        for b in range(0, length, LANES):
+            mass = 0.0
+            for column in range(columns):
+                mass += abs_sum(load(new, (row * columns + column) * length + b))
+            if mass > 0:
+                bounds[row], ends[row] = max(bounds[row], mass / envelope[b // LANES]), b + LANES
+
+
+@kernel
+def _turn_back(busy: Table, turned: Turned, block: int, columns: int, start: int, length: int) -> None:
+    (rows, masses, width), (old, bounds, ends, _) = busy, turned
+    front, span = len(bounds) - block, width // columns
+    for b in range(0, length, LANES):
+        for k in range(block):
+            for column in range(columns):
+                at, target = (
+                    ((front + k) * columns + column) * length + b,
+                    (start + b) * width + column * span + k,
+                )
+                for lane in range(LANES):
+                    rows[np.uint64(target + lane * width)] = old[np.uint64(at + lane)]
+    _clear(old, front * columns * length, (block * columns + 1) * length + 2 * LANES)
+    for row in range(front, len(bounds)):
+        bounds[row], ends[row] = 0.0, 0
+    for b in range(start, min(start + length, len(masses))):
+        masses[b] = 1.0  # Until the rows are weighed.
+
+
+@kernel
+def _advance_turned(turned: Turned, base: int, columns: int, length: int, law: Advance, floor: float) -> None:
+    """As `_advance`, where row r is count vector `base + r`. An unlikely move is made for short queues only."""
+    rows, bounds, ends, envelope = turned
+    vectors, after, chances, width = law.vectors, law.after, law.chances, columns * length
+    for move in range(len(law.origins)):
+        origin, (low, high) = law.origins[move], _window(bounds)
+        for place in range(low, high):
+            row = to = low + high - 1 - place if law.rising[move] else place
+            bound, end, here = bounds[row], ends[row], vectors[base + row, origin]
+            if bound == 0 or here == 0:
+                continue
+            for moved in range(1, here + 1):
+                chance, to = chances[move, here, moved], after[move, base + to] - base
+                if chance < chances[move, here, moved - 1]:
+                    while end > 0 and chance * bound * envelope[end // LANES - 1] <= floor:
+                        end -= LANES
+                if end == 0 or to < 0:
+                    break
+                if chance * bound * envelope[0] > floor:
+                    for at in range(0, width, length):
+                        _add(rows, to * width + at, chance, rows, row * width + at, end)
+                    bounds[to], ends[to] = bounds[to] + chance * bound, max(ends[to], end)
+            for at in range(row * width, (row + 1) * width, length):
+                _put(rows, at, chances[move, here, 0], rows, at, ends[row])
+            bounds[row] *= chances[move, here, 0]
+
+
+@kernel
+def _take_head(rows: Floats, at: int, into: int, start: int, size: int, longer: Ints, heads: Heads) -> None:
+    """From the queues at `at`, write `size` queues without their head to `into`, and then a chunk of zeros."""
+    taken, following, stride, b = heads.taken.ravel(), heads.following, heads.taken.shape[1], start
+    while b < start + size:  # Each chunk overwrites what the last one wrote past its end.
+        total = splat(0.0)
+        for u in range(longer.shape[1]):
+            queues = load(rows, at + longer[np.uint64(b), np.uint64(u)] - start)
+            total = multiply_add(load(taken, u * stride + b), queues, total)
+        store(rows, into + b - start, total)
+        b = following[np.uint64(b)]
+    store(rows, into + size, splat(0.0))
+
+
+@kernel
 def _serve(
     period: Period,
     serving: Advance,
     waiting: Advance,
     heads: Heads,
-    idle: _Table,
-    busy: _Table,
-    turned: Floats,
-    turned_masses: Floats,
+    idle: Table,
+    busy: Table,
+    turned: Turned,
     trace: Floats,
 ) -> None:
     """Advance the service of the states with every server busy, then fill the free servers from the queue."""
-    rows, masses, width = busy
-    low, high = _window(masses)
+    low, high = _window(busy.masses)
     if low == high or period.servers == 0:
         return
+    first, totals, longer, initial, up = (
+        waiting.first,
+        waiting.totals,
+        waiting.up,
+        serving.initial,
+        serving.up,
+    )
     base, full = serving.first[period.fewest], serving.first[period.servers]
     block, columns, phases = serving.first[period.servers + 1] - full, len(trace), period.counts.shape[1]
-    span, top = width // columns, waiting.totals[high - 1]
-    start = waiting.first[max(waiting.totals[low] - period.servers + period.fewest, 0)]
-    size, shorter = waiting.first[top + 1] - start, max(waiting.first[top] - start, 0)
-    length = _padded(size)
-    turned_width = columns * length
-    spare, front = len(turned_masses) * turned_width + LANES, (full - base) * turned_width
-    for k in range(block):
-        for column in range(columns):
-            at, source = front + k * turned_width + column * length - start, column * span + k
-            for b in range(low, high):
-                turned[np.uint64(at + b)] = rows[np.uint64(b * width + source)]
-        turned_masses[full - base + k] = _mass(turned, front + k * turned_width, turned_width)
-    _advance(turned, turned_masses, turned_width, base, serving, period.floor)
-
-    initial, up, longer = serving.initial, serving.up, waiting.up
-    taken, following, stride = heads.taken.ravel(), heads.following, heads.taken.shape[1]
-    idle_rows, idle_masses, idle_width = idle
+    start = first[max(totals[low] - period.servers + period.fewest, 0)]
+    high = first[totals[high - 1] + 1]
+    length = -(-(high - start) // LANES) * LANES
+    _turn(busy, turned, block, columns, start, length)
+    _advance_turned(turned, base, columns, length, serving, period.floor)
+    (rows, bounds, ends, _), (idle_rows, idle_masses, idle_width) = turned, idle
+    width = columns * length
+    spare = len(bounds) * width + LANES
     for k in range(base, full):
-        if turned_masses[k - base] == 0:
+        end = ends[k - base]
+        if end == 0:
             continue
+        size = max(first[totals[min(start + end, high) - 1]] - start, 0)
         for column in range(columns):
-            at = (k - base) * turned_width + column * length
+            at = (k - base) * width + column * length
             if start == 0 and column < phases:
-                idle_rows[k * idle_width + column] += turned[at]
-                idle_masses[k] += abs(turned[at])
+                idle_rows[k * idle_width + column] += rows[at]
+                idle_masses[k] += abs(rows[at])
             elif start == 0:
-                trace[column, REACHED] += turned[at]
-            b = start
-            while b < start + shorter:  # Each chunk overwrites what the last one wrote past its end.
-                total = splat(0.0)
-                for u in range(longer.shape[1]):
-                    queues = load(turned, at + longer[b, u] - start)
-                    total = multiply_add(load(taken, u * stride + b), queues, total)
-                store(turned, spare + b - start, total)
-                b = following[b]
-            store(turned, spare + shorter, splat(0.0))
+                trace[column, REACHED] += rows[at]
+            _take_head(rows, at, spare, start, size, longer, heads)
             for j in range(len(initial)):
                 if initial[j] > 0:
-                    _add(turned, at + (up[k, j] - k) * turned_width, initial[j], turned, spare, shorter)
-        for j in range(len(initial)):
-            turned_masses[up[k, j] - base] += initial[j] * turned_masses[k - base]
-        _clear(turned, (k - base) * turned_width, turned_width)
-        turned_masses[k - base] = 0.0
-
-    for k in range(block):
-        for column in range(columns):
-            at, target = front + k * turned_width + column * length - start, column * span + k
-            for b in range(start, start + size):
-                rows[np.uint64(b * width + target)] = turned[np.uint64(at + b)]
-        turned_masses[full - base + k] = 0.0
-    _clear(turned, front, block * turned_width + length + 2 * LANES)
-    for b in range(start, start + size):
-        masses[b] = 1.0  # A bound until the rows are weighed.
+                    _add(rows, at + (up[k, j] - k) * width, initial[j], rows, spare, size)
+                    ends[up[k, j] - base] = max(ends[up[k, j] - base], -(-size // LANES) * LANES)
+            _clear(rows, at, end)
+        bounds[k - base], ends[k - base] = 0.0, 0
+    _turn_back(busy, turned, block, columns, start, length)
 
 
 @kernel
-def _weigh(table: _Table, law: Advance, floor: float, trace: Floats) -> None:
+def _weigh(table: Table, law: Advance, floor: float, trace: Floats) -> None:
     """Make the masses exact, drop the rows under `floor`, and add the queues to `trace` unless it is empty."""
     rows, masses, width = table
     vectors, totals, exits = law.vectors, law.totals, law.exits
@@ -306,7 +317,9 @@ def _weigh(table: _Table, law: Advance, floor: float, trace: Floats) -> None:
         for u in range(len(exits)):
             leaving += vectors[row, u] * exits[u]
         for column in range(columns):
-            mass = _mass(rows, row * width + column * span, span)
+            mass = 0.0
+            for at in range(row * width + column * span, row * width + (column + 1) * span, LANES):
+                mass += abs_sum(load(rows, at))
             total += mass
             if len(trace):
                 trace[column, WAITING] += mass
@@ -318,7 +331,7 @@ def _weigh(table: _Table, law: Advance, floor: float, trace: Floats) -> None:
 
 
 @kernel
-def _sum_up(table: _Table, sums: _Table) -> None:
+def _sum_up(table: Table, sums: Table) -> None:
     (rows, masses, width), (sum_rows, _, sum_width) = table, sums
     for row in range(len(masses)):
         if masses[row] > 0:
@@ -326,35 +339,25 @@ def _sum_up(table: _Table, sums: _Table) -> None:
 
 
 @kernel
-def _mix_followers(busy: _Table, end: int, weights: Floats, first: int, span: int, spare: Floats) -> None:
-    """In the rows up to `end`, add the columns from `first` on, times `weights`, to the followers.
+def _mix_followers(busy: Table, end: int, weights: Floats, kept: float, span: int, spare: Floats) -> None:
+    """In the rows up to `end`, make the followers `kept` times themselves plus some columns times `weights`.
 
-    Followers who are themselves the source are replaced.
+    Those columns are the followers again if none is kept, and otherwise the arrival phases.
     """
     rows, masses, width = busy
-    size = weights.shape[1] * span
+    sources, followers = weights.shape
+    first = width - followers * span
+    shift = 0 if kept else first
     for b in range(end):
-        if masses[b] > 0:
-            at = (b + 1) * width - size
-            _mix(spare, 0, weights, rows, b * width + first * span, span)
-            if at == b * width + first * span:
-                _clear(rows, at, size)
-            _add(rows, at, 1.0, spare, 0, size)
-            _clear(spare, 0, size)
-
-
-@kernel
-def _exchange(cells: Floats, table: _Table, span: int, fill_table: bool) -> None:
-    """Copy between `table` and `cells`, which has the shape (row, k, column)."""
-    rows, masses, width = table
-    for row in range(len(cells)):
-        for k in range(cells.shape[1]):
-            for column in range(cells.shape[2]):
-                if fill_table:
-                    rows[row * width + column * span + k] = cells[row, k, column]
-                    masses[row] += abs(cells[row, k, column])
-                else:
-                    cells[row, k, column] = rows[row * width + column * span + k]
+        for at in range(b * width, b * width + (span if masses[b] > 0 else 0), LANES):
+            for new in range(followers):
+                total = multiply_add(splat(kept), load(rows, at + first + new * span), splat(0.0))
+                for old in range(sources):
+                    weight = splat(weights[np.uint64(old), np.uint64(new)])
+                    total = multiply_add(weight, load(rows, at + shift + old * span), total)
+                store(spare, new * LANES, total)
+            for new in range(followers):
+                store(rows, at + first + new * span, load(spare, new * LANES))
 
 
 @kernel
@@ -363,57 +366,42 @@ def run(
     serving: Advance,
     waiting: Advance,
     heads: Heads,
-    idle_cells: Floats,
-    busy_cells: Floats,
-    idle_sums: Floats,
-    busy_sums: Floats,
-    workspace: Floats,
+    tables: tuple[Table, Table, Table, Table, Table, Table],
+    turned: Turned,
     trace: Floats,
 ) -> int:
-    """Take the cells through one period for each row of `trace`, in place, and return how many were done.
+    """Go through one period for each row of `trace`, in place, and return how many were done.
 
-    It stops early if the queue might outgrow `busy_cells`, or nobody is left. Cells have the shapes
-    (k, 1, arrival phase) and (b, k, column). Unless empty, the sums get the states at the start of each period.
-    `workspace` is all zeros before and after, with room for the turned table and a row more.
+    `tables` are the idle and the busy states; the same two, without followers and all zeros, to work in; and
+    two more that get the sums of the states at the start of each period, unless they have no rows. The busy
+    table has a chunk of rows to spare. The run stops early if the queue might outgrow it, or nobody is left.
     """
-    queues, block, columns = busy_cells.shape
-    phases, span, most = period.counts.shape[1], _padded(block), waiting.totals[queues - 1]
-    idle, busy = _table(len(idle_cells), _padded(phases)), _table(queues, columns * span)
-    spare = _table(len(idle_cells), idle.width), _table(queues, phases * span)
-    sums = _table(len(idle_sums), idle.width), _table(len(busy_sums), phases * span)
-    turned, mixed = _aligned(workspace), np.zeros(busy.width)
-    turned_masses = np.zeros(serving.first[period.servers + 1] - serving.first[period.fewest])
-    _exchange(idle_cells, idle, 1, True)
-    _exchange(busy_cells, busy, span, True)
-    done = 0
-    while done < len(trace):
+    idle, busy, new_idle, new_busy, idle_sums, busy_sums = tables
+    counts, floor, queues = period.counts, period.floor, len(busy.masses)
+    most, span, mixed = waiting.totals[queues - 1], busy.width // trace.shape[1], np.zeros(busy.width)
+    for done in range(len(trace)):
         high = _window(busy.masses)[1]
-        longest = waiting.totals[high - 1] if high else _idle_reach(idle, serving) - period.servers
-        if (phases == 0 and high == 0) or min(longest + len(period.counts) - 1, period.room) > most:
-            break
-        if len(busy_sums):
-            _sum_up(idle, sums[0])
-            _sum_up(busy, sums[1])
+        longest = waiting.totals[high - 1] if high else 0
+        if (counts.shape[1] == 0 and high == 0) or min(longest + len(counts) - 1, period.room) > most:
+            return done
+        if len(busy_sums.masses):
+            _sum_up(idle, idle_sums)
+            _sum_up(busy, busy_sums)
         if period.joining.size:
-            _mix_followers(busy, waiting.first[min(period.room, most + 1)], period.joining, 0, span, mixed)
-        if len(period.counts) > 1:
-            _arrive(period, serving, waiting, idle, busy, spare)
-        _advance(idle.rows, idle.masses, idle.width, 0, serving, period.floor)
-        _serve(period, serving, waiting, heads, idle, busy, turned, turned_masses, trace[done])
-        _weigh(idle, serving, period.floor, trace[done, :0])
-        _weigh(busy, waiting, period.floor, trace[done])
-        _advance(busy.rows, busy.masses, busy.width, 0, waiting, period.floor)
+            _mix_followers(busy, waiting.first[min(period.room, most + 1)], period.joining, 1.0, span, mixed)
+        if len(counts) > 1:
+            # The sum over x of P(x arrivals) times x admissions, by Horner's rule.
+            for x in range(len(counts) - 1, -1, -1):
+                least = floor / period.count_bounds[x]
+                _arrive_at_queues(period, counts[x], least, waiting, busy, new_busy)
+                _arrive_at_servers(floor, counts[x], least, serving, idle, new_idle, new_busy)
+            _take_over(idle, new_idle)
+            _take_over(busy, new_busy)
+        _advance(idle, serving, floor)
+        _serve(period, serving, waiting, heads, idle, busy, turned, trace[done])
+        _weigh(idle, serving, floor, trace[done, :0])
+        _weigh(busy, waiting, floor, trace[done])
+        _advance(busy, waiting, floor)
         if period.ageing.size:
-            _mix_followers(busy, queues, period.ageing, phases, span, mixed)
-        done += 1
-    for cells, table in ((idle_cells, idle), (idle_sums, sums[0])):
-        _exchange(cells, table, 1, False)
-    for cells, table in ((busy_cells, busy), (busy_sums, sums[1])):
-        _exchange(cells, table, span, False)
-    return done
-
-
-@kernel
-def _idle_reach(idle: _Table, serving: Advance) -> int:
-    """The most servers who are busy in a state with an idle one."""
-    return serving.totals[max(_window(idle.masses)[1] - 1, 0)]
+            _mix_followers(busy, queues, period.ageing, 0.0, span, mixed)
+    return len(trace)

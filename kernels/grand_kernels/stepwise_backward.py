@@ -12,12 +12,14 @@ from grand_kernels.jit import Floats, Ints, kernel
 from grand_kernels.lanes import LANES, load, multiply_add, splat, store
 from grand_kernels.stepwise_tables import Advance, Heads
 
+_ByAxis = tuple[int, int, int]
+
 
 class Prospects(NamedTuple):
     """How the columns depend on those a period later."""
 
     servers: int
-    fewest: int  # As in `stepwise.Period`.
+    fewest: int  # As in `Period`.
     cut: float
     ageing: Floats  # (column, later column), for a customer who is not served in the period.
     gains: Floats  # What such a customer adds to each column.
@@ -45,9 +47,9 @@ def _list_terms(law: Advance, base: int, needed: Floats, cut: float) -> _Terms:
     weights = np.empty(len(sources))
     listed = terms = 0
     for move in range(moves):
-        origin, target = law.origins[move], law.targets[move]
+        origin = law.origins[move]
         for place in range(size):
-            row = size - 1 - place if target > origin else place
+            row = size - 1 - place if law.rising[move] else place
             weight, here, to = needed[row], law.vectors[base + row, origin], base + row
             if weight == 0 or here == 0:
                 continue
@@ -55,7 +57,7 @@ def _list_terms(law: Advance, base: int, needed: Floats, cut: float) -> _Terms:
             for moved in range(min(here + 1, law.chances.shape[2])):
                 chance = law.chances[move, here, moved]
                 if moved:
-                    to = law.down[to, origin] if target < 0 else law.up[law.down[to, origin], target]
+                    to = law.after[move, to]
                 if chance * weight > cut and to >= base:
                     sources[terms], weights[terms] = to - base, chance
                     needed[to - base] += chance * weight
@@ -136,6 +138,20 @@ def _fill_servers(
 
 
 @kernel
+def _copy(source: Floats, strides: _ByAxis, target: Floats, new_strides: _ByAxis, sizes: _ByAxis) -> None:
+    """From one layout of (b, column, k) to another, a chunk of b at a time so as to stay in the cache."""
+    for b in range(0, sizes[0], LANES):
+        for column in range(sizes[1]):
+            for k in range(sizes[2]):
+                start = b * strides[0] + column * strides[1] + k * strides[2]
+                at = b * new_strides[0] + column * new_strides[1] + k * new_strides[2]
+                for lane in range(LANES):
+                    target[np.uint64(at + lane * new_strides[0])] = source[
+                        np.uint64(start + lane * strides[0])
+                    ]
+
+
+@kernel
 def _zeros(size: int) -> Floats:
     """They start on a cache line."""
     space = np.zeros(size + 2 * LANES)
@@ -159,7 +175,8 @@ def run(
     for k in range(base, full):
         for j in range(len(serving.initial)):
             needed[serving.up[k, j] - base] += serving.initial[j] * needed[k - base]
-    rows, turned = _zeros(queues * width), _zeros(len(needed) * turned_width)
+    rows, turned = _zeros(length * width), _zeros(len(needed) * turned_width)
+    last_rows, sizes = turned[(full - base) * turned_width :], (length, columns, block)
     spare = _zeros((length + LANES) * waiting.up.shape[1] + columns * LANES)
     for b in range(queues):
         for k in range(block):
@@ -168,20 +185,10 @@ def run(
     for _ in range(periods):
         _age(prospects, rows, queues, width, span, spare)
         _apply(patience, rows, width)
-        for forth in (True, False):
-            for k in range(block):
-                for column in range(columns):
-                    at, place = (full - base + k) * turned_width + column * length, column * span + k
-                    for b in range(queues):
-                        if forth:
-                            turned[np.uint64(at + b)] = rows[np.uint64(b * width + place)]
-                        else:
-                            rows[np.uint64(b * width + place)] = turned[np.uint64(at + b)]
-            if forth:
-                _fill_servers(
-                    prospects, serving, waiting, heads, needed, turned, turned_width, length, queues, spare
-                )
-                _apply(service, turned, turned_width)
+        _copy(rows, (width, span, 1), last_rows, (1, length, turned_width), sizes)
+        _fill_servers(prospects, serving, waiting, heads, needed, turned, turned_width, length, queues, spare)
+        _apply(service, turned, turned_width)
+        _copy(last_rows, (1, length, turned_width), rows, (width, span, 1), sizes)
     for b in range(queues):
         for k in range(block):
             for column in range(columns):

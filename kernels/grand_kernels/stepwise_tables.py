@@ -10,12 +10,13 @@ from grand_kernels.jit import Floats, Ints, kernel
 class Advance(NamedTuple):
     """One period for customers who share a law, as binomial moves that are made one after another.
 
-    Move m takes x of the n customers in phase `origins[m]` to phase `targets[m]`, or out if that is -1, with
-    the chance `chances[m, n, x]`. Later phases come first, so that nobody moves twice.
+    Move m takes x of the n customers in phase `origins[m]` to one other phase, or out, with the chance
+    `chances[m, n, x]`. Later phases come first, so that nobody moves twice.
     """
 
     origins: Ints
-    targets: Ints
+    after: Ints  # (move, count vector): the vector after one customer has moved.
+    rising: Ints  # Whether that has a higher number.
     chances: Floats  # Each row ends in a zero.
     exits: Floats  # By phase, the chance of leaving in the period.
     initial: Floats
@@ -24,6 +25,27 @@ class Advance(NamedTuple):
     first: Ints
     up: Ints
     down: Ints
+
+
+class Period(NamedTuple):
+    """What stays the same from one period to the next."""
+
+    servers: int
+    fewest: int  # The fewest servers who are still busy once service has advanced.
+    room: int
+    floor: float
+    counts: Floats  # (x, u, v): the counting process.
+    count_bounds: Floats  # The most that x arrivals have of a chance, from any phase.
+    joining: Floats  # (arrival phase, follower): what a state with room to wait adds to the followers.
+    ageing: Floats  # (follower, follower): how they mix at the end of a period. Empty if they do not.
+
+
+class Table(NamedTuple):
+    """Rows of `width` numbers, end to end, and a bound on the mass of each."""
+
+    rows: Floats
+    masses: Floats
+    width: int
 
 
 class Heads(NamedTuple):

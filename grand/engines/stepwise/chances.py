@@ -40,9 +40,14 @@ def advance_of(shape: Shape, work: float, most: int, cut: float) -> Advance:
     chances = np.zeros((len(listed), most + 1, width))
     for (*_, chance), table in zip(listed, chances, strict=True):
         fill_binomials(chance, cut, table)
-    origins, targets = (np.array([move[i] for move in listed], dtype=np.int64) for i in (0, 1))
     group = shape.group(most)
-    return Advance(origins, targets, chances, exits, group.initial, *group[3:])
+    fewer = group.down[: group.first[most + 1]]
+    after = np.zeros((len(listed), len(fewer)), dtype=np.int32)
+    for (origin, target, _), row in zip(listed, after, strict=True):
+        row[:] = fewer[:, origin] if target < 0 else group.up[fewer[:, origin], target]
+    origins = np.array([origin for origin, *_ in listed], dtype=np.int64)
+    rising = np.array([target > origin for origin, target, _ in listed], dtype=np.int64)
+    return Advance(origins, after, rising, chances, exits, group.initial, *group[3:])
 
 
 def most_of(heads: int, chance: float, cut: float) -> int:

@@ -23,7 +23,7 @@ from grand.model.tallies import Tallies, measures_of
 
 # Shares of the tolerance, for the errors that a shorter period does not shrink: the floor summed over the
 # periods, the periodic state, the waits left unknown, and the gap between two rules of summation.
-_FLOOR, _SETTLING, _UNKNOWN, _SUMMING = 1e-7, 1e-3, 1e-4, 0.1
+_FLOOR, _SETTLING, _UNKNOWN, _SUMMING = 1e-5, 1e-3, 1e-4, 0.1
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
 
@@ -41,7 +41,7 @@ def run_once(request: Request, plan: Plan, periods: int, tol: float, tick: Calla
     grid = grid_of(plan, periods)
     # Without abandonment, a repeating queue may pile up the losses of many cycles.
     lingering = plan.periodic and not all(regime.patience_speed for regime in plan.regimes)
-    floor = _FLOOR * tol / max(periods, 1000) / (1000 if lingering else 1)
+    floor = _FLOOR * tol / max(periods, 1000) / (1e5 if lingering else 1)
     stepper, cycles = Stepper(grid.delta, plan.room, floor, tick), 0
     if request.cycle_tol is not None:
         state, error, cycles = last_cycle_start(grid, stepper, request.cycle_tol)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 from grand.engines.stability import require_stable
@@ -89,16 +90,17 @@ class _Job:
         other = next(
             (
                 periods // ratio
-                for ratio in (4, 3, 2)
+                for ratio in (8, 5, 4, 3, 2)
                 if periods % (ratio * self.fewest) == 0
-                and (ratio == 2 or periods / ratio >= self._enough_periods())
+                and (ratio == 2 or periods / ratio >= 2 * self._enough_periods())
                 and self._keeps_up(periods / ratio / 2)
             ),
             2 * periods,
         )
         self._expected = (periods + other) * self.cost.passes
         run = self._run(periods)
-        gap = largest_gap(self.request, self.plan, run, self._run(other))
+        settled = dataclasses.replace(self.request, cycle_tol=None)
+        gap = largest_gap(settled, self.plan, run, run_once(settled, self.plan, other, self.tol, self._tick))
         error = gap / abs(periods / other - 1) + run.error
         note = (
             f"This is one run with periods of {delta:g}, so its error is in proportion to delta. "

@@ -17,8 +17,8 @@ from grand.engines.stepwise.limits import require_memory
 from grand.model.checks import Floats
 from grand_kernels import stepwise, stepwise_backward
 from grand_kernels.lanes import LANES
-from grand_kernels.stepwise import ABANDONING, QUEUE, REACHED, WAITING, Period
-from grand_kernels.stepwise_tables import Advance, Heads
+from grand_kernels.stepwise import ABANDONING, QUEUE, REACHED, WAITING, Turned
+from grand_kernels.stepwise_tables import Advance, Heads, Period, Table
 
 # A call of a kernel takes at most this many periods, and about this many updates of an entry.
 _CHUNK_PERIODS, _CHUNK_WORK = 1024, 3e7
@@ -69,7 +69,7 @@ class Stepper:
         counts = self._counting(state.arrivals, rate * self.delta, _CUT * self.floor)
         joining, ageing = cohort or (_NO_MATRIX, _NO_MATRIX)
         front, top, reach = regime.idle_cells * phases, state.top, state.top
-        idle = state.vector[:front].reshape(-1, 1, phases).copy()
+        idle = state.vector[:front].reshape(-1, phases, 1).copy()
         busy = resized(state.vector[front:].reshape(-1, regime.block, phases), phases + len(ageing))
         sums, totals = np.zeros(0), np.zeros((busy.shape[2], 4))
         while periods:
@@ -136,23 +136,50 @@ class Stepper:
         return fewest, serving, waiting, self._heads(regime.patience, most)
 
     def _run(
-        self, regime: Regime, most: int, columns: tuple[Floats, ...], tables: list[Floats], periods: int
+        self, regime: Regime, most: int, columns: tuple[Floats, ...], cells: list[Floats], periods: int
     ) -> Floats:
-        """One call of the forward kernel. Returns the trace of the periods that it did."""
+        """One call of the forward kernel, in place on the idle and busy `cells` and their sums.
+
+        Returns the trace of the periods that it did.
+        """
         fewest, serving, waiting, heads = self._tables(regime, most)
-        idle, busy = tables[:2]
+        (counts, joining, ageing), (idle, busy, idle_sums, busy_sums) = columns, cells
         size = _turned_size(serving, regime.servers, fewest, busy)
         if size > len(self._workspace):
             require_memory(size)
-            self._workspace = np.zeros(size + size // 4)
-        terms = len(columns[0]) + waiting.chances.shape[2] + serving.chances.shape[2]
+            self._workspace = _aligned_zeros(size + size // 4)
+        rows = _turned_rows(serving, regime.servers, fewest)
+        turned = Turned(self._workspace, np.zeros(rows), np.zeros(rows, np.int64), np.zeros(len(busy)))
+        terms = len(counts) + waiting.chances.shape[2] + serving.chances.shape[2]
         work = (size + LANES * len(idle)) * serving.chances.shape[2] / 10 + busy.size * terms
         trace = np.zeros((min(periods, _CHUNK_PERIODS, int(10 * _CHUNK_WORK / work) + 1), busy.shape[2], 4))
-        period = Period(regime.servers, fewest, self.room, self.floor, *columns)
-        arguments = (period, serving, waiting, heads, *tables, self._workspace, trace)
+        bounds = counts.sum(axis=2).max(axis=1, initial=1e-300)
+        period = Period(regime.servers, fewest, self.room, self.floor, counts, bounds, joining, ageing)
+        (idle_table, idle_view), (busy_table, busy_view) = _laid_out(idle), _laid_out(busy)
+        idle_view[:], busy_view[:] = idle, busy
+        idle_table.masses[:], busy_table.masses[:] = (np.abs(part).sum(axis=(1, 2)) for part in (idle, busy))
+        blank = [_laid_out(part) for part in (idle, busy[:, :, : counts.shape[1]], idle_sums, busy_sums)]
+        tables = (idle_table, busy_table, *(table for table, _ in blank))
+        arguments = (period, serving, waiting, heads, tables, turned, trace)
         done = call_kernel(work > 10 * _CHUNK_WORK, stepwise.run, *arguments)
+        idle[:], busy[:], idle_sums[:], busy_sums[:] = idle_view, busy_view, blank[2][1], blank[3][1]
         self.tick(done)
         return trace[:done]
+
+
+def _aligned_zeros(size: int) -> Floats:
+    """Zeros that start on a cache line, so that a chunk never lies across two."""
+    space = np.zeros(size + LANES)
+    return space[-(space.__array_interface__["data"][0] // 8) % LANES :][:size]
+
+
+def _laid_out(cells: Floats) -> tuple[Table, Floats]:
+    """A Table of zeros, and a view of it in the shape of `cells`: (b, k, column), or (k, column, 1) if idle."""
+    rows, block, columns = cells.shape
+    span = block + -block % LANES
+    numbers = _aligned_zeros((rows + LANES) * columns * span)
+    view = numbers.reshape(rows + LANES, columns, span)[:rows, :, :block].transpose(0, 2, 1)
+    return Table(numbers, np.zeros(rows), columns * span), view
 
 
 def top_of(cells: Floats, regime: Regime) -> int:
