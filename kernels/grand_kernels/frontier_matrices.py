@@ -187,7 +187,7 @@ def _double_spans(scan: Floats, cell: int) -> None:
             for b in range(phases):
                 summed = spread(0.0)
                 for c in range(phases):
-                    earlier = back(load(scan, start + (a * phases + c) * stride), table, float(a == c))
+                    earlier = back(load(scan, start + (a * phases + c) * stride), table, 1.0 * (a == c))
                     summed = summed + earlier * load(scan, start + (c * phases + b) * stride)
                 store(scan, start + ((phases + a) * phases + b) * stride, summed)
 
