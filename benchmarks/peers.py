@@ -90,13 +90,13 @@ def csr_uniformization(rates, waiting, time):
 _PRISM = """ctmc
 module queue
   waiting : [0..60]; early : [0..15]; late : [0..15]; a : [0..1];
-  [] a=0 -> 2.85 : (a'=1);
-  [] a=1 & early+late<15 -> 2.85 : (a'=0) & (early'=min(early+1,15));
-  [] a=1 & early+late=15 -> 2.85 : (a'=0) & (waiting'=min(waiting+1,60));
-  [] early>0 -> early*0.2 : (early'=early-1) & (late'=min(late+1,15));
-  [] late>0 & waiting=0 -> late*0.2 : (late'=late-1);
-  [] late>0 & waiting>0 -> late*0.2 : (late'=late-1) & (early'=min(early+1,15)) & (waiting'=waiting-1);
-  [] waiting>0 -> waiting/20 : (waiting'=waiting-1);
+  <> a=0 -> 2.85 : (a'=1);
+  <> a=1 & early+late<15 -> 2.85 : (a'=0) & (early'=min(early+1,15));
+  <> a=1 & early+late=15 -> 2.85 : (a'=0) & (waiting'=min(waiting+1,60));
+  <> early>0 -> early*0.2 : (early'=early-1) & (late'=min(late+1,15));
+  <> late>0 & waiting=0 -> late*0.2 : (late'=late-1);
+  <> late>0 & waiting>0 -> late*0.2 : (late'=late-1) & (early'=min(early+1,15)) & (waiting'=waiting-1);
+  <> waiting>0 -> waiting/20 : (waiting'=waiting-1);
 endmodule
 rewards true : waiting; endrewards
 """
@@ -113,4 +113,4 @@ def storm(rates, waiting, time):
     formulas = stormpy.parse_properties(f"R=? [I={time}]", program)
     model = stormpy.build_model(program, formulas)
     assert model.nr_states == len(waiting)
-    return lambda: stormpy.model_checking(model, formulas[0]).at(model.initial_states[0])
+    return lambda: float(stormpy.model_checking(model, formulas[0])[model.initial_states[0]])

@@ -46,6 +46,15 @@ def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
             "shorten the horizon, or use grand.steady_state or grand.simulate."
         )
     # Changes of regime add a cohort and a backward pass, and each one within reach of a wait adds its nodes.
-    passes = 1 + 2 * plan.periodic + (3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0)
+    passes = 1 + _cycles(plan) + (3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0)
     seconds = work * passes * _SECONDS_PER_STATE_STEP + pieces * _SECONDS_PER_PIECE
     return Cost(steps, seconds, max(epoch.top for epoch in epochs))
+
+
+def _cycles(plan: Plan) -> float:
+    """About how many cycles it takes to find a periodic steady state."""
+    if not plan.periodic:
+        return 0.0
+    regime = plan.regimes[0]
+    memory = 1 / max(min(regime.service_speed, regime.patience_speed), regime.service_speed / 10)
+    return min(2 + 30 * memory / plan.horizon, 80)

@@ -12,8 +12,9 @@ from grand.model.queue import Queue
 from grand.model.request import make_request
 from grand.model.result import Result
 
-# Elimination fills in each level's block of the matrix. Past this many entries, cycling is cheaper.
-_MOST_FILL = 60_000_000
+# Elimination fills in each level's block of the matrix, at a cost of its size cubed. Past these, cycling is cheaper;
+# less so the more levels there are, since a long queue mixes slowly.
+_MOST_FILL, _MOST_WORK = 6e7, 1e9
 
 
 def solve_stationary(queue: Queue, within: float | None) -> Result:
@@ -38,7 +39,7 @@ def stationary_state(plan: Plan, chains: Chains, top: int, floor: float) -> tupl
                 regime.service.group(regime.servers).first[: regime.servers] * arrivals.phases, chain.levels
             )
         )
-        if blocks @ blocks.astype(np.float64) > _MOST_FILL:
+        if np.sum(blocks**2.0) > _MOST_FILL or np.sum(blocks**3.0) > _MOST_WORK * (1 + len(blocks) / 50):
             return None
         law = _balance(chain, speeds)
         tails = np.cumsum(np.add.reduceat(law, np.append(0, chain.levels[1:-1]))[::-1])[::-1]

@@ -22,7 +22,7 @@ from grand.model.timeline import SAME_INSTANT
 
 LONGEST_WAIT_NOTE = (
     "Patience has several phases, so the phase of the customer at the head of the queue is taken from the "
-    "longest-wait rule of Creemers et al. (2014). That typically costs about 1% and at worst a few, which "
+    "longest-wait rule of Creemers et al. (2014). That costs about 1%, and up to 7% in p_late, which "
     "`error` does not include. method='frontier' needs no such rule."
 )
 

@@ -76,7 +76,7 @@ def count_states(regime: Regime, arrival_phases: int, top: int) -> int:
 def require_fit(regime: Regime, arrival_phases: int, top: int) -> None:
     if (states := count_states(regime, arrival_phases, top)) > MAX_STATES:
         raise TooLargeError(
-            f"{regime.servers:,} servers and a queue of up to {top:,}, with {arrival_phases} arrival, "
+            f"{regime.servers:,} servers{f' and a queue of up to {top:,}' * (top > 0)}, with {arrival_phases} arrival, "
             f"{regime.service.phases} service and {regime.patience.phases} patience phases, need "
             f"{f'{states:,}' if states < 1e15 else 'over 1e15'} states, past the limit of {MAX_STATES:,}. "
             "Use fewer phases, a shorter queue (more servers or a waiting_room), method='auto' or grand.simulate."
