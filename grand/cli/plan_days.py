@@ -39,7 +39,7 @@ def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Plann
     if len(plans) == 1:
         return plans[0]
     rivals = [one.erlang_c for one in plans if one.erlang_c]
-    fields = _joined(plans, loaded) | {
+    fields: dict[str, Any] = _joined(plans, loaded) | {
         "erlang_c": Staffing(**_joined(rivals, loaded)) if len(rivals) == len(plans) else None,
         "notes": _joined_notes(plans, days),
     }

@@ -22,7 +22,7 @@ def matrix_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
     hours = records.only(i for i, label in enumerate(labels) if label is None)
     clock = _time_column(hours)
     times = _edges(hours, clock)
-    patterns = []
+    patterns: list[Pattern] = []
     for column, heading in enumerate(records.headings):
         if column == clock or not _is_shift(hours, column):
             continue

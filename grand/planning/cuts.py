@@ -83,7 +83,7 @@ class Cuts:
             )
             if not far.any():
                 break
-            servers = servers + (gap + 1) // 2 * judge.near(far[:, :-1].any(0) | far[:, -1].any(), reach // 2)
+            servers = servers + (gap + 1) // 2 * judge.near(_rows_in(far), reach // 2)
             reach += 1 + reach // 3
         return servers if judge.try_read(servers) else self._safe
 
@@ -94,7 +94,7 @@ class Cuts:
         use, spacing = judge.read(servers).use, 0
         while spacing < prober.spacing:  # It grows if the queue remembers for longer than was thought.
             spacing = prober.spacing
-            wanted = judge.near(limits[:, :-1].any(axis=0) | limits[:, -1].any(), spacing)
+            wanted = judge.near(_rows_in(limits), spacing)
             effects = prober.effects(servers, 1, wanted)
         lines = np.flatnonzero(limits & (use < 1e3))
         slopes = effects.changes.tocsr()[lines]
@@ -116,8 +116,13 @@ class Cuts:
         row = judge.rows if line is None else line % (judge.rows + 1)
         while row < judge.rows and not (near := judge.near(np.arange(judge.rows) == row, reach)).all():
             reading = judge.try_read(np.where(near, servers, np.maximum(servers, top)))
-            if reading is not None and (reading.use > judge.limits).flat[line]:
+            if reading is not None and (reading.use > judge.limits).ravel()[line]:
                 blamed = near
                 break
             reach = 2 * reach or 1
         self.choices.append((np.flatnonzero(blamed), servers[blamed] + 1))
+
+
+def _rows_in(limits: Mask) -> Mask:
+    """The rows that some marked limits are about. One over the horizon is about all."""
+    return np.asarray(limits[:, :-1].any(axis=0) | limits[:, -1].any())

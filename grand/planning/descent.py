@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,10 @@ _TRADES = 4
 # The slots in one integer programme, and its branches. A limit in seconds would tie the plan to the machine.
 _WINDOW = 32
 _NODES = 50
+# With this few slots, the nearest cheaper plans are also tried one by one: so many, so far away in any slot.
+_FEW_SLOTS = 4
+_NEIGHBOURS = 60
+_FURTHEST = 4
 
 
 class Descent:
@@ -65,6 +70,17 @@ class Descent:
             move[slot] *= judge.meets(servers + move)
         if move.any():
             yield move
+        if len(servers) <= _FEW_SLOTS:
+            yield from (move for move in self._neighbours(servers) if judge.meets(servers + move))
+
+    def _neighbours(self, servers: Counts) -> Counts:
+        """Moves that only just save time. Where each server counts for much, effects are far from adding up."""
+        region, lengths = self._region, self._judge.lengths
+        moves = np.array(list(itertools.product(range(-_FURTHEST, _FURTHEST + 1), repeat=len(servers))))
+        saved = -moves @ lengths / lengths.max()
+        inside = ((region.floor <= servers + moves) & (servers + moves <= region.top)).all(axis=1)
+        moves = moves[inside & (saved > 1e-6) & (saved < 1 + 1e-6)]
+        return moves[np.argsort(np.abs(moves).sum(axis=1), kind="stable")[:_NEIGHBOURS]]
 
     def _trades(self, servers: Counts, slack: Floats, fewer: Effects, more: Effects) -> Iterator[Counts]:
         """Choices of one fewer, the same or one more in each slot, made as if effects simply added up."""

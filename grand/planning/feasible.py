@@ -129,7 +129,7 @@ class Region:
     def _to_blame(self, servers: Counts) -> Mask:
         """The rows that miss a limit. For one over the horizon, those that are above it and can take more."""
         judge, broken = self.judge, self.judge.broken(servers)
-        rows, reading = broken[:, :-1].any(axis=0), judge.try_read(servers)
+        rows, reading = np.asarray(broken[:, :-1].any(axis=0)), judge.try_read(servers)
         if reading is None:
             return np.ones(judge.rows, dtype=bool)
         if broken[:, -1].any():
@@ -152,7 +152,7 @@ class Region:
         judge.limits[failing] = (use + np.maximum(1 - use * shares, 0) + _SLACK)[failing]
         unstaffed = np.append(np.bincount(judge.row_of, self.top) == 0, False)
         judge.limits[failing & (unstaffed | (use >= NEVER))] = np.inf
-        rows = (failing[:, :-1] | (failing[:, -1:] & (use[:, :-1] > 1))).any(axis=0)
+        rows = np.asarray((failing | (failing[:, -1:] & (use > 1))).any(axis=0))[:-1]
         gapped = (np.bincount(judge.row_of, self.top == 0) > 0)[judge.row_of]
         usual = np.minimum(self.top, self._guide[judge.row_of])
         effort = np.where(gapped | (self.ceiling > self._ample), usual, self.top)

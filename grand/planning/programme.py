@@ -10,12 +10,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.planning.plans import Counts
 
 # A solution this close to the bound, as a share of its cost, counts as the best.
 GAP = 1e-6
+
+Numbers = NDArray[Any]
 
 
 class Solution(NamedTuple):
@@ -27,9 +30,9 @@ class Solution(NamedTuple):
 def minimise(
     costs: Floats,
     matrix: Any,
-    caps: Floats,
-    low: Floats | Counts,
-    high: Floats | Counts,
+    caps: Numbers,
+    low: Numbers,
+    high: Numbers,
     *,
     start: Counts | None = None,
     seconds: float = math.inf,
@@ -42,8 +45,8 @@ def minimise(
     scale = float(np.abs(costs).max()) or 1.0
     columns, model = csc_array(matrix), highspy.HighsLp()
     model.num_row_, model.num_col_ = columns.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = costs / scale, low * 1.0, high * 1.0
-    model.row_lower_, model.row_upper_ = np.full(len(caps), -np.inf), caps * 1.0
+    model.col_cost_, model.col_lower_, model.col_upper_ = np.array([costs / scale, low, high], float)
+    model.row_lower_, model.row_upper_ = np.full(len(caps), -np.inf), caps.astype(float)
     model.a_matrix_.start_, model.a_matrix_.index_ = columns.indptr, columns.indices
     model.a_matrix_.value_ = columns.data * 1.0
     model.integrality_ = [highspy.HighsVarType.kInteger] * len(costs)

@@ -1,0 +1,46 @@
+"""`staff` and `schedule` against exhaustive search, on small random cases.
+
+python -m benchmarks.staffing_gaps [--cases 30]
+"""
+
+import argparse
+
+import numpy as np
+
+import grand
+from tests.planning import exhaustive
+
+
+def staffed(seed, per):
+    queue, target, periodic = exhaustive.staffing_case(seed, per)
+    plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
+    assert exhaustive.meets(queue, plan.servers, target, periodic)
+    return plan.server_time, exhaustive.best_server_time(queue, target, periodic, plan.server_time), np.nan
+
+
+def scheduled(seed, per):
+    queue, shifts, target, periodic = exhaustive.scheduling_case(seed, per)
+    roster = grand.schedule(queue, shifts, target, periodic, time_limit=None)
+    assert exhaustive.meets(queue, exhaustive.on_duty(shifts, roster.counts), target, periodic)
+    best = exhaustive.best_shift_cost(queue, shifts, target, periodic, roster.cost)
+    return roster.cost, best, roster.lower_bound
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=30)
+    cases = parser.parse_args().cases
+    for name, run in ("staff", staffed), ("schedule", scheduled):
+        for per in "interval", "horizon":
+            found, best, bound = np.array([run(seed, per) for seed in range(cases)]).T
+            gaps = found / best - 1
+            print(
+                f"{name}, per {per}: optimal in {(gaps == 0).sum()} of {cases}, mean gap {gaps.mean():.1%}, "
+                f"largest {gaps.max():.1%}, bound above the optimum in {(bound > best).sum()}; "
+                f"seeds with a gap: {np.flatnonzero(gaps).tolist()}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
