@@ -18,7 +18,7 @@ import grand
 WEEKDAYS = "Sun..Thu"
 HOURS = range(7, 24)
 ROW = 30
-METHODS = {"grand": "#0072b2", "Erlang A": "#009e73", "Erlang C": "#e69f00"}
+METHODS = {"grand": "#0072b2", "grand, one law": "#56b4e9", "Erlang A": "#009e73", "Erlang C": "#e69f00"}
 
 
 def hour_of(times, start):
@@ -43,6 +43,8 @@ def days_of(fit):
     for spell in np.split(busy, np.flatnonzero(np.diff(busy) * ROW > 180) + 1):
         rows = slice(spell[0], spell[-1] + 1)
         changes = {"arrival_rate": rates[rows], "servers": servers[rows], "horizon": ROW * len(rates[rows])}
+        if isinstance(fit.queue.service, tuple):
+            changes["service"] = fit.queue.service[rows]
         yield ROW * spell[0], fit.queue.replace(**changes)
 
 
@@ -55,17 +57,22 @@ def predicted(fit, solve):
 
 
 def side_by_side(log, average):
+    """All but "one law" get the same calls, staff and mean handling times."""
     fit = grand.fit_log(log, day=WEEKDAYS, average=average)
-    simple = grand.fit_log(log, day=WEEKDAYS, service="exponential", patience="exponential").queue
+    varied = grand.fit_log(log, day=WEEKDAYS, average=average, service="gamma", vary_service=True)
+    patience = grand.fit_log(log, day=WEEKDAYS, patience="exponential").queue.patience
 
     def erlang(queue, patience):
-        return grand.solve(queue.replace(service=simple.service, patience=patience), method="sipp")
+        return grand.solve(
+            queue.replace(service=[law.mean for law in queue.service], patience=patience), method="sipp"
+        )
 
     seen = fit.to_frame()
     rows = {
-        "grand": predicted(fit, grand.solve),
-        "Erlang A": predicted(fit, lambda queue: erlang(queue, simple.patience)),
-        "Erlang C": predicted(fit, lambda queue: erlang(queue, None)),
+        "grand": predicted(varied, grand.solve),
+        "grand, one law": predicted(fit, grand.solve),
+        "Erlang A": predicted(varied, lambda queue: erlang(queue, patience)),
+        "Erlang C": predicted(varied, lambda queue: erlang(queue, None)),
     }
     unbounded = np.isinf(rows["Erlang C"].mean_wait)
     print(
@@ -75,30 +82,28 @@ def side_by_side(log, average):
     return {"Observed": observed} | {name: by_hour(frame) for name, frame in rows.items()}
 
 
-def text(measure, value):
-    return "unbounded" if np.isinf(value) else f"{value:.1%}" if measure == "p_abandon" else f"{value:.0f}"
+def cell(p_abandon, mean_wait):
+    return f"{p_abandon:.1%}, " + ("unbounded" if np.isinf(mean_wait) else f"{mean_wait:,.0f} s")
 
 
-def print_table(measure, average_day, each_day):
-    observed = each_day["Observed"][measure]
-    columns = {"Observed": observed}
-    for label, tables in (("average day", average_day), ("each day", each_day)):
-        columns |= {f"{name}, {label}": tables[name][measure] for name in METHODS}
-    print(f"\n{measure}\n\n| Hour | {' | '.join(columns)} |\n|---|{'--:|' * len(columns)}")
+def print_table(tables):
+    """Each cell has the share who abandon, then the mean wait in seconds."""
+    measures, observed = ("p_abandon", "mean_wait"), tables["Observed"]
+    print(f"\n| Hour | {' | '.join(tables)} |\n|---|{'--:|' * len(tables)}")
     for hour in observed.index:
-        cells = (text(measure, column[hour]) for column in columns.values())
+        cells = (cell(*(table[measure][hour] for measure in measures)) for table in tables.values())
         print(f"| {hour if hour == 'All' else f'{hour:02}:00'} | {' | '.join(cells)} |")
-    misses = ((column - observed).drop("All").abs().mean() for column in list(columns.values())[1:])
-    print(f"| Mean miss by hour | | {' | '.join(text(measure, miss) for miss in misses)} |")
+    misses = [(tables[name] - observed).drop("All").abs().mean() for name in METHODS]
+    print(f"| Mean miss by hour | | {' | '.join(cell(miss.p_abandon, miss.mean_wait) for miss in misses)} |")
 
 
 def print_sensitivity(log):
     """How much hangs on the inferred staff, and on what the model leaves out."""
-    fit = grand.fit_log(log, day=WEEKDAYS)
+    fit = grand.fit_log(log, day=WEEKDAYS, service="gamma", vary_service=True)
     present = np.maximum(np.floor(fit.to_frame().agents_present + 0.5), 1)
     available = np.array(fit.queue.servers)
     print(f"\nVariance of the counts over their mean: {fit.summary['dispersion']:.1f}")
-    print(f"Peakedness: {fit.summary['peakedness']:.2f}")
+    print(f"Peakedness: {fit.summary['peakedness']:.2f}\n{fit.notes[1]}")
     for label, staff in (
         ("as fitted", available),
         ("present", present),
@@ -111,9 +116,6 @@ def print_sensitivity(log):
     calls = pd.read_csv(log, sep="\t")
     weekday = pd.to_datetime(calls.date.astype(str), format="%y%m%d").dt.day_of_week
     calls = calls[~weekday.isin([4, 5]) & (calls.outcome != "PHANTOM")]
-    talks = calls[(calls.outcome == "AGENT") & (calls.ser_time > 0)]
-    by_time = talks.ser_time.groupby(talks.vru_exit.str.split(":").str[0].astype(int)).mean().round()
-    print(f"Mean handling time by hour: {by_time.loc[list(HOURS)].to_dict()}")
     for priority, queued in calls[calls.q_time > 0].groupby("priority"):
         served = queued.outcome == "AGENT"
         print(
@@ -141,7 +143,7 @@ def plot(path, average_day, each_day):
         row[0].set_ylabel(label)
     grid[0, 0].set_title("From the average weekday", loc="left")
     grid[0, 1].set_title("From each day's own calls and staff", loc="left")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -150,10 +152,10 @@ def main():
     parser.add_argument("log")
     parser.add_argument("--plot", help="write a picture to this file")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "From day to day")
+    warnings.filterwarnings("ignore", "From day to day|The mean handling time changes")
     average_day, each_day = (side_by_side(arguments.log, average) for average in ("day", "none"))
-    for measure in ("p_abandon", "mean_wait"):
-        print_table(measure, average_day, each_day)
+    print_table(average_day)
+    print_table(each_day)
     print_sensitivity(arguments.log)
     if arguments.plot:
         plot(arguments.plot, average_day, each_day)

@@ -57,6 +57,9 @@ def command(
             _FIT, "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."
         ),
     ] = "empirical",
+    vary_service: Annotated[
+        bool, _option(_FIT, "", "Let the mean of that shape change through the day.", "--vary-service")
+    ] = False,
     patience: Annotated[
         str, _option(_FIT, "SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`.")
     ] = "empirical",
@@ -125,6 +128,7 @@ def command(
             interval,
             average,
             service,
+            vary_service,
             patience,
             _columns(column or []),
             _outcomes(outcome or []),
@@ -152,7 +156,8 @@ def _table(fit: "LogFit", form: str) -> "Table":
     figures = []
     for key, value in fit.summary.items():
         wait = key.removeprefix("patience_over_").removesuffix("s")
-        heading, kind = _FIGURES.get(key) or (f"Patience over {duration_text(int(wait))}", "share")
+        known: tuple[str, Any] = _FIGURES.get(key) or (f"Patience over {duration_text(int(wait))}", "share")
+        heading, kind = known
         figures.append(Figure(key, heading, kind, value * 60 if kind == "duration" else value))
     aside = [
         Column("rows", "Rows set aside", "count", list(fit.set_aside.values())),

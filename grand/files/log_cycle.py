@@ -62,6 +62,11 @@ class Cycle:
             ratio(self.sum(self.slots, by_cell), self.sum(self.slots, np.ones(len(by_cell))))
         )
 
+    def call_mean(self, slots: Ints, values: Floats) -> Floats:
+        """The mean over the calls in each slot, leaving out NaN."""
+        known = ~np.isnan(values)
+        return ratio(self.sum(slots[known], values[known]), self.sum(slots, known.astype(float)))
+
     def sum(self, slots: Ints, values: Floats) -> Floats:
         return np.bincount(slots[slots >= 0], values[slots >= 0], self.size).astype(float)
 
@@ -189,7 +194,7 @@ def _uncover_ends(calls: Calls, cells: Ints, counts: Ints, slots: Ints, ends: tu
     first, last, kept = int(cells.min()), int(cells.max()), np.flatnonzero(calls.kept)
     inside = slice(first + 1, last)
     seen = np.bincount(slots[inside], minlength=slots.max() + 1)
-    usual = np.nan_to_num(ratio(np.bincount(slots[inside], counts[inside], len(seen)), seen.astype(float)))
+    usual = np.bincount(slots[inside], counts[inside], len(seen)) / np.maximum(seen, 1)
     for is_end, edge, outside, word in (
         (ends[0], first, slice(0, first), "begins"),
         (ends[1], last, slice(last + 1, None), "ends"),

@@ -27,7 +27,6 @@ from grand.files.values import parse_length, quoted
 from grand.model.checks import Floats, shown
 from grand.model.errors import InputError
 from grand.model.queue import Queue
-from grand.model.tallies import ratio
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,8 +78,8 @@ class LogFit:
     def to_frame(self) -> pd.DataFrame:
         """What the log shows in each interval, to set beside a Result.
 
-        The columns are `time`, `arrivals`, `p_abandon` and `mean_wait`, as in a Result, and the unrounded
-        `agents_present` and `agents_available`.
+        The columns are `time`, `arrivals`, `p_abandon` and `mean_wait`, as in a Result; `mean_service`; and the
+        unrounded `agents_present` and `agents_available`.
         """
         import pandas as pd
 
@@ -103,6 +102,7 @@ def fit_log(
     average: str | None = None,
     day: Any = None,
     service: str = "empirical",
+    vary_service: bool = False,
     patience: str = "empirical",
     columns: Mapping[str, str] | None = None,
     outcomes: Mapping[str, str] | None = None,
@@ -125,6 +125,8 @@ def fit_log(
         Only this date, weekday or range: "2024-03-04", "Mon..Fri".
     service : {"empirical", "exponential", "lognormal", "gamma", "weibull"}
         The observed handling times, or a law with their mean and, where it has one, their scv.
+    vary_service : bool
+        Give each interval of the day its own mean handling time. `service` must then name a law.
     patience : {"empirical", "exponential", "none"}
         The Kaplan-Meier estimate, the likeliest exponential law, or no abandonment.
     columns : mapping, optional
@@ -149,7 +151,9 @@ def fit_log(
             f"fit_log has no option {name!r}. Its options for reading are {', '.join(_READING)}."
         )
     options = TableOptions(day=day, **reading)
-    fit = fit_quietly(source, options, interval, average, service, patience, columns or {}, outcomes or {})
+    fit = fit_quietly(
+        source, options, interval, average, service, vary_service, patience, columns or {}, outcomes or {}
+    )
     for warning in fit._warnings:
         warnings.warn(warning, stacklevel=2)
     return fit
@@ -161,6 +165,7 @@ def fit_quietly(
     interval: str,
     average: str | None,
     service: str,
+    vary_service: bool,
     patience: str,
     columns: Mapping[str, str],
     outcomes: Mapping[str, str],
@@ -170,12 +175,17 @@ def fit_quietly(
     _check_choice("--average", average or "day", ("day", "week", "none"))
     _check_choice("--service", service, SERVICE_SHAPES)
     _check_choice("--patience", patience, PATIENCE_SHAPES)
+    if vary_service and service == "empirical":
+        raise InputError(
+            "--vary-service needs a law whose mean can be set. Give --service gamma, or another."
+        )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=is_log)
     records, roles = find_columns(grid, columns)
     calls = read_calls(CellReader(records, options), roles, outcomes, fixed=set(columns))
     cycle = find_cycle(calls, length, average, options)
     require_calls(calls)
-    handling, lasting = fit_service(calls, service, _UNIT), fit_patience(calls, patience, _UNIT)
+    handling = fit_service(calls, cycle, service, vary_service, _UNIT)
+    lasting = fit_patience(calls, patience, _UNIT)
     observed, spread = _observed(calls, cycle)
     servers, staffing = _staff(calls, cycle, observed, handling.figures["service_mean"])
     queue = Queue(
@@ -231,12 +241,13 @@ def _observed(calls: Calls, cycle: Cycle) -> tuple[dict[str, Floats], float]:
             f"From {cycle.kind} to {cycle.kind} the counts have {index:.1f} times the variance of Poisson counts, so "
             f"real {cycle.kind}s will on average be worse than this average one. To see them, fit with --average none."
         )
-    timed = served & ~np.isnan(wait)
+    service = np.where(calls.service > 0, calls.service, np.nan)[calls.kept]
     return {
         "time": np.arange(cycle.size) * cycle.length / _UNIT,
         "arrivals": cycle.mean(counts),
-        "p_abandon": ratio(cycle.sum(slots, 1.0 - served), cycle.sum(slots, np.ones(len(slots)))),
-        "mean_wait": ratio(cycle.sum(slots[timed], wait[timed]), cycle.sum(slots, 1.0 * timed)) / _UNIT,
+        "p_abandon": cycle.call_mean(slots, (~served).astype(float)),
+        "mean_wait": cycle.call_mean(slots, np.where(served, wait, np.nan)) / _UNIT,
+        "mean_service": cycle.call_mean(slots, service) / _UNIT,
     }, index
 
 
@@ -251,10 +262,11 @@ def _staff(calls: Calls, cycle: Cycle, observed: dict[str, Floats], mean_service
     limit = longest_idle(mean_service)
     present, available = map(cycle.mean, agents_on_duty(calls, cycle, limit))
     observed |= {"agents_present": present, "agents_available": available}
+    share = available.sum() / present.sum() if present.any() else 1.0
     return whole_agents(available, observed["arrivals"], cycle.periodic), (
         f"Staff is inferred from the calls that agents took. An agent is present from call to call, unless the gap "
         f"is over {duration_text(limit)}, and is not available when between calls while someone waits. The "
-        f"scenario has those available ({available.sum() / present.sum():.0%} of those present), rounded to whole "
+        f"scenario has those available ({share:.0%} of those present), rounded to whole "
         "agents and at least one. Quiet hours are undercounted."
     )
 

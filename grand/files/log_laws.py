@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grand.files.clock import duration_text
+from grand.files.clock import DAY, duration_text
 from grand.files.log_calls import Calls
 from grand.files.log_cells import Flags
+from grand.files.log_cycle import Cycle, Ints
 from grand.files.shapes import FAMILIES
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
@@ -23,36 +24,47 @@ MOST_SAMPLES = 30_000
 _WAITS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 14400)
 _LAGS = 20
 _FEW = 30
-# A mean handling time outside these seconds was more likely misread.
+# A drift in the mean handling time is worth a warning from this share, and this many standard errors.
+_NOTABLE_DRIFT, _BEYOND_DOUBT = 0.05, 6
+# A mean duration outside these seconds was more likely misread.
 _SUSPICIOUSLY_SHORT, _SUSPICIOUSLY_LONG = 20, 6 * 3600
 
 
 @dataclass
 class Estimate:
-    """A law in the queue's time unit, figures with durations in seconds, and sentences on both."""
+    """A law (or one a slot) in the queue's time unit, figures with durations in seconds, and sentences on both."""
 
-    law: Distribution | None = None
+    law: Distribution | list[Distribution] | None = None
     figures: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
 
-def fit_service(calls: Calls, shape: str, unit: float) -> Estimate:
+def fit_service(calls: Calls, cycle: Cycle, shape: str, vary: bool, unit: float) -> Estimate:
     served = calls.kept & calls.served
     timed = np.flatnonzero(served & (calls.service > 0))
-    times = calls.service[timed[np.lexsort((calls.wait[timed], calls.joined[timed]))]]
+    timed = timed[np.lexsort((calls.wait[timed], calls.joined[timed]))]
+    times, of_day = calls.service[timed], (calls.joined[timed] % DAY // cycle.length).astype(np.intp)
     mean, scv = float(times.mean()), float(times.var() / times.mean() ** 2)
     fit = Estimate(figures={"service_samples": len(times), "service_mean": mean, "service_scv": scv})
-    if shape == "empirical":
+    means, drift = _means_through_the_day(times, of_day, DAY // cycle.length)
+    if vary:
+        relative = times / means[of_day]
+        laws = [_named_law(shape, one / unit, float(relative.var() / relative.mean() ** 2)) for one in means]
+        fit.law = [laws[(cycle.origin // cycle.length + slot) % len(laws)] for slot in range(cycle.size)]
+        how = f"has {shape} laws whose means run from {means.min():,.0f}s to {means.max():,.0f}s through the day"
+    elif shape == "empirical":
         fit.law, how = (
             Empirical(_thinned(times, len(times)) / unit),
             "uses those times" + _thinning(len(times)),
         )
-    elif shape == "exponential":
-        fit.law, how = Exponential(mean / unit), "has an exponential law with that mean"
-    elif scv < 1e-12:
-        fit.law, how = Deterministic(mean / unit), "has that time for every call"
     else:
-        fit.law, how = FAMILIES[shape][0](mean / unit, scv), f"has a {shape} law with that mean and scv"
+        fit.law = _named_law(shape, mean / unit, scv)
+        how = f"has the {shape} law with that mean" + " and scv" * (shape != "exponential")
+    if drift > _NOTABLE_DRIFT and not vary:
+        calls.warnings.append(
+            f"The mean handling time changes through the day, typically by {drift:.0%}, but the scenario has one "
+            "law for all hours. To follow it, fit with --service gamma --vary-service."
+        )
     fit.notes.append(
         f"The {len(times):,} handling times have mean {mean:,.1f}s and scv {scv:.3f} (variance over mean "
         f"squared). The scenario {how}."
@@ -66,12 +78,40 @@ def fit_service(calls: Calls, shape: str, unit: float) -> Estimate:
             f"The mean handling time is only {mean:.3g}s. If it is minutes, give --duration-unit min."
         )
     if mean > _SUSPICIOUSLY_LONG:
-        calls.warnings.append(
-            f"The mean handling time is as long as {mean / 3600:.3g}h. If that is wrong, check --duration-unit, "
-            "and that its column does not hold times of day."
-        )
+        calls.warnings.append(_too_long("handling time", mean))
     _add_dependence(fit, times)
     return fit
+
+
+def _named_law(shape: str, mean: float, scv: float) -> Distribution:
+    if shape == "exponential":
+        return Exponential(mean)
+    return Deterministic(mean) if scv < 1e-12 else FAMILIES[shape][0](mean, scv)
+
+
+def _means_through_the_day(times: Floats, of_day: Ints, size: int) -> tuple[Floats, float]:
+    """A mean for each interval of the day, and their relative spread, or 0 if chance could explain it.
+
+    Each is drawn towards the overall mean as far as its calls are few, by Buhlmann and Straub's credibility.
+    """
+    counts = np.bincount(of_day, minlength=size)
+    gaps = np.bincount(of_day, times - times.mean(), size) / np.maximum(counts, 1)
+    freedom = np.count_nonzero(counts) - 1
+    within = ((times - times.mean() - gaps[of_day]) ** 2).sum() / max(len(times) - freedom - 1, 1)
+    excess = float(counts @ gaps**2 - freedom * within)
+    if not freedom or not within or excess <= 0:
+        return np.full(size, times.mean()) + gaps * (not within), 0.0
+    between = excess / (len(times) - counts @ counts / len(times))
+    is_real = excess > _BEYOND_DOUBT * math.sqrt(2 * freedom) * within
+    means = times.mean() + gaps * counts / (counts + within / between)
+    return means, is_real * math.sqrt(excess / len(times)) / times.mean()
+
+
+def _too_long(what: str, seconds: float) -> str:
+    return (
+        f"The mean {what} is as long as {seconds / 3600:.3g}h. If that is wrong, check --duration-unit, "
+        "and that its column does not hold times of day."
+    )
 
 
 def _add_dependence(fit: Estimate, times: Floats) -> None:
@@ -90,9 +130,9 @@ def _add_dependence(fit: Estimate, times: Floats) -> None:
     fit.figures |= {"service_correlation": correlation, "peakedness": peakedness}
     fit.notes.append(
         f"Successive handling times have correlation {correlation:.3f}; chance alone gives up to "
-        f"{2 / math.sqrt(len(times)):.3f}. Their dependence up to {lags} apart gives a peakedness of {peakedness:.2f} "
-        "(Pang and Whitt 2012): at high load the busy agents have about that many times the variance that the scenario, "
-        "with independent times, gives it."
+        f"{2 / math.sqrt(len(times)):.3f}. Their dependence up to {lags} apart gives a peakedness of "
+        f"{peakedness:.2f} (Pang and Whitt 2012): at high load the busy agents vary about that many times as "
+        "much, in variance, as in the scenario, whose times are independent."
     )
 
 
@@ -106,6 +146,8 @@ def fit_patience(calls: Calls, shape: str, unit: float) -> Estimate:
             f"Calls with no wait given ({unknown:,}) count as arrivals, but not towards patience. "
             "If a column has their waits, give --column wait=NAME."
         )
+    if len(waits) and waits.mean() > _SUSPICIOUSLY_LONG:
+        calls.warnings.append(_too_long("wait", float(waits.mean())))
     if not lost:
         fit.notes.append(
             "No call is seen to give up waiting, so nobody does in the scenario. Solve with --patience."

@@ -63,7 +63,7 @@ def _table(listing: Listing) -> dict[str, Any]:
         [
             (_text(value, column.kind), _margin(margin, column.kind))
             for value, margin in zip(
-                column.values, column.half_widths or [None] * len(column.values), strict=True
+                column.values, column.half_widths or [0.0] * len(column.values), strict=True
             )
         ]
         for column in listing.columns

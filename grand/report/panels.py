@@ -166,7 +166,10 @@ def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> No
     if name not in _AT_AN_INSTANT or axis.pool is not None:
         steps(axes, axis, values, **style)
         return
-    settings = {"linewidth": line_width(axis), "marker": "o" * (len(values) == len(axis.openings))}
+    settings: dict[str, Any] = {
+        "linewidth": line_width(axis),
+        "marker": "o" * (len(values) == len(axis.openings)),
+    }
     axes.plot(_broken(axis, axis.edges[:-1]), _broken(axis, values), **(settings | style))
 
 

@@ -42,7 +42,7 @@ def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
 def roster_contents(roster: Roster, clock: Clock | None) -> Contents:
     base = _staffing_contents(roster, clock, list(_optimality(roster)))
     people = Figure("shifts", "Shifts worked", "count", int(roster.counts.sum()))
-    priced = _is_priced(roster)
+    priced = _is_priced(roster, clock)
     cost = [Figure("cost", "Cost", "number", roster.cost)] * priced
     panels = [shift_panel(roster, Axis(roster.result, clock))] if roster.counts.any() else []
     return dataclasses.replace(
@@ -62,7 +62,9 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
     findings = [*target_sentences(plan.targets, clock)]
     findings[-1] += " It is met." * (not plan.shortfalls)
     if rival is not None:
-        price = f" and cost {round(rival.cost, 2):,.10g}" * (isinstance(plan, Roster) and _is_priced(plan))
+        price = f" and cost {round(rival.cost, 2):,.10g}" * (
+            isinstance(plan, Roster) and _is_priced(plan, clock)
+        )
         findings.append(
             f"Staffing by Erlang C would take {_time_text(rival.server_time, clock)}{price}, "
             f"with the {rival._outcome()}."
@@ -86,11 +88,12 @@ def _time_text(server_time: float, clock: Clock | None) -> str:
     return f"{round(server_time * clock.unit / 3600, 1):,.10g} agent hours"
 
 
-def _is_priced(roster: Roster) -> bool:
-    """Whether the costs are anything but the paid lengths."""
+def _is_priced(roster: Roster, clock: Clock | None) -> bool:
+    """Whether the costs are anything but the paid lengths, in the queue's unit or in hours."""
     paid = (shift.length - sum(pause for _, pause in shift.breaks) for shift in roster.shifts)
     rates = [shift.cost / length for shift, length in zip(roster.shifts, paid, strict=True)]
-    return not all(math.isclose(rate, 1) for rate in rates)
+    plain = (1.0, clock.unit / 3600 if clock else 1.0)
+    return not any(all(math.isclose(rate, size) for rate in rates) for size in plain)
 
 
 def _optimality(roster: Roster) -> Iterator[str]:

@@ -16,7 +16,8 @@ from grand.report.axis import Axis
 from grand.report.drawing import BLUE, INK, Panel, literal
 
 _MOST_LANES = 30
-_LONGEST_NAME = 16
+# Names then take up to a third of the width.
+_LETTERS_AN_INCH = 4.3
 # The share of the chart's width that a bar needs to hold its number.
 _ROOM_FOR_A_NUMBER = 0.03
 
@@ -69,14 +70,17 @@ def _draw(lanes: list[Lane], axis: Axis, periodic: bool, axes: Axes) -> None:
                     "va": "center_baseline",
                 }
                 axes.text(left + width / 2, row, f"{count:,}", style)
-    names = [printable(lane[0][0].name) for lane in lanes]
-    short = [
-        name if len(name) <= _LONGEST_NAME else f"{name[:8]}\u2026{name[9 - _LONGEST_NAME :]}"
-        for name in names
-    ]
-    axes.set_yticks(range(len(lanes)), short, color=INK, **literal())
+    longest = int(_LETTERS_AN_INCH * axes.figure.bbox.width / axes.figure.dpi)
+    names = [_shortened(printable(lane[0][0].name), longest) for lane in lanes]
+    axes.set_yticks(range(len(lanes)), names, color=INK, **literal())
     axes.set_ylim(len(lanes) - 0.4, -0.6)
     axes.grid(False, axis="y")
+
+
+def _shortened(name: str, longest: int) -> str:
+    """Cut in the middle, since like names often differ only at the end."""
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[:half]}\u2026{name[1 - half :]}"
 
 
 def _bars(shift: Shift, axis: Axis, periodic: bool) -> Iterator[tuple[float, float]]:

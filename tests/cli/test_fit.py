@@ -23,7 +23,9 @@ def fit(capsys):
 
 
 def test_every_flag_reaches_the_fit(fit, tmp_path):
-    flags = "--interval 1h --day Mon..Wed --average none --service gamma --patience exponential"
+    flags = (
+        "--interval 1h --day Mon..Wed --average none --service gamma --vary-service --patience exponential"
+    )
     fit(LOG, *flags.split(), "--outcome", "Test=served", "--column", "agent=", "-o", tmp_path / "a.toml")
     expected = grand.fit_log(
         LOG,
@@ -31,6 +33,7 @@ def test_every_flag_reaches_the_fit(fit, tmp_path):
         day="Mon..Wed",
         average="none",
         service="gamma",
+        vary_service=True,
         patience="exponential",
         outcomes={"Test": "served"},
         columns={"agent": ""},

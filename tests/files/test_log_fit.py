@@ -168,6 +168,22 @@ def test_days_that_differ_get_a_warning():
         grand.fit_log(log)
 
 
+def test_a_handling_time_that_drifts_gets_a_warning(fitted):
+    log = frame(call(i / 10, talk=(80 if i < 300 else 120) + i % 2 * 20 - 10) for i in range(600))
+    with pytest.warns(UserWarning, match="typically by 20%"):
+        assert 60 * grand.fit_log(log).to_frame().mean_service.to_numpy() == pytest.approx([80, 120])
+    laws = grand.fit_log(log, service="lognormal", vary_service=True).queue.service
+    assert [60 * law.mean for law in laws] == pytest.approx([80, 120], abs=0.05)
+    assert laws[0].scv == pytest.approx((1 / 64 + 1 / 144) / 2, rel=0.01)
+    assert not any(note.startswith("Warning") for note in fitted.notes)
+
+
+def test_a_mean_from_few_calls_is_drawn_to_the_rest(month):
+    odd = pd.concat([month, frame([call(200, talk=900)])])
+    laws = grand.fit_log(odd, average="day", service="gamma", vary_service=True).queue.service
+    assert [law.mean for law in laws] == pytest.approx([3] * 7, rel=0.04)
+
+
 def test_the_scenario_reads_back_and_never_replaces_the_log(fitted, tmp_path):
     fitted.save(tmp_path / "a.toml")
     scenario = read_scenario(tmp_path / "a.toml")
@@ -193,7 +209,7 @@ def test_memory_grows_linearly(tmp_path):
         assert peak(16_000) < 4.4 * peak(4000)
 
 
-@pytest.mark.filterwarnings("ignore:From week to week")
+@pytest.mark.filterwarnings("ignore:From week to week", "ignore:The mean handling time changes")
 def test_the_bank_log_gives_its_check_values(data_dir):
     fit = grand.fit_log(data_dir / "anonymous_bank_1999_02.txt")
     summary, queue = fit.summary, fit.queue

@@ -159,6 +159,19 @@ def test_calls_that_hang_up_with_no_wait_recorded_are_still_demand(tmp_path):
     assert (fit.summary["calls"], fit.queue.patience) == (len(ROWS), None)
 
 
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        (plain(talk=TALK / 60), "only"),
+        (plain(talk=TALK * 1000), "as long as"),
+        (plain(wait=WAIT + 40_000), "as long as"),
+    ],
+)
+def test_durations_that_may_be_misread_get_a_warning(columns, message):
+    with pytest.warns(UserWarning, match=message):
+        grand.fit_log(pd.DataFrame(columns))
+
+
 REFUSALS = {
     "--dates dmy or --dates mdy": plain(arrival=ARRIVAL.dt.strftime("03/04/2024 %H:%M:%S")),
     "several orders": plain(arrival=clock(ARRIVAL), date="110203"),
@@ -193,6 +206,7 @@ def test_refusals(message, tmp_path):
         ({"interval": 30}, "no unit"),
         ({"average": "month"}, "day, week, none"),
         ({"service": "4min"}, "empirical, exponential"),
+        ({"vary_service": True}, "--service gamma"),
         ({"day": "Sat"}, "no calls then"),
         ({"timezone": "Europe/London"}, "no offset"),
         ({"columns": {"calls": "A"}}, "roles in a log"),
