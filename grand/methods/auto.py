@@ -55,8 +55,12 @@ def _simulation(chooser: Chooser) -> Simulation:
 
 
 def _solved(chooser: Chooser, choice: Choice) -> Result:
+    return explained(chooser, choice, solver(choice.method).solve(chooser.with_fits(choice.orders)))
+
+
+def explained(chooser: Chooser, choice: Choice, result: Result) -> Result:
+    """The Result of `choice`, with the user's own queue and the notes on what was done to it."""
     request, orders = chooser.request, choice.orders
-    result: Result = solver(choice.method).solve(chooser.with_fits(orders))
     fit_notes = () if orders is None else tuple(chooser.fits.notes(orders))
     notes = dict.fromkeys(
         [*_analytic_notes(chooser, choice), *fit_notes, *_start_notes(request), *result.notes]

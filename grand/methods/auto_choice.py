@@ -33,7 +33,7 @@ LONGEST_WAIT_ERROR = 0.01
 # Under this tol, extrapolation is no rival to uniformization.
 _CTMC_ONLY_TOL = 1e-6
 
-_SOLVERS = {
+SOLVERS = {
     "ctmc": "grand.engines.ctmc.solver",
     "frontier": "grand.engines.frontier.solver",
     "grand": "grand.engines.stepwise.solver",
@@ -42,7 +42,7 @@ _SOLVERS = {
 
 def solver(method: str) -> Any:
     """The module of a method, imported only once it is wanted."""
-    return importlib.import_module(_SOLVERS[method])
+    return importlib.import_module(SOLVERS[method])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,7 +90,7 @@ class Chooser:
         """Past every budget: the method either takes its time or says why it cannot."""
         orders = Orders(1, 1, lowering=False) if self.fits.needed else None
         request = self.with_fits(orders)
-        return self._choice(min(self.methods, key=lambda method: _seconds(method, request)), orders)
+        return self._choice(min(self.methods, key=lambda method: seconds_for(method, request)), orders)
 
     def with_fits(self, orders: Orders | None) -> Request:
         queue = self.request.queue if orders is None else self.fits.substituted(orders)
@@ -101,7 +101,7 @@ class Chooser:
     def _methods(self, memoryless: bool) -> list[str]:
         """Those that can take the queue, its options and its start, the preferred one first."""
         stepped = self.request.delta is not None
-        if self.earlier not in (None, "simulation", *_SOLVERS):
+        if self.earlier not in (None, "simulation", *SOLVERS):
             raise UnsupportedError(
                 f"No method can go on from a Result by {self.earlier!r}. Solve the earlier queue with "
                 "method='auto' too, or give initial as a number of customers."
@@ -123,7 +123,7 @@ class Chooser:
             choice = Choice(method, None, math.inf)  # The method fitted two moments, and will again.
         else:
             return None
-        return choice if _seconds(method, self.with_fits(choice.orders)) < math.inf else None
+        return choice if seconds_for(method, self.with_fits(choice.orders)) < math.inf else None
 
     def _exact(self) -> Choice | None:
         if self.fits.needed:
@@ -179,10 +179,10 @@ def _error_as_phases(patience: Distribution | None) -> float:
 
 
 def _first_within(seconds: float, methods: list[str], request: Request) -> str | None:
-    return next((method for method in methods if _seconds(method, request) <= seconds), None)
+    return next((method for method in methods if seconds_for(method, request) <= seconds), None)
 
 
-def _seconds(method: str, request: Request) -> float:
+def seconds_for(method: str, request: Request) -> float:
     if method != "frontier":
         return float(solver(method).estimated_seconds(request))
     laws = fitted_laws(request)

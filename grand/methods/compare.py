@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from grand.baselines.case import case_of
-from grand.methods.auto_choice import _SOLVERS, _seconds
+from grand.methods.auto_choice import SOLVERS, seconds_for
 from grand.methods.comparison import Comparison
 from grand.methods.solve import METHODS, run
 from grand.methods.steady import STEADY_METHODS, exact_formula, exact_solvers, steady_of, steady_state
@@ -151,11 +151,11 @@ class _Runs:
             self.results[name], self.seconds[name] = result, seconds
 
     def _refuse_if_slow(self, name: str) -> None:
-        if name not in _SOLVERS:
+        if name not in SOLVERS:
             return
         request = self.request if self.queue.horizon else make_request(self.queue, periodic=True)
         # Past its limits the estimate is infinite, and the method says why at once.
-        if PATIENT_SECONDS < (seconds := _seconds(name, request)) < math.inf:
+        if PATIENT_SECONDS < (seconds := seconds_for(name, request)) < math.inf:
             raise TooLargeError(
                 f"It would take about {seconds:,.0f} seconds. Name it in methods to run it anyway."
             )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from grand.engines.ctmc.resolver import Resolver
 from grand.engines.stability import require_stable
+from grand.methods.auto import explained
 from grand.methods.auto_choice import Choice, Chooser
 from grand.methods.solve import run
 from grand.model import checks
@@ -47,6 +48,7 @@ class Marginals:
 class Evaluator:
     """A function from the servers in each interval to a Result.
 
+    "auto" chooses its method and any fit at the first call, and keeps them.
     With the method "ctmc", which "auto" takes when it is exact, it remembers its last few calls. It then solves
     only from the first interval that differs until the queue has forgotten the difference. It pickles, without
     that memory. Give each thread an Evaluator of its own.
@@ -91,17 +93,33 @@ class Evaluator:
         self._progress = self._staffed(
             np.full(len(self.starts), MAX_SERVERS)
         ).progress  # This checks the options.
+        self._choice: Choice | None = (
+            None  # Made once: a fit that changed between calls would be a step in the objective.
+        )
         self._resolver: Resolver | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_resolver": None}
 
     def __call__(self, servers: ArrayLike) -> Result:
-        request = self._staffed(self._checked(servers))
-        if self._resolver is None and self._by_ctmc(request):
-            self._resolver = Resolver(request)
-        if self._resolver is None:
-            return run(self._method, request)
+        return self._evaluated(self._staffed(self._checked(servers)))
+
+    def _evaluated(self, request: Request) -> Result:
+        if self._method == "auto" and self._choice is None:
+            chooser = Chooser(request)
+            choice = chooser.best()
+            self._choice = choice if choice and chooser.is_good(choice) else None
+        if self._choice is None:
+            return self._solved(self._method, request)
+        chooser = Chooser(request)
+        return explained(
+            chooser, self._choice, self._solved(self._choice.method, chooser.with_fits(self._choice.orders))
+        )
+
+    def _solved(self, method: str, request: Request) -> Result:
+        if method != "ctmc":
+            return run(method, request)
+        self._resolver = self._resolver or Resolver(request)
         result = self._resolver.solve(request)
         request.progress(1.0)
         return result
@@ -135,18 +153,13 @@ class Evaluator:
         except (UnstableError, InputError):  # The latter: `initial` no longer has room.
             return np.nan
         if self._resolver is None:
-            result = run(self._method, request)
+            result = self._evaluated(request)
             return np.append(result.summary[measure], getattr(result, measure))
         tallies, timeline = self._resolver.tallies_near(request), request.timeline
         duty_time = timeline.integral(timeline.servers, request.edges)
         return np.append(
             summary_of(tallies, duty_time, request.edges)[measure], measures_of(tallies, duty_time)[measure]
         )
-
-    def _by_ctmc(self, request: Request) -> bool:
-        if self._method == "auto":
-            return Chooser(request).best() == Choice("ctmc", None, 0.0)
-        return self._method == "ctmc"
 
     def _staffed(self, servers: NDArray[np.int64], **changes: Any) -> Request:
         queue = self._queue.replace(servers=Profile(self.starts, servers.tolist()))

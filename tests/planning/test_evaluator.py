@@ -92,6 +92,16 @@ def test_the_last_interval_may_be_short():
     assert result.p_abandon == pytest.approx(exact.p_abandon)
 
 
+def test_a_fitted_law_is_noted_and_kept_from_call_to_call():
+    queue = grand.Queue(horizon=20, arrival_rate=[0.5, 1], service=grand.Lognormal(2, 1), patience=3)
+    evaluate = grand.Evaluator(queue, interval=10, within=0.5)
+    first, exact = evaluate([2, 3]), grand.solve(queue.replace(servers=[2, 3]), within=0.5)
+    assert first.service_level == pytest.approx(exact.service_level, rel=1e-8)
+    assert (first.notes, first.queue.service) == (exact.notes, queue.service)
+    gain = evaluate([3, 3]).summary["service_level"] - first.summary["service_level"]
+    assert evaluate.marginals([2, 3], "service_level").more[0] == pytest.approx(gain, abs=1e-9)
+
+
 def test_other_methods_are_solved_afresh():
     found = grand.Evaluator(QUEUE, interval=30, method="sipp")(SERVERS)
     assert found.p_delay == pytest.approx(solved(QUEUE, SERVERS, method="sipp").p_delay, nan_ok=True)
