@@ -1,9 +1,11 @@
 """`staff` and `schedule` against exhaustive search, on small random cases.
 
-python -m benchmarks.staffing_gaps [--cases 30]
+python -m benchmarks.staffing_gaps [--cases 20]
 """
 
 import argparse
+from functools import cache
+from unittest import mock
 
 import numpy as np
 
@@ -11,11 +13,20 @@ import grand
 from tests.planning import exhaustive
 
 
+@cache
 def staffed(seed, per):
     queue, target, periodic = exhaustive.staffing_case(seed, per)
     plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
     assert exhaustive.meets(queue, plan.servers, target, periodic)
     return plan.server_time, exhaustive.best_server_time(queue, target, periodic, plan.server_time), np.nan
+
+
+def staffed_as_if_large(seed, per):
+    """Without the trial of the nearest plans, which only cases of a few intervals get."""
+    queue, target, periodic = exhaustive.staffing_case(seed, per)
+    with mock.patch("grand.planning.descent._FEW_SLOTS", 0):
+        plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
+    return plan.server_time, *staffed(seed, per)[1:]
 
 
 def scheduled(seed, per):
@@ -28,9 +39,9 @@ def scheduled(seed, per):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=30)
+    parser.add_argument("--cases", type=int, default=20)
     cases = parser.parse_args().cases
-    for name, run in ("staff", staffed), ("schedule", scheduled):
+    for name, run in ("staff", staffed), ("staff as if large", staffed_as_if_large), ("schedule", scheduled):
         for per in "interval", "horizon":
             found, best, bound = np.array([run(seed, per) for seed in range(cases)]).T
             gaps = found / best - 1

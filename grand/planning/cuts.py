@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.planning.criteria import NEVER
 from grand.planning.effects import Prober
 from grand.planning.feasible import Region
 from grand.planning.judge import Mask
@@ -96,14 +97,17 @@ class Cuts:
             spacing = prober.spacing
             wanted = judge.near(_rows_in(limits), spacing)
             effects = prober.effects(servers, 1, wanted)
-        lines = np.flatnonzero(limits & (use < 1e3))
+        lines = np.flatnonzero(limits & (use < NEVER))
+        if not len(lines):
+            return
         slopes = effects.changes.tocsr()[lines]
-        largest = (
-            np.repeat(abs(slopes).max(axis=1).toarray().ravel(), np.diff(slopes.indptr)) if len(lines) else 0
+        largest = abs(slopes).max(axis=1).toarray().ravel()
+        scale, entries = np.maximum(largest, 1.0), np.diff(slopes.indptr)
+        slopes.data *= (np.abs(slopes.data) > _PRECISION * np.repeat(largest, entries)) / np.repeat(
+            scale, entries
         )
-        slopes.data = slopes.data.clip(-1e3, 1e3) * (np.abs(slopes.data) > _PRECISION * largest)
         slopes.eliminate_zeros()
-        caps = (judge.limits - use).ravel()[lines] + slopes @ servers
+        caps = (judge.limits - use).ravel()[lines] / scale + slopes @ servers
         for seen, met in self._seen:
             caps = np.maximum(caps, np.where(met[lines], slopes @ seen, -np.inf))
         self.slopes = vstack([self.slopes, slopes], format="csr")

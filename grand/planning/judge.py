@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.methods.auto_choice import Chooser
+from grand.methods.auto_choice import Choice, Chooser
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnstableError
@@ -29,6 +29,8 @@ MAX_INTERVALS = 20_000
 _EXACT_METHODS = ("auto", "ctmc", "frontier", "grand")
 # The length of a search is not known. After this many solves it is shown as half done.
 _HALFWAY_SOLVES = 30
+# A search takes many solves, so each gets this share of the work that "auto" would spend on a fitted law.
+_FIT_BUDGET_SHARE = 0.1
 
 Mask = NDArray[np.bool_]
 
@@ -192,13 +194,23 @@ class Judge:
         chooser = Chooser(request)
         if chooser.earlier == "simulation":
             raise InputError("Planning cannot go on from a simulated Result. Give initial as a number.")
-        choice = chooser.best() or chooser.last_resort()
+        choice = _quick_fit(request) or chooser.best() or chooser.last_resort()
         self._method = choice.method
         self._fit_notes = () if choice.orders is None else tuple(chooser.fits.notes(choice.orders))
         return chooser.with_fits(choice.orders).queue
 
     def _staffed(self, servers: Counts) -> Queue:
         return self.request.queue.replace(servers=Profile(self.slots[:-1], servers.tolist()))
+
+
+def _quick_fit(request: Request) -> Choice | None:
+    """A cheaper fit than one solve would get, if a fit is needed anyway and this one is good."""
+    chooser = Chooser(request)
+    if not chooser.fits.needed or request.tol is not None:
+        return None
+    chooser.budget *= _FIT_BUDGET_SHARE
+    choice = chooser.best()
+    return choice if choice and chooser.is_good(choice) else None
 
 
 def noise_of(reading: Reading) -> float:

@@ -211,6 +211,14 @@ def test_bad_arguments(options, message):
         grand.staff(**{"queue": DAY, "target": TARGET, **options})
 
 
+def test_a_fitted_law_is_noted_and_the_simulator_confirms_its_plan():
+    queue = grand.Queue(horizon=60, arrival_rate=[0.1, 0.2], service=grand.Lognormal(4, 1.5), patience=5)
+    plan = grand.staff(queue, TARGET)
+    assert plan.result.queue.service == queue.service
+    assert "phase-type fit" in plan.result.notes[0]
+    assert_confirmed_by_simulation(plan, 0.8, 4000)
+
+
 def test_the_simulator_confirms_the_plan_for_the_bank(data_dir):
     plan = grand.staff(cases.bank_day(data_dir), grand.Target(service_level=0.8, within=1 / 3), 30)
     assert plan.server_time < 0.95 * plan.erlang_c.server_time
