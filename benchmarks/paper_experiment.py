@@ -92,10 +92,8 @@ def main():
     )
     parser.add_argument("--full", action="store_true", help="all 162 instances")
     parser.add_argument("--report", action="store_true", help="run nothing")
-    parser.add_argument("--part", default="1/1", metavar="I/N", help="run every Nth instance, from the Ith")
-    parser.add_argument(
-        "--out", type=Path, default=Path("benchmarks/results"), help="folder of the results and the figure"
-    )
+    parser.add_argument("--part", default="1/1", metavar="I/N", help="every Nth instance from the Ith")
+    parser.add_argument("--out", type=Path, default=Path("benchmarks/results"), help="folder for the output")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     path = arguments.out / "paper_experiment.jsonl"

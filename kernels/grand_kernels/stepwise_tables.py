@@ -35,7 +35,7 @@ class Period(NamedTuple):
     room: int
     floor: float
     counts: Floats  # (x, u, v): the counting process.
-    count_bounds: Floats  # The most that x arrivals have of a chance, from any phase.
+    count_bounds: Floats  # By x, the largest chance of x arrivals from any phase.
     joining: Floats  # (arrival phase, follower): what a state with room to wait adds to the followers.
     ageing: Floats  # (follower, follower): how they mix at the end of a period. Empty if they do not.
 

@@ -17,10 +17,11 @@ from grand.engines.states.space import Regime
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.request import Request
-from grand.model.timeline import SAME_INSTANT
 
 MAX_PERIODS = 100_000_000
-_FINEST_GRID = 10_000_000
+_FINEST_GRID = 1_000_000
+# Shares of the horizon that differ by less than this differ by rounding.
+_ROUNDING = 2e-13
 # A delta that is typed to nine digits is taken for the one that it stands for.
 _SAME_DELTA = 1e-8
 
@@ -29,9 +30,7 @@ def fewest_periods(request: Request) -> int:
     """The fewest equal periods in the horizon such that every epoch and row starts with one."""
     shares = np.concatenate([request.timeline.edges, request.edges]) / request.horizon
     periods = 1
-    while len(
-        off := shares[np.abs(shares * periods - np.round(shares * periods)) > 4 * SAME_INSTANT * periods]
-    ):
+    while len(off := shares[np.abs(shares * periods - np.round(shares * periods)) > _ROUNDING * periods]):
         finer = math.lcm(periods, _denominator(float(off[0])))
         if finer > _FINEST_GRID or finer == periods:
             raise UnsupportedError(
@@ -47,7 +46,7 @@ def _denominator(share: float) -> int:
     """That of a simple fraction which is `share` but for rounding."""
     for digits in range(1, 9):
         fraction = Fraction(share).limit_denominator(10**digits)
-        if abs(fraction - share) <= 4 * SAME_INSTANT:
+        if abs(fraction - share) <= _ROUNDING:
             break
     return fraction.denominator
 

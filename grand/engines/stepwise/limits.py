@@ -15,7 +15,7 @@ from grand.model.result import Result
 MAX_SECONDS = 20_000
 MAX_NUMBERS = 300_000_000
 # On a nominal core: a period costs this for each state, and as much again for every few events in it.
-_SECONDS_PER_STATE, _EVENTS_TO_DOUBLE = 4e-9, 3
+_SECONDS_PER_STATE, _EVENTS_TO_DOUBLE = 1e-8, 3
 _STATES_OVERHEAD, _SECONDS_PER_PIECE = 200, 1e-3
 
 
@@ -35,14 +35,9 @@ class Cost:
         self._pieces = max(len(request.edges), len(epochs)) + 2 * len(plan.change_times)
         require_memory(2 * self._states * self._pieces)
         # Waits are followed once from each piece, and from some nine periods of those that a change comes into.
-        longest = (
-            max(
-                (epoch.top + 30 * regime.service.phases) / (regime.servers * regime.service_speed)
-                for epoch, regime in zip(epochs, plan.regimes, strict=True)
-                if regime.servers
-            )
-            if any(regime.servers for regime in plan.regimes)
-            else 0.0
+        longest = max(
+            (epoch.top + 30 * regime.service.phases) / (max(regime.servers, 1) * regime.service_speed)
+            for epoch, regime in zip(epochs, plan.regimes, strict=True)
         )
         within = min(request.within, longest + plan.horizon) / plan.horizon
         followed = within * self._pieces * (1 + 8 * min(within * len(plan.change_times), 1))

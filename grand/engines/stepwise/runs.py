@@ -37,16 +37,22 @@ class Run(NamedTuple):
     cycles: int  # Those that the stopping rule took.
 
 
+def floor_of(periods: int, tol: float) -> float:
+    """The mass under which a term is dropped."""
+    return _FLOOR * tol / max(periods, 1000)
+
+
 def run_once(request: Request, plan: Plan, periods: int, tol: float, tick: Callable[[int], object]) -> Run:
     grid = grid_of(plan, periods)
+    floor = floor_of(periods, tol)
     # Without abandonment, a repeating queue may pile up the losses of many cycles.
-    lingering = plan.periodic and not all(regime.patience_speed for regime in plan.regimes)
-    floor = _FLOOR * tol / max(periods, 1000) / (1e5 if lingering else 1)
-    stepper, cycles = Stepper(grid.delta, plan.room, floor, tick), 0
+    lingering = not all(regime.patience_speed for regime in plan.regimes)
+    stepper, cycling = (Stepper(grid.delta, plan.room, x, tick) for x in (floor, floor / 1e5**lingering))
+    cycles = 0
     if request.cycle_tol is not None:
-        state, error, cycles = last_cycle_start(grid, stepper, request.cycle_tol)
+        state, error, cycles = last_cycle_start(grid, cycling, request.cycle_tol)
     elif plan.periodic:
-        state, error = cycle_end(request, grid, stepper, _SETTLING * tol)
+        state, error = cycle_end(request, grid, cycling, _SETTLING * tol)
     else:
         state, error = starting_state(plan, request.initial).state, 0.0
     within = grid.wait(request.within)
