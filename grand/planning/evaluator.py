@@ -57,10 +57,10 @@ class Evaluator:
     ----------
     queue : Queue
         Its servers, if it has any, are not used.
-    interval : float
-        The time for which each number of servers holds. The last interval may be short.
+    interval : float or sequence of float
+        The time for which each number of servers holds, the last perhaps less; or the start of each interval.
     **options
-        Those of `solve`. `report_every` is `interval` by default.
+        Those of `solve`. `report_every` is by default the length of an interval, if they are even.
 
     Attributes
     ----------
@@ -74,28 +74,24 @@ class Evaluator:
     array([0.83, 0.74, 0.79])
     """
 
-    def __init__(self, queue: Queue, interval: float, **options: Any) -> None:
+    def __init__(self, queue: Queue, interval: ArrayLike, **options: Any) -> None:
         if not isinstance(queue, Queue) or queue.horizon is None:
             raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue that has a horizon.")
         known = ["method", *list(inspect.signature(make_request).parameters)[1:]]
         for name in options.keys() - set(known):
             raise InputError(f"There is no option {name!r}. The options are {', '.join(known)}.")
-        interval = checks.positive(interval, "interval")
-        if queue.horizon / interval > MAX_ROWS:
-            raise InputError(
-                f"interval is {interval:g}, which makes over {MAX_ROWS:,} intervals. Give a longer one."
-            )
-        self.starts: Floats = np.arange(max(math.ceil(queue.horizon / interval - 1e-9), 1)) * interval
+        if np.ndim(interval):
+            self.starts = checks.frozen_array(interval, "interval", 1)
+        else:
+            self.starts = _even_starts(queue.horizon, checks.positive(interval, "interval"))
+            if options.get("report_every") is None:
+                options["report_every"] = interval
         self._method = options.pop("method", "auto")
-        if options.get("report_every") is None:
-            options["report_every"] = interval
         self._queue, self._options = queue, options
-        self._progress = self._staffed(
-            np.full(len(self.starts), MAX_SERVERS)
-        ).progress  # This checks the options.
-        self._choice: Choice | None = (
-            None  # Made once: a fit that changed between calls would be a step in the objective.
-        )
+        checked = self._staffed(np.full(len(self.starts), MAX_SERVERS))
+        self._progress = checked.progress
+        # Made once: a fit that changed between calls would be a step in the objective.
+        self._choice: Choice | None = None
         self._resolver: Resolver | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -117,7 +113,7 @@ class Evaluator:
         )
 
     def _solved(self, method: str, request: Request) -> Result:
-        if method != "ctmc":
+        if method != "ctmc" or request.cycle_tol is not None:
             return run(method, request)
         self._resolver = self._resolver or Resolver(request)
         result = self._resolver.solve(request)
@@ -174,3 +170,11 @@ class Evaluator:
         wrong = (values < 0) | (values > MAX_SERVERS) | (values != np.round(values))
         checks.refuse_entries(values, wrong, "servers", f"Give a whole number from 0 to {MAX_SERVERS:,}.")
         return values.astype(np.int64)
+
+
+def _even_starts(horizon: float, interval: float) -> Floats:
+    if horizon / interval > MAX_ROWS:
+        raise InputError(
+            f"interval is {interval:g}, which makes over {MAX_ROWS:,} intervals. Give a longer one."
+        )
+    return np.arange(max(math.ceil(horizon / interval - 1e-9), 1), dtype=np.float64) * interval

@@ -173,17 +173,15 @@ class Judge:
         request = self.request
         if (within, fine) not in self._evaluators:
             self._model = self._model or self._fixed_model(servers)
-            evaluator = Evaluator(
+            self._evaluators[within, fine] = Evaluator(
                 self._model,
-                request.report_every,
+                self.slots[:-1],
                 report_every=min(request.report_every, request.horizon) / (INSTANTS if fine else 1),
                 within=within,
                 method=self._method,
                 initial=None if request.periodic else request.initial,
                 **{name: getattr(request, name) for name in ("periodic", "max_wait", "tol", "delta")},
             )
-            evaluator.starts = self.slots[:-1]
-            self._evaluators[within, fine] = evaluator
         return self._evaluators[within, fine](servers)
 
     def _fixed_model(self, servers: Counts) -> Queue:
