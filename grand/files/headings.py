@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from itertools import pairwise
 
 from grand.files.records import words_of
@@ -15,7 +16,7 @@ def _set(words: str) -> frozenset[str]:
 _CALLS = _set(
     "calls call volume volumes vol offered arrivals arrival arrived contacts count attendance attendances "
     "patients customers visits visitors demand tickets chats nco received incoming inbound forecast lambda "
-    "anrufe appels llamadas chiamate chamadas oproepen volumen"
+    "anrufe appels llamadas chiamate chamadas oproepen volumen cph"
 )
 _CALLS_ALONE = _set("n rate number total")
 # Calls that were answered or lost are only a part of the demand.
@@ -24,7 +25,8 @@ _PART = _set(
     "outbound served completed waiting queued"
 )
 _MEASURE = _set(
-    "% percent pct level sl sla id name type asa wait delay speed hold occupancy utilization target cost"
+    "% percent pct level sl sla id name type asa wait delay speed hold occupancy utilization target cost "
+    "cumulative cumul ytd mtd thousands 000"
 )
 _AGENTS = _set(
     "agents agent staff staffing staffed servers fte ftes headcount heads nurses doctors operators advisors "
@@ -32,6 +34,8 @@ _AGENTS = _set(
 )
 _SERVICE = _set("aht handle handling tmo dmt bearbeitungszeit")
 _SERVING = _set("service call consultation treatment avg average mean")
+_SUMS = _set("total tot sum")
+_LONG_SERVICE = _set("consultation treatment")
 _DURATION = _set("duration length")
 _TIME = _set(
     "time times timestamp datetime interval period slot hour hr start begin from stamp ts t tc minute "
@@ -45,6 +49,14 @@ _HEADING_UNITS = {
     **dict.fromkeys(("mm", "mn", "minuten", "minutos"), 60.0),
     "ss": 1.0,
 }
+_RATE_UNITS = {
+    **UNITS,
+    **dict.fromkeys(("stunde", "std", "heure", "hora", "ora", "uur"), 3600.0),
+    **dict.fromkeys(("minuten", "minuto", "minutos", "minuut"), 60.0),
+}
+_PER = _set("per an a each every pro je par por all")
+_PER_HOUR = _set("hourly ph cph")
+_PARTS_OF_A_UNIT = {"half": 0.5, "quarter": 0.25}
 
 
 def role_of(heading: Cell) -> str | None:
@@ -57,7 +69,7 @@ def role_of(heading: Cell) -> str | None:
     if "patience" in words:
         return "patience"
     if words & _SERVICE:
-        return "other" if "total" in words else "service"
+        return "other" if words & _SUMS else "service"
     if _names_service(words):
         return "service"
     if words & _PART:
@@ -77,11 +89,22 @@ def role_of(heading: Cell) -> str | None:
 
 def _names_service(words: set[str]) -> bool:
     """`service time`, `call duration` and `mean service (min)` do; `call time` may be when the call came."""
-    if "total" in words:
+    if words & _SUMS:
         return False
-    if words & {"service", "consultation", "treatment"}:
+    if words & {"service", *_LONG_SERVICE}:
         return words <= _SERVING | _DURATION | UNITS.keys() | {"time", "in"}
     return bool(words & _SERVING and words & _DURATION)
+
+
+def names_long_service(heading: Cell) -> bool:
+    """Whether it names a service that is seldom timed in seconds."""
+    return bool(_LONG_SERVICE.intersection(words_of(heading)))
+
+
+def names_hours_and_minutes(heading: Cell) -> bool:
+    """As `hh:mm`, `h:mm`, `hrs:mins` and `hhmm` do, and `hh:mm:ss` does not."""
+    parts = [3600.0 if word == "hh" else _HEADING_UNITS.get(word) for word in words_of(heading)]
+    return ((3600.0, 60.0) in pairwise(parts) or "hhmm" in words_of(heading)) and 1.0 not in parts
 
 
 def unit_of(heading: Cell) -> float | None:
@@ -97,15 +120,19 @@ def unit_of(heading: Cell) -> float | None:
 
 def rate_period(heading: Cell) -> float | None:
     """The seconds that a heading's rate is per: 3600 for `calls per hour`, `calls/h` and `hourly rate`."""
-    words = words_of(str(heading).replace("/", " per "))
-    if "per" not in words:
-        return 3600.0 if "hourly" in words else None
-    after = words[words.index("per") + 1 :]
-    size = 1.0
-    if after[:1] == ["half"] or (after and after[0].isdecimal()):
-        size = 0.5 if after[0] == "half" else float(after[0])
-        after = after[1:]
-    return size * UNITS[after[0]] or None if after and after[0] in UNITS else None
+    text = str(heading).replace("/", " per ")
+    words, decimal = words_of(text), re.search(r"\d+[.,]\d+", text[:200])
+    for place in (place for place, word in enumerate(words) if word in _PER):
+        size, after = 1.0, [word for word in words[place + 1 :] if word not in ("a", "an", "of")]
+        if decimal and len(after) > 2 and after[0].isdecimal():
+            size, after = float(decimal[0].replace(",", ".")), after[2:]
+        elif after and (after[0] in _PARTS_OF_A_UNIT or after[0].isdecimal()):
+            size, after = _PARTS_OF_A_UNIT.get(after[0]) or float(after[0]), after[1:]
+        if size and after and after[0] in _RATE_UNITS:
+            return size * _RATE_UNITS[after[0]]
+    if not _PER_HOUR.intersection(words) or "per" in words:
+        return None
+    return 3600.0 * next((size for part, size in _PARTS_OF_A_UNIT.items() if part in words), 1.0)
 
 
 def is_rate(heading: Cell) -> bool:

@@ -6,6 +6,7 @@ import math
 from datetime import date
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.files.clock import DAY, SOME_MONDAY
 from grand.files.gaps import check_overlaps, closures, counted, describe_holes, first_of, merged_values
@@ -31,28 +32,29 @@ def on_days(rows: Intervals, wanted: object, dates: str | None) -> Intervals:
     title = rows.layout.records.grid.title
     if rows.calendar == "day":
         raise InputError(f"--day is {quoted(wanted)}, but {title} has no dates. Drop --day.")
-    ends = _ends(wanted, dates)
-    days = day_numbers(rows)
-    given = [end for end in ends if end is not None]
-    if all(end.day for end in given) and rows.calendar == "date":
-        first, last = ((end.day - SOME_MONDAY).days if end and end.day else None for end in ends)
-        chosen = (days >= (days.min() if first is None else first)) & (
-            days <= (days.max() if last is None else last)
-        )
-    elif len(given) == 2 and all(end.weekday is not None and not end.day for end in given):
-        first, last = (end.weekday or 0 for end in given)
-        chosen = (days - first) % 7 <= (last - first) % 7
-    else:
-        example = "2024-03-04, 2024-03-04..2024-03-08, " * (rows.calendar == "date")
-        raise InputError(
-            f"--day is {quoted(wanted)}. For {title}, give one such as {example}Mon or Mon..Fri."
-        )
+    chosen = among_days(day_numbers(rows), wanted, dates, dated=rows.calendar == "date")
     if not chosen.any():
         raise InputError(
             f"--day is {quoted(wanted)}, but {title} has no rows then. "
             f"It runs from {rows.label(rows.wall[0])} to {rows.label(rows.wall[-1])}."
         )
     return rows.take(chosen)
+
+
+def among_days(days: Ints, wanted: object, dates: str | None, *, dated: bool = True) -> NDArray[np.bool_]:
+    """Which of the days, counted from SOME_MONDAY, --day asks for. Unless `dated`, only weekdays are known."""
+    ends = _ends(wanted, dates)
+    given = [end for end in ends if end is not None]
+    if dated and all(end.day for end in given):
+        first, last = ((end.day - SOME_MONDAY).days if end and end.day else None for end in ends)
+        return (days >= (-math.inf if first is None else first)) & (
+            days <= (math.inf if last is None else last)
+        )
+    if len(given) == 2 and all(end.weekday is not None and not end.day for end in given):
+        first, last = (end.weekday or 0 for end in given)
+        return (days - first) % 7 <= (last - first) % 7
+    example = "2024-03-04, 2024-03-04..2024-03-08, " if dated else ""
+    raise InputError(f"--day is {quoted(wanted)}. For this file, give one such as {example}Mon or Mon..Fri.")
 
 
 def _ends(wanted: object, dates: str | None) -> tuple[Moment | None, Moment | None]:

@@ -14,7 +14,7 @@ from grand.files.log_cells import MOST_BAD, CellReader, Flags
 from grand.files.log_columns import DURATIONS, MOMENTS, label_of
 from grand.files.log_outcomes import SERVED, outcomes_of
 from grand.files.records import Records
-from grand.files.summer_time import _zone
+from grand.files.summer_time import zone_named
 from grand.files.values import is_blank
 from grand.model.checks import Floats
 from grand.model.errors import InputError
@@ -170,7 +170,7 @@ def _shift_to_zone(
         raise InputError(
             "--timezone is given, but the log's times have no offset from UTC to convert. Drop it."
         )
-    zone, origin = _zone(timezone), datetime.combine(SOME_MONDAY, time(), UTC)
+    zone, origin = zone_named(timezone), datetime.combine(SOME_MONDAY, time(), UTC)
     quarters, places = np.unique((arrival - offset)[known] // 900, return_inverse=True)
     ahead = [(origin + timedelta(seconds=900 * quarter)).astimezone(zone).utcoffset() for quarter in quarters]
     shift = np.zeros(len(arrival))

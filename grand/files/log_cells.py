@@ -6,18 +6,18 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta
-from functools import cache, partial
+from datetime import date
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY, duration_text
-from grand.files.headings import unit_of
+from grand.files.clock import DAY, SOME_MONDAY
+from grand.files.durations import DurationColumn
 from grand.files.options import TableOptions
 from grand.files.records import Records
 from grand.files.times import DATE_ORDERS, Moment, as_moment, date_order, from_serial, parse_moment
-from grand.files.values import UNITS, Cell, as_number, is_blank, parse_duration, quoted
+from grand.files.values import Cell, as_number, is_blank, quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 
@@ -60,34 +60,11 @@ class CellReader:
 
     def durations(self, column: int) -> Floats:
         """In seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
-        heading, flag = self.records.headings[column], self.options.duration_unit
-        unit = UNITS[flag] if flag else unit_of(heading)
-        hours = unit == 3600 or (not flag and unit == 60 and "hh" in str(heading).lower())
-        mark = {"point": ".", "comma": ","}.get(self.options.decimal or "") or self.records.decimal_mark(
-            column
-        )
-        parse = partial(parse_duration, name="", bare=unit or 1.0, pair=60.0 if hours else 1.0, decimal=mark)
-        codes, cells = self.codes(column)
-        seconds = self._parsed(column, codes, cells, lambda cell: (parse(cell),), (math.nan,))[:, 0]
-        known = seconds[seconds > 0]
-        if not len(known):
-            return seconds
-        first = self.records.place(int((seconds > 0).argmax()), column)
-        if unit is None and known.max() < 0.1:
-            raise InputError(
-                f"{first} is {known[0]:g}, which may be a spreadsheet's time, in days. "
-                "Give --duration-unit d, or the unit that it has."
-            )
-        with_hours = all(_has_hours(cell) for cell in cells if not is_blank(cell))
-        if with_hours and not hours and not (known % 60).any() and known.max() >= 3600:
-            if flag not in ("s", "min"):
-                raise InputError(
-                    f"{first} is {duration_text(known[0])}, and no time in its column has seconds. A spreadsheet "
-                    "turns 4:30 (mm:ss) into 4:30:00 (hours). Give --duration-unit min if that happened here, "
-                    "or --duration-unit h if not."
-                )
-            return seconds / 60
-        return seconds
+        mark = self.records.decimal_mark(column, self.options.decimal)
+        reading = DurationColumn(self.records.headings[column], self.options.duration_unit, mark)
+        parse, (codes, cells) = reading.parser(), self.codes(column)
+        seconds = self._parsed(column, codes, cells, lambda cell: (parse(cell, ""),), (math.nan,))[:, 0]
+        return reading.settled(seconds, cells, lambda row: self.records.place(row, column))
 
     def _parsed(
         self,
@@ -171,7 +148,3 @@ def _packed(cell: Cell) -> str | None:
     """A date of six or eight digits, which may have been saved as a number, with slashes put in."""
     match = _PACKED.fullmatch(f"{cell:.15g}" if isinstance(cell, float) else str(cell))
     return match and "/".join(match.groups())
-
-
-def _has_hours(cell: Cell) -> bool:
-    return isinstance(cell, time | timedelta | datetime) or (isinstance(cell, str) and cell.count(":") == 2)

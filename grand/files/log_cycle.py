@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from grand.files.clock import DAY, SOME_MONDAY, Clock
 from grand.files.gaps import counted, first_of
-from grand.files.history import _ends
+from grand.files.history import among_days
 from grand.files.log_calls import Calls
 from grand.files.options import TableOptions
 from grand.files.values import quoted
@@ -147,22 +147,7 @@ def _is_wanted(days: Ints, options: TableOptions, logged: Ints | None = None) ->
             f"--day is {quoted(options.day)}, but the log has no calls then. "
             f"It runs from {date_of(logged[0])} to {date_of(logged[-1])}."
         )
-    first, last = _ends(options.day, options.dates)
-    if all(end.day for end in (first, last) if end):
-        low = (first.day - SOME_MONDAY).days if first and first.day else -math.inf
-        high = (last.day - SOME_MONDAY).days if last and last.day else math.inf
-        return (days >= low) & (days <= high)
-    if (
-        first
-        and last
-        and first.weekday is not None
-        and last.weekday is not None
-        and not (first.day or last.day)
-    ):
-        return (days - first.weekday) % 7 <= (last.weekday - first.weekday) % 7
-    raise InputError(
-        f"--day is {quoted(options.day)}. Give one such as 2024-03-04, 2024-03-04..2024-03-08, Mon or Mon..Fri."
-    )
+    return among_days(days, options.day, options.dates)
 
 
 def _stray_days(day_of_call: Ints, kind: str) -> Ints:

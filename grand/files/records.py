@@ -108,8 +108,10 @@ class Records:
         order = dates or date_order(dict.fromkeys(self.column(column)))
         return self.parse(column, partial(parse_moment, dates=order))
 
-    def decimal_mark(self, column: int) -> str:
+    def decimal_mark(self, column: int, flag: str | None = None) -> str:
         """The decimal mark of a column of numbers. InputError if nothing tells what 1,234 or 1.234 means."""
+        if flag is not None:
+            return {"point": ".", "comma": ","}[flag]
         cells = self.column(column)
         distinct = dict.fromkeys(cells)
         if proven := _proven_mark(distinct):

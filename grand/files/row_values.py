@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from datetime import time, timedelta
 from functools import partial
 
 import numpy as np
 
 from grand.files.clock import DAY, duration_text
-from grand.files.headings import is_rate, rate_period, unit_of
+from grand.files.durations import DurationColumn
+from grand.files.headings import is_rate, names_long_service, rate_period
 from grand.files.intervals import Intervals
 from grand.files.options import TableOptions
 from grand.files.records import Records
 from grand.files.values import (
-    UNITS,
-    Cell,
     as_number,
-    is_blank,
     parse_amount,
-    parse_duration,
     parse_length,
     quoted,
 )
@@ -47,7 +43,7 @@ def with_values(rows: Intervals, options: TableOptions) -> tuple[Intervals, list
     phrases = [f"arrivals {'' if per is None else f'per {duration_text(per)} '}from {where}"]
     for role, column in layout.columns.items():
         if role in DURATIONS:
-            values[role], unit = _durations(rows, column, options)
+            values[role], unit = _durations(rows, role, options)
             phrases.append(f"{role} from {name(column)}{unit}")
         elif role == "agents":
             values[role] = _numbers(layout.records, rows.position.tolist(), column, options)
@@ -60,12 +56,8 @@ def with_values(rows: Intervals, options: TableOptions) -> tuple[Intervals, list
     return rows.replace(values=values), phrases
 
 
-def _decimal(records: Records, column: int, options: TableOptions) -> str:
-    return {"point": ".", "comma": ","}[options.decimal] if options.decimal else records.decimal_mark(column)
-
-
 def _numbers(records: Records, positions: list[int], column: int, options: TableOptions) -> Floats:
-    parser = partial(parse_amount, decimal=_decimal(records, column, options))
+    parser = partial(parse_amount, decimal=records.decimal_mark(column, options.decimal))
     return np.array(records.only(positions).parse(column, parser), dtype=np.float64)
 
 
@@ -75,52 +67,41 @@ def _rate_period(rows: Intervals, options: TableOptions) -> float | None:
         return parse_length(options.rate_per, "--rate-per")
     layout = rows.layout
     heading = "" if layout.across else layout.records.headings[layout.columns["calls"]]
-    if (period := rate_period(heading)) or not is_rate(heading):
+    period = rate_period(heading)
+    # `Calls per day` beside 9:00 is more often that row's count on an average day.
+    daily = period is not None and period >= DAY > rows.length.min()
+    if not daily and (period or not is_rate(heading)):
         return period
-    if (rows.length == 3600).all():
+    if not daily and (rows.length == 3600).all():
         return 3600.0
+    what = "which may be a rate or a count" if daily else "a rate with no unit"
+    example = duration_text(period or 3600)
     raise InputError(
         f"{layout.records.grid.place(layout.records.header, layout.columns['calls'])} is {quoted(heading)}, "
-        f"a rate with no unit. Give --rate-per 1h or the like, or --rate-per {duration_text(rows.length[0])} "
+        f"{what}. Give --rate-per {example} or the like, or --rate-per {duration_text(rows.length[0])} "
         "if it is a count for each row."
     )
 
 
-def _durations(rows: Intervals, column: int, options: TableOptions) -> tuple[Floats, str]:
-    """A column in seconds, and the words for the unit of its bare numbers."""
-    records = rows.layout.records
-    decimal = _decimal(records, column, options)
-    given = options.duration_unit and UNITS[options.duration_unit]
-    unit = given or unit_of(records.headings[column])
-    # In `AHT (min)` 4:30 is still four and a half minutes. Only hours, or `hh:mm`, make it hh:mm.
-    hours = unit == 3600 or (not given and unit == 60 and "hh" in str(records.headings[column]).lower())
-    parser = partial(parse_duration, bare=unit or 1.0, pair=60.0 if hours else 1.0, decimal=decimal)
-    seconds = np.array(records.only(rows.position.tolist()).parse(column, parser), dtype=np.float64)
-    cells = [cell for cell in dict.fromkeys(records.column(column)) if not is_blank(cell)]
+def _durations(rows: Intervals, role: str, options: TableOptions) -> tuple[Floats, str]:
+    """A column in seconds, and the words for how its bare numbers and times such as 4:30 were read."""
+    records, column = rows.layout.records, rows.layout.columns[role]
+    mark = records.decimal_mark(column, options.decimal)
+    reading = DurationColumn(records.headings[column], options.duration_unit, mark)
+    parsed = np.array(records.only(rows.position.tolist()).parse(column, reading.parser()), dtype=np.float64)
+    cells = list(dict.fromkeys(records.column(column)))
+    seconds = reading.settled(parsed, cells, lambda row: rows.place(row, role))
     known = seconds[seconds > 0]
     if not len(known):
         return seconds, ""
-    first = rows.place(
-        int((seconds > 0).argmax()), next(r for r, j in rows.layout.columns.items() if j == column)
-    )
-    if all(map(_has_hours, cells)) and not hours and not (known % 60).any() and np.median(known) >= 3600:
-        if given not in (1, 60):
-            raise InputError(
-                f"{first} is {duration_text(known[0])}, but a spreadsheet turns 4:30 (mm:ss) into 4:30:00 (hours). "
-                "Give --duration-unit min if that happened here, or --duration-unit h if these are hours."
-            )
-        return seconds / 60, " as mm:ss"
-    if all(as_number(cell, decimal) is None for cell in cells):
+    doubt = f"{rows.place(int((seconds > 0).argmax()), role)} is taken as {known[0]:g} seconds. If it is"
+    unsure = reading.unit is None and names_long_service(reading.heading)
+    if any(as_number(cell, mark) is not None for cell in cells):
+        if unsure or (reading.unit is None and known.mean() < _SUSPICIOUSLY_SHORT):
+            rows.warn(f"{doubt} minutes, give --duration-unit min.")
+        return seconds, f" in {_UNIT_WORDS[reading.unit or 1.0]}"
+    if seconds is parsed and not any(isinstance(cell, str) and cell.count(":") == 1 for cell in cells):
         return seconds, ""
-    if unit is None and known.max() < 0.1:
-        raise InputError(
-            f"{first} is {known[0]:g}, which may be a spreadsheet's time, in days. "
-            "Give --duration-unit d, or the unit that it has."
-        )
-    if unit is None and known.mean() < _SUSPICIOUSLY_SHORT:
-        rows.warn(f"{first} is taken as {known[0]:g} seconds. If it is minutes, give --duration-unit min.")
-    return seconds, f" in {_UNIT_WORDS[unit or 1.0]}"
-
-
-def _has_hours(cell: Cell) -> bool:
-    return isinstance(cell, time | timedelta) or (isinstance(cell, str) and cell.count(":") == 2)
+    if unsure or (reading.unit is None and np.median(known) < 60):
+        rows.warn(f"{doubt} hours and minutes, give --duration-unit h.")
+    return seconds, " as hh:mm" if reading.begins_with_hours else " as mm:ss"

@@ -111,7 +111,7 @@ def _scenario_from(document: dict[str, Any]) -> Scenario:
             f"Write version = {FORMAT_VERSION}, or get a newer grand for a later one."
         )
     check_keys(document, _KEYS, ("time_unit", "arrival_rate", "service"), "The scenario")
-    clock = _clock_from(parse_length(str(document["time_unit"]), "time_unit"), document.get("start"))
+    clock = clock_from(parse_length(str(document["time_unit"]), "time_unit"), document.get("start"))
     fields = {key: _varying_from(document[key], key, clock) for key in VARYING if key in document}
     fields |= {key: document[key] for key in ("waiting_room", "shift_end") if key in document}
     if "horizon" in document:
@@ -124,7 +124,7 @@ def _scenario_from(document: dict[str, Any]) -> Scenario:
     return Scenario(Queue(**fields), clock, periodic, tuple(notes))
 
 
-def _clock_from(unit: float, start: object) -> Clock:
+def clock_from(unit: float, start: object) -> Clock:
     if start is None:
         return Clock(unit)
     moment = as_moment(start) if isinstance(start, str | date | time) else None

@@ -15,7 +15,7 @@ from grand.model.errors import InputError
 def localised(rows: Intervals, offsets: list[float | None], timezone: str | None) -> Intervals:
     """Set `start` from each stamp's offset from UTC, or from the zone. With both, the wall clock is the zone's."""
     if offsets.count(None) == len(offsets):
-        return rows if timezone is None else _from_wall_clock(rows, _zone(timezone))
+        return rows if timezone is None else _from_wall_clock(rows, zone_named(timezone))
     if None in offsets:
         raise InputError(
             f"{rows.place(offsets.index(None))} has no offset from UTC, though other rows have. Add it."
@@ -23,7 +23,7 @@ def localised(rows: Intervals, offsets: list[float | None], timezone: str | None
     start = rows.wall - np.array(offsets).astype(np.int64)
     if timezone is None:
         return rows.replace(start=start)
-    zone = _zone(timezone)
+    zone = zone_named(timezone)
     ahead = [_seconds(wall_clock(time).replace(tzinfo=UTC).astimezone(zone).utcoffset()) for time in start]
     return rows.replace(start=start, wall=start + ahead)
 
@@ -37,7 +37,7 @@ def summer_time_hint(rows: Intervals, wall: int) -> str:
     return " If the clocks changed then, give --timezone, as in --timezone Europe/London."
 
 
-def _zone(name: str) -> ZoneInfo:
+def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, TypeError, OSError):

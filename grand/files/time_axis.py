@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Literal
@@ -11,7 +10,7 @@ import numpy as np
 
 from grand.files.clock import DAY, SOME_MONDAY, duration_text
 from grand.files.gaps import first_of
-from grand.files.headings import unit_of
+from grand.files.headings import names_hours_and_minutes, unit_of
 from grand.files.intervals import WEEK, Intervals, Ints, from_opening
 from grand.files.layout import Layout
 from grand.files.options import TableOptions
@@ -37,6 +36,8 @@ def timed_rows(layout: Layout, options: TableOptions) -> Intervals:
     rows = _past_noon(_unsorted(layout, moments))
     if "time" not in layout.columns and "end" in layout.columns:
         rows = _from_ends(rows, step)
+    else:
+        _warn_of_ends(rows, moments)
     if rows.calendar == "date":
         rows = localised(_past_midnight(rows), [moment.offset for moment in moments], options.timezone)
         rows = rows.take(np.argsort(rows.start, kind="stable"))
@@ -134,7 +135,7 @@ def _numeric_times(
         return in_units(step, numbers[0])
     if top <= 24 and (unit_of(heading) == 3600 or (counts_up and numbers[0] > 1)):
         return in_units(3600)
-    if unit_of(heading) in (1, 60) and not re.search("hh", str(heading), re.IGNORECASE):
+    if unit_of(heading) in (1, 60) and not names_hours_and_minutes(heading):
         return in_units(unit_of(heading) or 0.0)
     if top >= 100 and not counts_up and all(n % 100 < 60 for n in numbers):
         return hours_and_minutes(1)
@@ -207,6 +208,16 @@ def _from_ends(rows: Intervals, step: int | None) -> Intervals:
     wall = rows.wall - _with_lengths(rows, step).length
     rows.warn("The times are taken as the ends of the intervals, as their heading says.")
     return rows.replace(start=wall, wall=wall)
+
+
+def _warn_of_ends(rows: Intervals, moments: list[Moment]) -> None:
+    """Hours from 1 to 24 often name the ends of their rows."""
+    seconds = {moment.second for moment in moments if moment.end is None}
+    if DAY in seconds and 0 not in seconds and len(seconds) >= 24:
+        rows.warn(
+            "The times run up to 24:00, and are taken as the starts of the intervals. "
+            "If they are the ends, name their column with --column end=NAME."
+        )
 
 
 def _past_noon(rows: Intervals) -> Intervals:

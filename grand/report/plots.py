@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from grand.files.clock import Clock
-from grand.files.scenario import _clock_from
+from grand.files.scenario import clock_from
 from grand.files.values import parse_length
 from grand.methods.comparison import Comparison
 from grand.model.errors import InputError
@@ -94,4 +94,4 @@ def _clock(time_unit: str | None, start: object) -> Clock | None:
         raise InputError(
             "start is given without time_unit. Say what the queue's times are in: time_unit='min'."
         )
-    return None if time_unit is None else _clock_from(parse_length(time_unit, "time_unit"), start)
+    return None if time_unit is None else clock_from(parse_length(time_unit, "time_unit"), start)

@@ -235,3 +235,64 @@ def test_public_files(data_dir, name, options, rows, total, days):
     assert sum(counts(source.queue)) == pytest.approx(total or column.sum(), rel=1e-9)
     assert (sum(len(day.queue.arrival_rate) for day in source.days), len(source.days)) == (rows, days)
     assert source.warnings == ()
+
+
+@pytest.mark.parametrize("heading", ["AHT (h:mm)", "AHT (hh:mm)", "AHT (h:m)", "AHT (hrs:mins)", "AHT hhmm"])
+def test_a_heading_with_hours_and_minutes_is_believed(tmp_path, heading):
+    source = read(csv_file(tmp_path, f"time,calls,{heading} | 9:00,10,0:20 | 10:00,12,1:05"))
+    assert [law.mean for law in source.queue.service] == [20, 65]
+    assert "as hh:mm" in source.lines[1]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "doubt"),
+    [
+        ("AHT", "4:30", None),
+        ("Service time", "0:20", "hours and minutes"),
+        ("Treatment time", "30", "minutes"),
+    ],
+)
+def test_a_doubtful_unit_of_handling_time_is_pointed_out(tmp_path, heading, cell, doubt):
+    source = read(csv_file(tmp_path, f"time,calls,{heading} | 9:00,10,{cell} | 10:00,12,{cell}"))
+    assert [f"If it is {doubt}," in warning for warning in source.warnings] == [True] * bool(doubt)
+    assert ("as mm:ss" in source.lines[1]) == (":" in cell)
+
+
+@pytest.mark.parametrize(
+    ("heading", "minutes"),
+    [
+        *((heading, 60) for heading in ("Calls an hour", "Calls each hour", "calls_ph", "CPH", "calls p/h")),
+        *((heading, 60) for heading in ("Anrufe pro Stunde", "Appels par heure", "Llamadas por hora")),
+        ("Half-hourly calls", 30),
+        ("Calls per half an hour", 30),
+        ("Calls per quarter hour", 15),
+        ("Calls per 1.5 hours", 90),
+        ("Calls per interval", 5),
+    ],
+)
+def test_rates_as_people_head_them(tmp_path, heading, minutes):
+    source = read(csv_file(tmp_path, f"time,{heading} | 9:00,180 | 9:05,360"), service="4min")
+    assert source.queue.arrival_rate == pytest.approx((180 / minutes, 360 / minutes))
+
+
+@pytest.mark.parametrize(
+    ("headings", "remedy"),
+    [
+        ("Average calls per day,aht", "--rate-per"),
+        ("Cumulative calls,aht", "--column calls"),
+        ("Calls (000s),aht", "--column calls"),
+        ("calls,Handle time sum", "--service"),
+    ],
+)
+def test_a_column_that_only_looks_right_is_not_taken(tmp_path, headings, remedy):
+    with pytest.raises(grand.InputError, match=remedy):
+        read(csv_file(tmp_path, f"time,{headings} | 9:00,18,200 | 10:00,36,300"))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_hours_up_to_24_may_be_ends(tmp_path, first):
+    path = csv_file(tmp_path, "hour,calls | " + " | ".join(f"{first + n},{n}" for n in range(24)))
+    assert any("--column end=" in warning for warning in read(path, service="4min").warnings) == bool(first)
+    if first:
+        source = read(path, service="4min", columns={"end": "hour"})
+        assert (labels(source)[0], counts(source.queue)) == ("00:00", list(range(24)))
