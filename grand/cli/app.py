@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import gc
 import importlib
-import importlib.util
 import io
 import os
-import re
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -17,6 +15,7 @@ import typer
 import grand
 from grand.cli.groups import with_groups
 from grand.cli.messages import say
+from grand.files.advice import in_flags
 from grand.model.errors import GrandError, InputError
 
 # Each is a module here with a function `command`. They import the solvers only when they run.
@@ -46,7 +45,7 @@ def run(arguments: Sequence[str]) -> int:
         status = _app(arguments[0])(arguments, prog_name="grand", standalone_mode=False)
         sys.stdout.flush()
     except GrandError as error:
-        say(f"Error: {_with_flags(error)}")
+        say(f"Error: {in_flags(str(error), bare_names=not isinstance(error, InputError))}")
         return BAD_INPUT
     except MemoryError:
         say("Error: The machine ran out of memory. Solve fewer days or a smaller queue.")
@@ -77,8 +76,7 @@ def _app(first_argument: str) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
-        if importlib.util.find_spec(f"grand.cli.{name}") is not None:
-            app.command(name)(with_groups(importlib.import_module(f"grand.cli.{name}").command))
+        app.command(name)(with_groups(importlib.import_module(f"grand.cli.{name}").command))
     return app
 
 
@@ -90,16 +88,10 @@ def _print_version(asked: bool) -> None:
 
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", metavar="", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """Exact measures for queues whose demand and staff vary through the day."""
-
-
-def _with_flags(error: GrandError) -> str:
-    """The solvers name Python's arguments. Here the user typed flags."""
-    text = re.sub(r"""\bmethod=['"](\w+)['"]""", r"--method \1", str(error))
-    text = text.replace("grand.steady_state", "`grand steady`").replace("grand.simulate", "`grand simulate`")
-    if isinstance(error, InputError):  # It may quote the user's own headings and keys.
-        return text
-    return re.sub(r"\b(report_every|waiting_room|shift_end)\b", lambda m: "--" + m[0].replace("_", "-"), text)

@@ -1,11 +1,9 @@
 """`grand compare`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 import grand
-from grand.cli.options import FileOptions, Initial, OutputOptions, ReportEvery
+from grand.cli.options import SOLVING, FileOptions, Initial, OutputOptions, ReportEvery, option
 from grand.cli.output import check_output, emit
 
 if TYPE_CHECKING:
@@ -14,23 +12,19 @@ if TYPE_CHECKING:
     from grand.methods.comparison import Comparison
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Solving", show_default=False)
-
-
 def command(
     file: FileOptions,
     out: OutputOptions,
     methods: Annotated[
         str | None,
-        _option("NAMES", "Such as `sipp,mol,simulation`. Default: all. The most exact one is added."),
+        option(SOLVING, "NAMES", "Such as `sipp,mol,simulation`. Default: all. The most exact one is added."),
     ] = None,
     report_every: ReportEvery = None,
     initial: Initial = None,
     replications: Annotated[
-        int | None, _option("N", "For the simulation. Default: enough for five million customers.")
+        int | None, option(SOLVING, "N", "For the simulation. Default: enough for five million customers.")
     ] = None,
-    seed: Annotated[int, _option("N", "For the simulation. Default: 0.")] = 0,
+    seed: Annotated[int, option(SOLVING, "N", "For the simulation. Default: 0.")] = 0,
 ) -> None:
     """Show how far each method is from the most exact one on your queue, and how long it takes.
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grand.cli.messages import progress_bar, say
-from grand.cli.options import Dates, Encoding, OutputOptions, Sheet
+from grand.cli.options import OUTPUT, TABLE, Dates, Decimal, Encoding, Format, OutputOptions, Sheet, option
 from grand.cli.output import check_output, emit
 from grand.model.errors import InputError
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from grand.files.log_fit import LogFit
     from grand.files.table import Table
 
-_FIT, _READ, _OUT = "Fitting", "Reading a table", "Output"
+_FIT = "Fitting"
 _FIGURES: dict[str, tuple[str, Any]] = {
     "rows": ("Rows", "count"),
     "calls": ("Calls used", "count"),
@@ -29,44 +29,38 @@ _FIGURES: dict[str, tuple[str, Any]] = {
 }
 
 
-def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 def command(
     log: Annotated[
         Path, typer.Argument(metavar="LOG", help="A table with one row a call (CSV, TSV or Excel).")
     ],
     interval: Annotated[
-        str, _option(_FIT, "TIME", "The time over which arrivals and staff are level. Default: `30min`.")
+        str, option(_FIT, "TIME", "The time over which arrivals and staff are level. Default: `30min`.")
     ] = "30min",
     average: Annotated[
         str | None,
-        _option(
+        option(
             _FIT,
             "CYCLE",
             "`day`, `week` or `none`. Default: `week` from ten days on, unless `--day` is given.",
         ),
     ] = None,
     day: Annotated[
-        str | None, _option(_FIT, "DAY", "Only this date, weekday or range: `2024-03-04`, `Mon..Fri`.")
+        str | None, option(_FIT, "DAY", "Only this date, weekday or range: `2024-03-04`, `Mon..Fri`.")
     ] = None,
     service: Annotated[
         str,
-        _option(
-            _FIT, "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."
-        ),
+        option(_FIT, "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."),
     ] = "empirical",
     vary_service: Annotated[
-        bool, _option(_FIT, "", "Let the mean of that shape change through the day.", "--vary-service")
+        bool, option(_FIT, "", "Let the mean of that shape change through the day.", "--vary-service")
     ] = False,
     patience: Annotated[
-        str, _option(_FIT, "SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`.")
+        str, option(_FIT, "SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`.")
     ] = "empirical",
     column: Annotated[
         list[str] | None,
-        _option(
-            _READ,
+        option(
+            TABLE,
             "ROLE=NAME",
             "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
             "`wait`, `service`, `hold`, `wrap` or `total`; or the `outcome`, `agent` or `id`. May be repeated.",
@@ -74,8 +68,8 @@ def command(
     ] = None,
     outcome: Annotated[
         list[str] | None,
-        _option(
-            _READ,
+        option(
+            TABLE,
             "VALUE=MEANING",
             "Whether an outcome is `served`, `abandoned` or to `ignore`. May be repeated.",
         ),
@@ -83,26 +77,23 @@ def command(
     sheet: Sheet = None,
     dates: Dates = None,
     timezone: Annotated[
-        str | None, _option(_READ, "ZONE", "The local zone, such as `Europe/London`, for times in UTC.")
+        str | None, option(TABLE, "ZONE", "The local zone, such as `Europe/London`, for times in UTC.")
     ] = None,
     duration_unit: Annotated[
-        str | None, _option(_READ, "UNIT", "The unit of durations: `s` (the default), `min`, `h` or `d`.")
+        str | None, option(TABLE, "UNIT", "The unit of durations: `s` (the default), `min`, `h` or `d`.")
     ] = None,
-    decimal: Annotated[str | None, _option(_READ, "MARK", "The decimal mark: `point` or `comma`.")] = None,
+    decimal: Decimal = None,
     encoding: Encoding = None,
-    format: Annotated[
-        str | None,
-        _option(_OUT, "FORMAT", "Of the figures: `table` (the default), `csv` or `json`.", "--format"),
-    ] = None,
+    format: Format = None,
     output: Annotated[
-        Path | None, _option(_OUT, "OUT", "Write the scenario to this .toml file.", "--output", "-o")
+        Path | None, option(OUTPUT, "OUT", "Write the scenario to this .toml file.", "--output", "-o")
     ] = None,
 ) -> None:
     """Estimate arrivals, handling time, patience and staff from a log with one row a call.
 
     Example: `grand fit call_log.csv -o scenario.toml`
     """
-    from grand.cli.loading import _columns
+    from grand.cli.loading import column_roles
     from grand.files.atomic import check_target
     from grand.files.log_fit import check_name, fit_quietly
     from grand.files.options import TableOptions
@@ -130,7 +121,7 @@ def command(
             service,
             vary_service,
             patience,
-            _columns(column or []),
+            column_roles(column or []),
             _outcomes(outcome or []),
         )
     say(*fit._reading, *(f"Warning: {warning}" for warning in fit._warnings))

@@ -13,7 +13,7 @@ from grand.files.clock import Clock
 from grand.files.days import Day
 from grand.files.options import Overrides, TableOptions
 from grand.files.reading import read_source
-from grand.files.values import parse_duration, parse_length, quoted
+from grand.files.values import parse_duration, parse_length, parse_share, quoted
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
@@ -38,6 +38,17 @@ class Loaded:
         """A flag's duration, which must be above 0, in the queue's time unit."""
         return None if text is None else parse_length(text, flag) / self.clock.unit
 
+    def service_level(self, text: str | None) -> float | None:
+        """The share that --service-level asks for."""
+        if text is None:
+            return None
+        self.require_within("--service-level")
+        return parse_share(text, "--service-level")
+
+    def require_within(self, flag: str) -> None:
+        if self.within is None:
+            raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
+
     def one_day(self) -> Queue:
         """The queue, for a command that does not take separate days."""
         if len(self.days) > 1:
@@ -51,7 +62,7 @@ class Loaded:
 def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
     within = None if options.within is None else parse_duration(options.within, "--within")
-    given: dict[str, Any] = vars(options) | {"columns": _columns(options.column or [])}
+    given: dict[str, Any] = vars(options) | {"columns": column_roles(options.column or [])}
     table = TableOptions(**{field.name: given[field.name] for field in dataclasses.fields(TableOptions)})
     overrides = Overrides(**{field.name: given[field.name] for field in dataclasses.fields(Overrides)})
     source = read_source(options.file, table, overrides, need_agents=need_agents)
@@ -72,7 +83,7 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     return loaded
 
 
-def _columns(pairs: list[str]) -> dict[str, str]:
+def column_roles(pairs: list[str]) -> dict[str, str]:
     columns = {}
     for pair in pairs:
         role, equals, heading = pair.partition("=")

@@ -7,50 +7,60 @@ from typing import Annotated, Any
 import typer
 
 
-def _option(panel: str | None, metavar: str, text: str, *names: str) -> Any:
+def option(panel: str | None, metavar: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-_QUEUE, _TABLE, _SOLVING, _OUTPUT = "The queue", "Reading a table", "Solving", "Output"
+# The headings in --help.
+QUEUE, TABLE, SOLVING, OUTPUT = "The queue", "Reading a table", "Solving", "Output"
 
 Service = Annotated[
-    str | None, _option(_QUEUE, "LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`.")
+    str | None, option(QUEUE, "LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`.")
 ]
 Patience = Annotated[
-    str | None, _option(_QUEUE, "LAW", "How long customers will wait: `3min`, a shape, or `none` (for ever).")
+    str | None, option(QUEUE, "LAW", "How long customers will wait: `3min`, a shape, or `none` (for ever).")
 ]
-Agents = Annotated[float | None, _option(_QUEUE, "N", "Agents on duty throughout.")]
+Agents = Annotated[float | None, option(QUEUE, "N", "Agents on duty throughout.")]
 Interarrival = Annotated[
     str | None,
-    _option(_QUEUE, "LAW", "Shape of the gaps between arrivals, such as `gamma:scv=2`. Default: `poisson`."),
+    option(QUEUE, "LAW", "Shape of the gaps between arrivals, such as `gamma:scv=2`. Default: `poisson`."),
 ]
-WaitingRoom = Annotated[int | None, _option(_QUEUE, "N", "Places to wait. Default: no limit.")]
+WaitingRoom = Annotated[int | None, option(QUEUE, "N", "Places to wait. Default: no limit.")]
 Within = Annotated[
     str | None,
-    _option(_QUEUE, "TIME", "The wait that counts as on time, such as `20s`. Default: no wait at all."),
+    option(QUEUE, "TIME", "The wait that counts as on time, such as `20s`. Default: no wait at all."),
 ]
-Sheet = Annotated[str | None, _option(_TABLE, "NAME", "The sheet of a workbook, by name or number.")]
+Sheet = Annotated[str | None, option(TABLE, "NAME", "The sheet of a workbook, by name or number.")]
 Dates = Annotated[
-    str | None, _option(_TABLE, "ORDER", "The order in a date such as 03/04/24: `dmy`, `mdy` or `ymd`.")
+    str | None, option(TABLE, "ORDER", "The order in a date such as 03/04/24: `dmy`, `mdy` or `ymd`.")
 ]
-Encoding = Annotated[str | None, _option(_TABLE, "NAME", "The encoding of a text file, such as `cp1251`.")]
+Encoding = Annotated[str | None, option(TABLE, "NAME", "The encoding of a text file, such as `cp1251`.")]
+Decimal = Annotated[str | None, option(TABLE, "MARK", "The decimal mark: `point` or `comma`.")]
+
+Format = Annotated[
+    str | None, option(OUTPUT, "FORMAT", "`table` (the default), `csv` or `json`.", "--format")
+]
+ServiceLevel = Annotated[
+    str | None,
+    option(OUTPUT, "SHARE", "A target, such as `80%`, to draw in the charts and to count the misses of."),
+]
 
 Method = Annotated[
     str,
-    _option(
-        _SOLVING,
+    option(
+        SOLVING,
         "NAME",
         "`auto` (the default), `ctmc`, `frontier` or `grand`; or a baseline: `sipp`, `psa`, `lagged_psa`, `mol` "
         "or `infinite_server`.",
     ),
 ]
 ReportEvery = Annotated[
-    str | None, _option(_SOLVING, "TIME", "The length of a row of the result. Default: the file's.")
+    str | None, option(SOLVING, "TIME", "The length of a row of the result. Default: the file's.")
 ]
-Initial = Annotated[int | None, _option(_SOLVING, "N", "Customers present at the start. Default: none.")]
-Tol = Annotated[float | None, _option(_SOLVING, "ERROR", "The relative error to reach, such as `1e-6`.")]
+Initial = Annotated[int | None, option(SOLVING, "N", "Customers present at the start. Default: none.")]
+Tol = Annotated[float | None, option(SOLVING, "ERROR", "The relative error to reach, such as `1e-6`.")]
 Delta = Annotated[
-    str | None, _option(_SOLVING, "TIME", "The time step of `grand` or `frontier`, such as `10s`.")
+    str | None, option(SOLVING, "TIME", "The time step of `grand` or `frontier`, such as `10s`.")
 ]
 
 
@@ -72,17 +82,18 @@ class FileOptions:
         bool | None,
         typer.Option(
             "--periodic/--no-periodic",
+            metavar="",
             help="Repeat the horizon for ever, or start empty. Default: empty, unless the input is a full cycle "
             "from `--average` or a periodic scenario.",
-            rich_help_panel=_QUEUE,
+            rich_help_panel=QUEUE,
             show_default=False,
         ),
     ] = None
     waiting_room: WaitingRoom = None
     shift_end: Annotated[
         str | None,
-        _option(
-            _QUEUE,
+        option(
+            QUEUE,
             "RULE",
             "Who leaves when staff falls: `idle_first` (the default), `random` or `preemptive`.",
         ),
@@ -90,20 +101,20 @@ class FileOptions:
     interarrival: Interarrival = None
     day: Annotated[
         str | None,
-        _option(
-            _TABLE,
+        option(
+            TABLE,
             "DAY",
             "Only this day (`2024-03-04`), range (`2024-03-04..2024-03-08`) or weekday (`Mon`).",
         ),
     ] = None
     average: Annotated[
-        str | None, _option(_TABLE, "CYCLE", "Fold the history into an average `day` or `week`.")
+        str | None, option(TABLE, "CYCLE", "Fold the history into an average `day` or `week`.")
     ] = None
     sheet: Sheet = None
     column: Annotated[
         list[str] | None,
-        _option(
-            _TABLE,
+        option(
+            TABLE,
             "ROLE=NAME",
             "Which column is `time`, `end`, `date`, `calls`, `service`, `patience` or `agents`, as in "
             "`calls=Offered`. May be repeated.",
@@ -111,28 +122,26 @@ class FileOptions:
     ] = None
     dates: Dates = None
     timezone: Annotated[
-        str | None, _option(_TABLE, "ZONE", "The local time zone, such as `Europe/London`, for summer time.")
+        str | None, option(TABLE, "ZONE", "The local time zone, such as `Europe/London`, for summer time.")
     ] = None
     row_length: Annotated[
-        str | None, _option(_TABLE, "TIME", "The time that a row covers, where the times do not tell.")
+        str | None, option(TABLE, "TIME", "The time that a row covers, where the times do not tell.")
     ] = None
     rate_per: Annotated[
-        str | None, _option(_TABLE, "TIME", "The calls are a rate per this time, such as `1h`.")
+        str | None, option(TABLE, "TIME", "The calls are a rate per this time, such as `1h`.")
     ] = None
     duration_unit: Annotated[
         str | None,
-        _option(
-            _TABLE, "UNIT", "The unit of handling time and patience in the table: `s`, `min`, `h` or `d`."
-        ),
+        option(TABLE, "UNIT", "The unit of handling time and patience in the table: `s`, `min`, `h` or `d`."),
     ] = None
     missing: Annotated[
         str | None,
-        _option(_TABLE, "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`."),
+        option(TABLE, "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`."),
     ] = None
     repeats: Annotated[
-        str | None, _option(_TABLE, "RULE", "Rows with the same time: `sum` them or keep the `first`.")
+        str | None, option(TABLE, "RULE", "Rows with the same time: `sum` them or keep the `first`.")
     ] = None
-    decimal: Annotated[str | None, _option(_TABLE, "MARK", "The decimal mark: `point` or `comma`.")] = None
+    decimal: Decimal = None
     encoding: Encoding = None
 
 
@@ -140,10 +149,8 @@ class FileOptions:
 class OutputOptions:
     """Where the result goes. `grand.cli.output.emit` sends it there."""
 
-    format: Annotated[
-        str | None, _option(_OUTPUT, "FORMAT", "`table` (the default), `csv` or `json`.", "--format")
-    ] = None
+    format: Format = None
     output: Annotated[
         Path | None,
-        _option(_OUTPUT, "OUT", "Write to a .csv, .json, .xlsx, .png or .html file.", "--output", "-o"),
+        option(OUTPUT, "OUT", "Write to a .csv, .json, .xlsx, .png or .html file.", "--output", "-o"),
     ] = None

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
+import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from grand.cli.messages import say
 from grand.cli.options import OutputOptions
+from grand.files.advice import in_flags
 from grand.files.atomic import check_target, replacing, write_text
 from grand.files.clock import Clock
 from grand.files.table import Table
@@ -42,18 +45,20 @@ def emit(
     out: OutputOptions,
     *,
     subject: object = None,
+    target: float | None = None,
     clock: Clock | None = None,
     inputs: Sequence[Path] = (),
     sources: Sequence[str] = (),
 ) -> None:
     """Print `table`, or write it to a file and print its summary.
 
-    `subject` is what a .png or .html file shows: a Result, a comparison, a plan. `sources` say how the
-    `inputs` were read.
+    `subject` is what a .png or .html file shows: a Result, a comparison, a plan. `target` is a service level
+    to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
+    table = dataclasses.replace(table, notes=[in_flags(note) for note in table.notes])
     if out.output is None:
-        sys.stdout.write(_TEXTS[form](table))
+        sys.stdout.write(terminal_text(table, width=_window()) if form == "table" else _TEXTS[form](table))
         if form == "csv":  # It has no place for them.
             say(*(f"Note: {note}" for note in table.notes))
         return
@@ -61,7 +66,7 @@ def emit(
         from grand.report import save
 
         title = inputs[0].name if inputs else "Queue"
-        save(subject, out.output, clock=clock, title=title, sources=list(sources))
+        save(subject, out.output, clock=clock, title=title, sources=list(sources), target=target)
     elif form == "xlsx":
         from grand.files.excel_output import workbook_bytes
 
@@ -69,5 +74,11 @@ def emit(
             scratch.write_bytes(workbook_bytes(table, sources))
     else:
         write_text(out.output, _TEXTS[form](table), inputs)
-    sys.stdout.write(terminal_text(table, rows=False))
+    # A row for each method is the answer itself, and is short.
+    sys.stdout.write(terminal_text(table, rows=table.rows_key in ("methods", "trials"), width=_window()))
     say(f"Wrote {out.output}")
+
+
+def _window() -> int | None:
+    """The width of the terminal that shows standard output, if one does."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None

@@ -11,13 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from grand.cli.loading import Loaded
-from grand.cli.messages import progress_bar, say
+from grand.cli.messages import say
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
 from grand.cli.plan_tables import plan_table, roster_table
-from grand.cli.results import in_context
+from grand.cli.results import each_day
 from grand.files.days import Day, join_days
-from grand.model.errors import GrandError
 from grand.model.profile import Profile
 from grand.model.request import Progress
 from grand.planning.plans import Plan, Roster, Staffing
@@ -28,14 +27,9 @@ Planned = TypeVar("Planned", Plan, Roster)
 
 def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Planned:
     """Call `plan` on each day under one progress bar, and join the plans."""
-    days, plans = loaded.days, list[Planned]()
-    with progress_bar("Planning") as progress, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", ShortfallWarning)  # `emit_plan` says it by the clock.
-        for day in days:
-            try:
-                plans.append(plan(day, lambda share: progress((len(plans) + share) / len(days))))
-            except GrandError as error:
-                raise in_context(error, day, first=len(days) == 1) from None
+        days, plans = loaded.days, each_day(loaded, plan, "Planning")
     if len(plans) == 1:
         return plans[0]
     rivals = [one.erlang_c for one in plans if one.erlang_c]

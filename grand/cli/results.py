@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from grand.cli.loading import Loaded
 from grand.cli.messages import progress_bar
@@ -13,12 +13,14 @@ from grand.cli.options import OutputOptions
 from grand.cli.output import emit
 from grand.files.clock import duration_text
 from grand.files.days import Day, join_days
-from grand.files.result_table import result_table
+from grand.files.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
-from grand.model.errors import GrandError
+from grand.model.errors import GrandError, InputError, UnsupportedError
 from grand.model.request import Progress
 from grand.model.result import Result
 from grand.planning.sweeps import outcomes_of
+
+Outcome = TypeVar("Outcome")
 
 _NO_WITHIN = (
     "The service level is the share of arrivals who are served at once, with no wait at all. "
@@ -26,16 +28,21 @@ _NO_WITHIN = (
 )
 
 
-def solve_days(loaded: Loaded, run: Callable[[Day, Progress], Result], label: str = "Solving") -> Result:
-    """Call `run` on each day under one progress bar, and join the results."""
-    days, results = loaded.days, list[Result]()
+def each_day(loaded: Loaded, run: Callable[[Day, Progress], Outcome], label: str) -> list[Outcome]:
+    """Call `run` on each day under one progress bar."""
+    outcomes = list[Outcome]()
     with progress_bar(label) as progress:
-        for day in days:
+        for day in loaded.days:
             try:
-                results.append(run(day, lambda share: progress((len(results) + share) / len(days))))
+                outcomes.append(run(day, lambda share: progress((len(outcomes) + share) / len(loaded.days))))
             except GrandError as error:
-                raise in_context(error, day, first=not results) from None
-    return join_days(results, days, loaded.queue)
+                raise _in_context(error, day, loaded) from None
+    return outcomes
+
+
+def solve_days(loaded: Loaded, run: Callable[[Day, Progress], Result], label: str = "Solving") -> Result:
+    """Call `run` on each day, and join the results."""
+    return join_days(each_day(loaded, run, label), loaded.days, loaded.queue)
 
 
 def solve_all_days(loaded: Loaded, **options: Any) -> Result:
@@ -47,21 +54,38 @@ def solve_all_days(loaded: Loaded, **options: Any) -> Result:
         outcomes = outcomes_of([day.queue for day in days], options, progress=progress)
     for day, outcome in zip(days, outcomes, strict=True):
         if isinstance(outcome, Exception):
-            raise in_context(outcome, day, first=not results) if isinstance(outcome, GrandError) else outcome
+            raise _in_context(outcome, day, loaded) if isinstance(outcome, GrandError) else outcome
         results.append(outcome)
     return join_days(results, days, loaded.queue)
 
 
-def in_context(error: GrandError, day: Day, first: bool) -> GrandError:
+def _in_context(error: GrandError, day: Day, loaded: Loaded) -> GrandError:
     """A solver's error with what the solver did not know: the day, and the unit of the times that it quotes."""
-    text = str(error) if first else f"On the day from {day.clock.label(0)}: {error}"
+    # Bad input that stops the first day is a wrong flag, which has nothing to do with the day.
+    any_day = len(loaded.days) == 1 or (day is loaded.days[0] and isinstance(error, InputError))
+    text = str(error) if any_day else f"On the day from {day.clock.label(0)}: {error}"
     if re.search(r"(delta|report every|horizon of)\W+(is |of )?\d", text):
         text += f" Times here are in units of {duration_text(day.clock.unit)}."
     return type(error)(text)
 
 
-def emit_result(result: Result, loaded: Loaded, out: OutputOptions) -> None:
+def emit_result(result: Result, loaded: Loaded, out: OutputOptions, target: float | None = None) -> None:
+    """`target` is a service level to hold the rows against."""
     table = result_table(result, loaded.clock)
-    if loaded.within is None and "service_level" in result.summary:
-        table = dataclasses.replace(table, notes=[*table.notes, _NO_WITHIN])
-    emit(table, out, subject=result, clock=loaded.clock, inputs=[loaded.path], sources=loaded.sources)
+    notes = list(table.notes)
+    if "service_level" not in result.summary:
+        if target is not None:
+            raise UnsupportedError(f"--method {result.method} gives no service level. Drop --service-level.")
+    elif target is not None:
+        notes.insert(0, misses_sentence(result, target))
+    elif loaded.within is None:
+        notes.append(_NO_WITHIN)
+    emit(
+        dataclasses.replace(table, notes=notes),
+        out,
+        subject=result,
+        target=target,
+        clock=loaded.clock,
+        inputs=[loaded.path],
+        sources=loaded.sources,
+    )

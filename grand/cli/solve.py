@@ -1,12 +1,22 @@
 """`grand solve`."""
 
-from grand.cli.options import Delta, FileOptions, Initial, Method, OutputOptions, ReportEvery, Tol
+from grand.cli.options import (
+    Delta,
+    FileOptions,
+    Initial,
+    Method,
+    OutputOptions,
+    ReportEvery,
+    ServiceLevel,
+    Tol,
+)
 from grand.cli.output import check_output
 
 
 def command(
     file: FileOptions,
     out: OutputOptions,
+    service_level: ServiceLevel = None,
     method: Method = "auto",
     report_every: ReportEvery = None,
     initial: Initial = None,
@@ -22,6 +32,7 @@ def command(
 
     check_output(out, file.file)
     loaded = load(file)
+    target = loaded.service_level(service_level)
     row, step = loaded.duration(report_every, "--report-every"), loaded.duration(delta, "--delta")
     result = solve_all_days(
         loaded,
@@ -33,4 +44,4 @@ def command(
         tol=tol,
         delta=step,
     )
-    emit_result(result, loaded, out)
+    emit_result(result, loaded, out, target)

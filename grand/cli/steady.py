@@ -1,25 +1,28 @@
 """`grand steady`."""
 
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 import grand
-from grand.cli.options import Interarrival, OutputOptions, Patience, WaitingRoom, Within
+from grand.cli.options import (
+    QUEUE,
+    SOLVING,
+    Interarrival,
+    OutputOptions,
+    Patience,
+    WaitingRoom,
+    Within,
+    option,
+)
 from grand.cli.output import check_output, emit
 
 
-def _option(metavar: str, text: str, panel: str = "The queue") -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 def command(
-    calls: Annotated[float, _option("N", "Arrivals in the time `--per`.")],
-    per: Annotated[str, _option("TIME", "The time in which the calls arrive, such as `30min`.")],
+    calls: Annotated[float, option(QUEUE, "N", "Arrivals in the time `--per`.")],
+    per: Annotated[str, option(QUEUE, "TIME", "The time in which the calls arrive, such as `30min`.")],
     service: Annotated[
-        str, _option("LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`.")
+        str, option(QUEUE, "LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`.")
     ],
-    agents: Annotated[float, _option("N", "Agents on duty.")],
+    agents: Annotated[float, option(QUEUE, "N", "Agents on duty.")],
     out: OutputOptions,
     within: Within = None,
     patience: Patience = None,
@@ -27,9 +30,7 @@ def command(
     interarrival: Interarrival = None,
     method: Annotated[
         str,
-        _option(
-            "NAME", "`auto` (the default), or a formula such as `erlang`, `kimura` or `tga_g`.", "Solving"
-        ),
+        option(SOLVING, "NAME", "`auto` (the default), or a formula such as `erlang`, `kimura` or `tga_g`."),
     ] = "auto",
 ) -> None:
     """Compute the long-run measures for steady demand: an Erlang calculator, and more.

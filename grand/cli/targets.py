@@ -3,17 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from grand.cli.options import option
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
     from grand.cli.loading import Loaded
     from grand.planning.target import Target
-
-
-def option(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 def _share(text: str) -> Any:
@@ -69,8 +64,8 @@ def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
         if (text := getattr(options, name)) is None:
             continue
         flag = "--" + name.replace("_", "-")
-        if field in ("service_level", "p_late") and loaded.within is None:
-            raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
+        if field in ("service_level", "p_late"):
+            loaded.require_within(flag)
         is_wait = field == "mean_wait"
         limits[field] = parse_duration(text, flag) / loaded.clock.unit if is_wait else parse_share(text, flag)
         try:

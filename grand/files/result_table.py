@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -33,6 +35,9 @@ MEASURES: dict[str, tuple[str, str, Kind]] = {
     "occupancy": ("Occupancy", "Occupancy", "share"),
 }
 BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
+_TIME_AVERAGES = ("mean_queue", "var_queue", "mean_busy", "p_delay", "p_late")
+# A smaller share of rows without arrivals is a quiet spell, and moves no average much.
+_NOTABLY_CLOSED = 0.05
 
 
 def result_table(result: Result, clock: Clock) -> Table:
@@ -50,7 +55,32 @@ def result_table(result: Result, clock: Clock) -> Table:
     summary = summary_figures(
         result.summary, clock, result.within, margins and margins.summary, blocking=room
     )
-    return Table(columns, summary, result.method, result.error, result.notes)
+    if (closed := float((result.arrivals == 0).mean())) < _NOTABLY_CLOSED:
+        return Table(columns, summary, result.method, result.error, result.notes)
+    note = (
+        f"Nobody arrives for {closed:.0%} of the time. Those hours count in the averages over time (the mean queue "
+        "and the chance of waiting), but not in the service level, the mean wait or the share who abandon."
+    )
+    summary = [_over_closed_hours(figure) for figure in summary]
+    return Table(columns, summary, result.method, result.error, [*result.notes, note])
+
+
+def misses_sentence(result: Result, target: float) -> str:
+    """In how many rows the service level is under a target."""
+    known = [level for level in result.service_level.tolist() if not math.isnan(level)]
+    missed = sum(level < target - 1e-9 for level in known)
+    return (
+        f"The service level is under the target of {100 * target:g}% in {f'{missed:,}' if missed else 'none'} "
+        f"of the {len(known):,} intervals with arrivals."
+    )
+
+
+def _over_closed_hours(figure: Figure) -> Figure:
+    """With nobody on duty the chance of waiting is 100%, so its average says little and is not printed."""
+    if figure.key not in _TIME_AVERAGES:
+        return figure
+    heading = f"{figure.heading.removesuffix(' (time average)')} (closed hours included)"
+    return dataclasses.replace(figure, heading=heading, brief=figure.brief and figure.key != "p_delay")
 
 
 def summary_figures(

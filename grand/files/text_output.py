@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 import io
 import json
 import re
@@ -68,36 +69,60 @@ def _clock_text(moment: datetime, kind: Kind, between: str = " ") -> str:
     return f"day {(moment.date() - SOME_MONDAY).days + 1} " * (kind == "day") + time_text(moment)
 
 
-def terminal_text(table: Table, rows: bool = True) -> str:
-    """The brief columns (unless `rows` is false), the summary, the method and the notes."""
-    blocks = [_aligned(part.columns) for part in (table, *table.more) if rows and part.columns]
+def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> str:
+    """The brief columns (unless `rows` is false), the summary, the method and the notes, in `width` if given."""
+    parts = [part.columns for part in (table, *table.more) if rows and part.columns]
+    blocks = [block for columns in parts for block in _fitted([c for c in columns if c.brief], width)]
     figures = [(printable(c.heading), _shown(c)[0] or "-") for c in table.summary_columns() if c.brief]
-    width = max((len(heading) for heading, _ in figures), default=0)
-    blocks.append([f"{heading:<{width}}  {value}" for heading, value in figures])
+    longest = max((len(heading) for heading, _ in figures), default=0)
+    blocks.append([f"{heading:<{longest}}  {value}" for heading, value in figures])
     error = "" if plain(table.error) is None else f", estimated error {table.error:.1g}"
     closing = [] if table.method is None else [f"Method: {table.method}{error}"]
     for note in table.notes:
         closing += textwrap.wrap(
-            f"Note: {printable(note)}", _WIDTH, subsequent_indent="  ", break_on_hyphens=False
+            f"Note: {printable(note)}",
+            min(width or _WIDTH, _WIDTH),
+            subsequent_indent="  ",
+            break_on_hyphens=False,
         )
     return "\n\n".join("\n".join(block) for block in (*blocks, closing) if block) + "\n"
 
 
-def _aligned(columns: Sequence[Column]) -> list[str]:
-    """Lines of padded cells under wrapped headings. Laid out here because rich takes a second for 1,000 rows."""
-    stacks = []
-    for column in (column for column in columns if column.brief):
-        cells, heading = _shown(column), printable(column.heading)
-        width = max(map(_width, [*cells, *heading.split()]), default=1)
-        while len(head := textwrap.wrap(heading, max(width, 1), break_on_hyphens=False)) > 2:
-            width += 1
-        width = max([width, *map(_width, head)])
-        lines = [*[""] * (2 - len(head)), *head, "-" * width, *cells]
-        if column.kind == "text" or column.kind in CLOCK_KINDS:
-            stacks.append([line + " " * (width - _width(line)) for line in lines])
-        else:
-            stacks.append([" " * (width - _width(line)) + line for line in lines])
-    return [line for row in zip(*stacks, strict=True) if (line := "  ".join(row).rstrip())]
+def _fitted(columns: Sequence[Column], width: int | None) -> list[list[str]]:
+    """Blocks of lines. Columns that do not fit the `width` go on in further blocks, each led by the first."""
+    stacks = [_stack(column) for column in columns]
+    if width is None or _span(stacks, 2) <= width:
+        return [_side_by_side(stacks, 2)]
+    first = columns[0]
+    if first.kind == "stamp" and len(dates := {moment.date() for moment in first.values}) == 1:
+        stacks[0] = _stack(dataclasses.replace(first, kind="time", heading=f"{dates.pop():%d %b}"))
+    groups = [stacks[:2]]
+    for stack in stacks[2:]:
+        if _span([*groups[-1], stack], 1) > width:
+            groups.append(stacks[:1])
+        groups[-1].append(stack)
+    return [_side_by_side(group, 2 if _span(group, 2) <= width else 1) for group in groups]
+
+
+def _stack(column: Column) -> list[str]:
+    """Padded cells under a wrapped heading. Laid out here because rich takes a second for 1,000 rows."""
+    cells, heading = _shown(column), printable(column.heading)
+    width = max(map(_width, [*cells, *heading.split()]), default=1)
+    while len(head := textwrap.wrap(heading, max(width, 1), break_on_hyphens=False)) > 2:
+        width += 1
+    width = max([width, *map(_width, head)])
+    lines = [*[""] * (2 - len(head)), *head, "-" * width, *cells]
+    if column.kind == "text" or column.kind in CLOCK_KINDS:
+        return [line + " " * (width - _width(line)) for line in lines]
+    return [" " * (width - _width(line)) + line for line in lines]
+
+
+def _span(stacks: Sequence[list[str]], gap: int) -> int:
+    return sum(_width(stack[0]) + gap for stack in stacks) - gap
+
+
+def _side_by_side(stacks: Sequence[list[str]], gap: int) -> list[str]:
+    return [line for row in zip(*stacks, strict=True) if (line := (" " * gap).join(row).rstrip())]
 
 
 def _width(text: str) -> int:

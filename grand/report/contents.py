@@ -6,6 +6,8 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from grand.files.clock import Clock
 from grand.files.result_table import MEASURES, result_table
 from grand.files.table import Column, Figure, time_column
@@ -80,7 +82,7 @@ def result_contents(
         axis_note=words.axis_note(axis),
         listings=[_rows(columns) if len(result.time) <= MOST_TABLE_ROWS else _pooled_rows(result, axis)],
         assumptions=[*words.assumptions(result, axis), words.method_sentence(result)],
-        notes=result.notes,
+        notes=table.notes,
     )
 
 
@@ -95,6 +97,7 @@ def _rows(columns: Sequence[Column]) -> Listing:
 def _pooled_rows(result: Result, axis: Axis) -> Listing:
     clock = axis.clock or Clock(1.0)
     staff = axis.mean(series.staff(result.queue, axis), axis.lengths)
+    staff[np.isinf(result.servers[axis.firsts])] = np.inf
     columns = [
         dataclasses.replace(time_column(clock, axis.starts[axis.firsts]), heading="From"),
         Column("servers", "Agents", "number", staff.tolist()),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import dataclasses
 import math
 from collections.abc import Sequence
 from importlib import resources
@@ -11,6 +12,7 @@ from typing import Any
 import jinja2
 
 import grand
+from grand.files.advice import in_flags
 from grand.files.table import CLOCK_KINDS, Figure, Kind
 from grand.files.text_output import printable, value_text
 from grand.report.contents import Contents, Listing
@@ -31,7 +33,7 @@ def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
     warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
     return environment.from_string(template).render(
         title=title,
-        contents=contents,
+        contents=dataclasses.replace(contents, notes=[in_flags(note) for note in contents.notes]),
         alerts=[*contents.alerts, *warnings],
         cards=[_card(figure) for figure in contents.figures],
         charts=[_chart(panel) for panel in contents.panels],

@@ -99,6 +99,7 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
     queues = [result.queue] if rival is None else [result.queue, rival.queue]
     # A break may be shorter than a row.
     axis = rows.cut(np.concatenate([profile_of(queue, "servers").starts for queue in queues]))
+    limited = np.isfinite(result.servers).all()
 
     def draw(axes: Axes) -> None:
         work = axis.mean(series.workload(result.queue, axis), axis.lengths)
@@ -109,7 +110,8 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
             band(axes, axis, work, peaks, color=SKY, alpha=0.25, label="Busiest interval")
         if (work > staff + 1e-9).any():
             band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
-        steps(axes, axis, staff, color=INK, label="Agents on duty")
+        if limited:
+            steps(axes, axis, staff, color=INK, label="Agents on duty")
         if rival is not None:
             others = axis.mean(series.staff(rival.queue, axis), axis.lengths)
             steps(axes, axis, others, **_RIVAL_STYLE)
@@ -119,7 +121,7 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
         "The workload is the number of agents that the arrivals would keep busy: their rate times the handling "
         "time. Waits grow quickly as it nears the agents on duty."
     )
-    return Panel("Demand against staff", caption, axis, draw)
+    return Panel("Demand against staff" if limited else "Demand", caption, axis, draw)
 
 
 def _draw_measure(

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from grand.files.clock import DAY, Clock, duration_text
+from grand.files.result_table import misses_sentence
 from grand.files.text_output import value_text
 from grand.model.arrivals import MarkovArrivals
 from grand.model.distribution import Distribution
@@ -95,9 +96,7 @@ def findings(result: Result, axis: Axis, target: float | None) -> Iterator[str]:
         row = np.nanargmin(levels)
         yield f"The service level is lowest, at {levels[row]:.1%}, {interval(row)}."
         if target is not None:
-            missed, known = int((levels < target - 1e-9).sum()), int((~np.isnan(levels)).sum())
-            count = f"{missed:,}" if missed else "none"
-            yield f"It is under the target of {100 * target:g}% in {count} of the {known:,} intervals with arrivals."
+            yield misses_sentence(result, target)
     if unbounded := int(np.isinf(waits).sum()):
         yield f"By this method the queue grows without bound in {unbounded:,} of the intervals."
     elif (waits > 0).any():
@@ -118,7 +117,9 @@ def assumptions(result: Result, axis: Axis) -> Iterator[str]:
     else:
         yield f"Customers give up when their patience runs out. Patience {_law(queue, 'patience', clock)}."
     staff = profile_of(queue, "servers").values
-    if min(staff) == max(staff):
+    if np.isinf(result.servers).any():
+        yield "There is no limit to the number of agents."
+    elif min(staff) == max(staff):
         yield f"The number of agents is {staff[0]:,} throughout, and all their time is free for customers."
     else:
         yield (

@@ -202,3 +202,10 @@ def test_drawing_needs_neither_pyplot_nor_a_display(tmp_path):
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "a.png"], check=True)
     assert (tmp_path / "a.png").read_bytes().startswith(PNG)
+
+
+def test_infinitely_many_servers_draw_no_staff():
+    queue = grand.Queue(horizon=20, arrival_rate=[1, 2], service=3)
+    demand = grand.simulate(queue, replications=20, seed=0, infinite_servers=True).plot().axes[0]
+    assert not demand.lines
+    assert 6 < demand.get_ylim()[1] < 7
