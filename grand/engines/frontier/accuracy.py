@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grand.engines.frontier.plan import Plan
@@ -22,22 +24,33 @@ def tallies_of(counted: Floats, arrivals: Floats, patient: bool) -> Tallies:
     return Tallies(**named, arrivals=arrivals, blocked=np.zeros(len(arrivals)))
 
 
-def largest_gap(one: Tallies, other: Tallies, duty: Floats, service: float) -> float:
-    """The largest weighted relative difference of a measure, and of the time integrals behind the summary."""
+class Gap(NamedTuple):
+    """The largest weighted relative difference of a measure in the rows, and of a time average in the summary."""
+
+    rows: float
+    summary: float
+
+
+def gap_between(one: Tallies, other: Tallies, duty: Floats, edges: Floats, service: float) -> Gap:
     ours, theirs = _compared(one, duty, service), _compared(other, duty, service)
     both = ~(np.isnan(ours) | np.isnan(theirs))
     sizes = np.abs(ours).sum(axis=1, where=both).clip(FLOOR * ours.shape[1])
-    return float((np.abs(ours - theirs).sum(axis=1, where=both) / sizes).max())
+    means = (
+        np.array([[t.queue_time, t.delay_time, t.late_time] for t in (one, other)]).sum(axis=2) / edges[-1]
+    )
+    return Gap(
+        float((np.abs(ours - theirs).sum(axis=1, where=both) / sizes).max()),
+        float((np.abs(means[0] - means[1]) / np.abs(means[0]).clip(FLOOR)).max()),
+    )
 
 
 def _compared(tallies: Tallies, duty: Floats, service: float) -> Floats:
     measures = measures_of(tallies, duty)
     measures["mean_wait"] /= service
-    # Unclipped, since two answers that are both out of range do not agree for that.
+    # Unclipped too, since two answers that are both out of range do not agree for that.
     raw = [tallies.mean_queue, tallies.var_queue, tallies.p_delay, tallies.p_late]
     shares = [ratio(count, tallies.arrivals) for count in (tallies.served_within, tallies.abandoned)]
-    integrals = [time / service for time in (tallies.queue_time, tallies.delay_time, tallies.late_time)]
-    return np.array([*measures.values(), *raw, *shares, *integrals])
+    return np.array([*measures.values(), *raw, *shares])
 
 
 def rarity_of(counted: Floats, arrivals: Floats, plan: Plan) -> float:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from grand.engines.counts import how_many
-from grand.engines.frontier.outline import Outline, cuts_of, outline_of
+from grand.engines.frontier.outline import Outline, outline_of
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
 
@@ -65,7 +65,7 @@ def estimated_effort(
         service_phases > 1
     )
     rate = timeline.arrival_rate * arrival_phases + top * (1 + 0.7 * (stiffness - 1)) / outline.service
-    segments = np.bincount(timeline.epoch_at(cuts_of(request)[:-1]), minlength=len(top))
+    segments = np.bincount(timeline.epoch_at(outline.cuts[:-1]), minlength=len(top))
     coarse = np.maximum(np.ceil(timeline.lengths / outline.widths), segments)
     waits = np.where(top >= timeline.servers, _longest_waits(request, outline), 0.0)
     per_cell = arrival_phases

@@ -17,7 +17,7 @@ from grand_kernels import frontier_layout as layout
 # Warm-ups to try, in units of the queue's memory.
 _WARM_UPS = (4.0, 6.0, 9.0, 14.0, 24.0, 48.0)
 # A slow queue's fixed point is sought for a map of several laps, which spans this share of its memory.
-_SHARE_OF_MEMORY = 0.05
+_SHARE_OF_MEMORY = 0.1
 _MOST_SEGMENTS = 200_000
 _REMEMBERED = 30
 _MOST_ROUNDS = 1000
@@ -103,6 +103,8 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
     laps = max(min(int(_SHARE_OF_MEMORY * plan.memory / plan.horizon), _MOST_SEGMENTS // plan.inside), 1)
     # How far the state is from the fixed point, for each unit by which a round moves it.
     leverage = 1 / -math.expm1(-laps * plan.horizon / plan.memory)
+    # Trimming makes the map uneven, and extrapolating along it magnifies that.
+    runner.negligible = max(runner.negligible * 1e-3, 1e-16)
     starts: list[State] = []
     ends: list[State] = []
     state = runner.laps(state, laps).state
@@ -150,7 +152,11 @@ def _flat(state: State, cells: int) -> Floats:
 
 
 def _distance(one: State, other: State, rarity: float) -> float:
-    """Total variation, with that of the crowded states taken relative to their own chance."""
+    """Total variation. That of the crowded states is relative, and weighs long waits as a variance does."""
     cells = max(one.held.shape[2], other.held.shape[2])
-    crowded = np.abs(_held(one, cells) - _held(other, cells)).sum() / max(other.held.sum(), rarity)
-    return float(np.abs(one.levels - other.levels).sum() + crowded) / 2
+    ages, held = np.arange(cells, 0, -1), _held(other, cells)
+    masses, misses = np.abs(held).sum(axis=(0, 1)), np.abs(_held(one, cells) - held).sum(axis=(0, 1))
+    weights = 1 + (ages * max(masses.sum(), rarity) / max(masses @ ages, rarity)) ** 2
+    return (
+        float(np.abs(one.levels - other.levels).sum() + misses @ weights / max(masses @ weights, rarity)) / 2
+    )

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from grand.engines.fitted import once_each
+from grand.engines.frontier.cuts import cuts_of
 from grand.model.checks import Floats
+from grand.model.distribution import Distribution
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.timeline import merge_times
 
 # Events in a cell of the coarsest run. With many servers the laws are wide, and cells may be wider too.
 _EVENTS_PER_CELL = 3.6
@@ -30,6 +31,7 @@ class Outline:
     busy: Floats  # The most servers busy in the fluid model.
     backlog: Floats  # The most customers waiting in it.
     widths: Floats  # The widest cell of the coarsest run.
+    cuts: Floats  # The times at which a cell must end.
     memory: float  # The time in which the whole queue forgets its state by a factor e.
 
 
@@ -42,19 +44,24 @@ def outline_of(request: Request) -> Outline:
     widths = np.minimum(_EVENTS_PER_CELL * (busy / _FEW_SERVERS).clip(1) ** 0.15 / pace, service / 2)
     widths = np.minimum(widths, patience / 2)
     if request.within > 0:
-        # The error has its regular form only once a cell is no wider than the deadline.
-        widths = np.clip(request.within, widths / 4, widths)
-    return Outline(service, patience, busy, backlog, widths, _memory(request, service, patience))
-
-
-def cuts_of(request: Request) -> Floats:
-    """The times up to the horizon at which a cell must end, for every measure to keep its order of error."""
-    timeline, horizon, within = request.timeline, request.horizon, request.within
-    rises = timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
-    deadlines = np.concatenate([request.edges[:-1] + within, rises - within])
-    return merge_times(
-        horizon, timeline.edges, request.edges, deadlines % horizon if request.periodic else deadlines
+        # The error has its regular form only once a cell is about as narrow as the deadline is short.
+        widths = np.clip(2 * request.within, widths / 2, widths)
+    return Outline(
+        service,
+        patience,
+        busy,
+        backlog,
+        widths,
+        cuts_of(request, patience),
+        _memory(request, service, patience),
     )
+
+
+def share_who_stay(patience: Distribution | None) -> float:
+    """The share of customers who never give up."""
+    if patience is None:
+        return 1.0
+    return 0.0 if patience.mean < math.inf else float(patience.sf(np.inf))
 
 
 def _fluid(request: Request, service: Floats, patience: Floats) -> tuple[Floats, Floats]:
@@ -92,7 +99,7 @@ def _memory(request: Request, service: Floats, patience: Floats) -> float:
 
     waiting = queueing(demand)
     if np.isfinite(patience).all():
-        never = max(once_each(lambda law: float(law.sf(np.inf)) if law else 1.0, timeline.patience))
+        never = max(once_each(share_who_stay, timeline.patience))
         staying = queueing(never * demand) if never * demand > 0 else 0.0
         waiting = min(waiting, 1 / ((1 / patience) @ shares) + staying)
     # Staff who leave in mid-service add capacity, so a stable queue may look overloaded here.

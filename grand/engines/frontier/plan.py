@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.engines.fitted import FittedLaws, once_each
-from grand.engines.frontier.outline import Outline, cuts_of
+from grand.engines.frontier.outline import Outline
 from grand.engines.frontier.survival import Catalogue
 from grand.model.arrivals import MarkovArrivals
 from grand.model.checks import Floats
@@ -96,31 +96,18 @@ class Plan:
 
 
 def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Catalogue) -> Plan:
-    timeline, cuts = request.timeline, cuts_of(request)
-    curves = once_each(catalogue.curve_of, timeline.patience)
-    maps_patience = (
-        all(catalogue.form(curve) is not None for curve in set(curves)) if len(catalogue.laws) > 1 else False
-    )
-    for curve in set(curves) if maps_patience and (len(set(curves)) > 1 or request.initial) else ():
-        if len(set(curves)) > 1 or not isinstance(request.initial, int):
-            catalogue.follow_phases(curve)
-    services = list({id(law): law for law in laws.service}.values())
-    numbers = {id(law): number for number, law in enumerate(services)}
-    edges = cuts if request.periodic else np.append(cuts, _aftermath(request, outline))
-    edges = _before_openings(request, outline, edges)
-    inside = int(np.searchsorted(edges, request.horizon))
-    epochs = timeline.epoch_at(edges[:-1])
+    timeline, rows = request.timeline, len(request.edges) - 1
+    curves, maps_patience = _patience_curves(request, catalogue)
+    edges = _with_aftermath(request, outline, _before_openings(request, outline))
+    inside, epochs = int(np.searchsorted(edges, request.horizon)), timeline.epoch_at(edges[:-1])
+    numbers: dict[int, int] = {}
+    services = np.array([numbers.setdefault(id(law), len(numbers)) for law in laws.service])[epochs]
     coarse = _segments(request, outline, edges, epochs, inside)
-    coarse["curve"] = np.array(curves)[epochs]
-    coarse["service"] = np.array([numbers[id(law)] for law in laws.service])[epochs]
-    changed = [coarse[name] != np.roll(coarse[name], 1) for name in ("servers", "service")]
-    coarse["kink"] = changed[0] | changed[1]
+    coarse["curve"], coarse["service"] = np.array(curves)[epochs], services
+    coarse["kink"] = (services != np.roll(services, 1)) | (coarse["servers"] != np.roll(coarse["servers"], 1))
     _count_periods(coarse, outline.widths[epochs], catalogue, request.periodic)
     shapes = [Shapes(laws.service[i], laws.arrivals[i], curves[i]) for i in epochs.tolist()]
-    least = max(request.within, request.max_wait or 0.0)
-    typical = request.horizon / float((timeline.lengths / outline.widths).sum())
-    rows = len(request.edges) - 1
-    free = request.max_wait is None
+    reach, kept = _waits_followed(request, outline, inside)
     return Plan(
         horizon=request.horizon,
         rows=rows,
@@ -133,14 +120,33 @@ def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Cat
         inside=inside,
         shapes=shapes,
         stops=[i for i in range(1, len(shapes)) if _differ(shapes[i - 1], shapes[i], maps_patience)],
-        services=services,
+        services=list({id(law): law for law in laws.service}.values()),
         catalogue=catalogue,
         curves=catalogue.packed(),
         maps_arrivals=all(once_each(_is_markovian, timeline.interarrival)),
         maps_patience=maps_patience,
-        reach=max(least, free * _POINTS_LOGGED / rows * min(typical, request.horizon / inside)),
-        kept=max(least, free * _CELLS_KEPT * typical),
+        reach=reach,
+        kept=kept,
     )
+
+
+def _patience_curves(request: Request, catalogue: Catalogue) -> tuple[list[int], bool]:
+    """The curve of each epoch, and whether phases are mapped where it changes, here or since an earlier horizon."""
+    curves = once_each(catalogue.curve_of, request.timeline.patience)
+    mapped = len(catalogue.laws) > 1 and all(catalogue.form(curve) is not None for curve in set(curves))
+    for curve in sorted(set(curves)) if mapped else ():
+        catalogue.follow_phases(curve)
+    return curves, mapped
+
+
+def _waits_followed(request: Request, outline: Outline, segments: int) -> tuple[float, float]:
+    """A Plan's `reach` and `kept`."""
+    least = max(request.within, request.max_wait or 0.0)
+    if request.max_wait is not None:
+        return least, least
+    width = request.horizon / float((request.timeline.lengths / outline.widths).sum())
+    points = _POINTS_LOGGED / (len(request.edges) - 1)
+    return max(least, points * min(width, request.horizon / segments)), max(least, _CELLS_KEPT * width)
 
 
 def same_moves(old: PhaseType, new: PhaseType) -> bool:
@@ -165,19 +171,18 @@ def _arrival_memory(request: Request, laws: FittedLaws) -> float:
     return 1 / (rate * min(gaps)) if gaps and rate > 0 and request.periodic else 0.0
 
 
-def _aftermath(request: Request, outline: Outline) -> Floats:
-    """The ends of segments past the horizon: at the rows' deadlines, and one far beyond them."""
-    horizon, within = request.horizon, request.within
-    past = merge_times(horizon + within, np.array([horizon]), request.edges + within)
-    past = past[past > horizon * (1 + 1e-12)]
-    last = past[-1] if len(past) else horizon
-    closed = request.timeline.servers[-1] == 0
-    return np.append(past, last + outline.widths[-1] * (1 if closed else _DRAINING_CELLS))
+def _with_aftermath(request: Request, outline: Outline, edges: Floats) -> Floats:
+    """Add a last segment past the horizon, in which the last customers are reached if anyone is on duty."""
+    if request.periodic:
+        return edges
+    return np.append(
+        edges, edges[-1] + outline.widths[-1] * (_DRAINING_CELLS if request.timeline.servers[-1] else 1)
+    )
 
 
-def _before_openings(request: Request, outline: Outline, edges: Floats) -> Floats:
+def _before_openings(request: Request, outline: Outline) -> Floats:
     """Cut a closed spell ever more finely towards its end, since only late arrivals stay to be served."""
-    timeline = request.timeline
+    timeline, edges = request.timeline, outline.cuts
     closed = timeline.servers == 0
     openings = np.flatnonzero(closed & ~np.roll(closed, -1) & np.isfinite(outline.patience))
     times = (

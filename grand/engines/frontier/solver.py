@@ -9,10 +9,10 @@ import numpy as np
 
 from grand.engines.fitted import FittedLaws, fitted_laws, once_each
 from grand.engines.frontier import cost
-from grand.engines.frontier.accuracy import FLOOR, largest_gap, rarity_of, tallies_of
+from grand.engines.frontier.accuracy import FLOOR, Gap, gap_between, rarity_of, tallies_of
 from grand.engines.frontier.cost import DEFAULT_TOL, LEVELS, estimated_seconds
 from grand.engines.frontier.horizon import Pass, periodic, transient
-from grand.engines.frontier.outline import Outline, outline_of
+from grand.engines.frontier.outline import Outline, outline_of, share_who_stay
 from grand.engines.frontier.plan import Fineness, Plan, plan_of
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES, Diverged, Runner
 from grand.engines.frontier.state import State, first_state, handed_over
@@ -59,7 +59,8 @@ class _Run:
 
 def solve(request: Request) -> Result:
     history = _supported_history(request)
-    require_stable(request)
+    if any(once_each(share_who_stay, request.timeline.patience)):
+        require_stable(request)
     laws, outline = fitted_laws(request), outline_of(request)
     job = _Job(request, laws, outline, history)
     runs, weights, error = job.at_delta(request.delta) if request.delta else job.to_tolerance()
@@ -162,7 +163,9 @@ class _Job:
         except Diverged:
             error = math.inf
         else:
-            error = self._gap([run], (1.0,), [other], (1.0,)) / abs(ratio**2 - 1) + self._other_errors([run])
+            error = self._gap([run], (1.0,), [other], (1.0,)).rows / abs(ratio**2 - 1) + self._other_errors(
+                [run]
+            )
         if not error < 1:
             raise InputError(
                 f"delta is {delta:g}, too coarse for this queue: the answer would have no correct digit. "
@@ -176,9 +179,9 @@ class _Job:
 
     def _gap(
         self, runs: list[_Run], weights: tuple[float, ...], others: list[_Run], theirs: tuple[float, ...]
-    ) -> float:
+    ) -> Gap:
         one, other = self.tallies(runs, weights), self.tallies(others, theirs)
-        return largest_gap(one, other, self.duty, self.service)
+        return gap_between(one, other, self.duty, self.request.edges, self.service)
 
     def _extrapolation_error(self, runs: list[_Run]) -> float:
         last, smooth = runs[-3:], self.plan.catalogue.smooth
@@ -187,13 +190,13 @@ class _Job:
         share = _SHARE_OF_GAP if smooth and math.isclose(rows, round(rows)) else 1.0
         if len(runs) > 3:
             gap = self._gap(last, _richardson(last), runs[-4:-1], _richardson(runs[-4:-1]))
-            return share * gap
+            return share * max(gap)
         if not smooth:
             return math.inf
         # The terms of second and third order have been measured. That of fourth is taken to follow their trend.
         second = self._gap(last, _richardson(last), last[2:], (1.0,))
         third = self._gap(last, _richardson(last), last[1:], _richardson(last[1:]))
-        return (share * third + _SHARE_OF_GAP * second**2) * 4 / last[-1].fineness.level
+        return (0.8 * share * max(third) + 0.2 * second.rows**2) * 4 / last[-1].fineness.level
 
     def _other_errors(self, runs: list[_Run]) -> float:
         return max(run.done.unsettled for run in runs) + (_TRIMMING + _TABULATING) * self.tol

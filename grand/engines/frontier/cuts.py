@@ -1,0 +1,63 @@
+"""The times at which a cell must end, for every measure to keep a regular error of second order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from grand.engines.fitted import once_each
+from grand.model.checks import Floats
+from grand.model.distribution import Distribution
+from grand.model.laws import Deterministic, Empirical
+from grand.model.request import Request
+from grand.model.timeline import merge_times
+
+# A jump of the patience curve counts for every row if it is this large, and for `initial` customers if it is
+# among so many of the largest. Each jump that is left leaves an error in proportion to its size, or its square.
+_LARGE_JUMP = 0.25
+_MOST_LARGE_JUMPS = 4
+_MOST_INITIAL_JUMPS = 300
+
+
+def cuts_of(request: Request, patience: Floats) -> Floats:
+    """Rising times from 0, the horizon among them. `patience` is the scale of patience in each epoch."""
+    timeline, horizon, within = request.timeline, request.horizon, request.within
+    rows, rises = request.edges, timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
+    times = [timeline.edges, rows, rows + within, rises - within]
+    if np.isfinite(patience).all():
+        times += _at_jumps(request, patience, np.concatenate([rows, rises]))
+    if request.periodic:
+        return merge_times(horizon, np.concatenate(times) % horizon)
+    late = np.unique(np.concatenate(times))
+    late = late[(late > horizon) & (np.diff(late, prepend=0.0) > 1e-12 * late)]
+    return np.append(merge_times(horizon, *times), late[late > horizon * (1 + 1e-12)])
+
+
+def _at_jumps(request: Request, patience: Floats, looks: Floats) -> list[Floats]:
+    """When those arrived whose patience jumps at one of the `looks`, and when that of `initial` customers does."""
+    timeline = request.timeline
+    edges, clock = timeline.edges, np.append(0.0, np.cumsum(timeline.lengths / patience))
+    jumps = once_each(lambda law: tuple(map(tuple, _largest_jumps(law))), timeline.patience)
+    ages = sorted(
+        {
+            round(age, 12)
+            for some in {id(s): s for s in jumps}.values()
+            for age, size in some
+            if size >= _LARGE_JUMP
+        }
+    )
+    ticks = np.subtract.outer(np.interp(looks, edges, clock), ages[:_MOST_LARGE_JUMPS]).ravel()
+    times = [np.interp(ticks % clock[-1] if request.periodic else ticks, clock, edges)]
+    if isinstance(request.initial, int) and request.initial > timeline.servers[0]:
+        ticks = np.array([age for age, _ in jumps[0]])
+        times.append(np.interp(ticks, clock, edges) + (ticks - clock[-1]).clip(0.0) * patience[-1])
+    return times
+
+
+def _largest_jumps(law: Distribution | None) -> Floats:
+    """Rows of: age in units of the law's scale, and the share who give up at exactly that age."""
+    if isinstance(law, Deterministic):
+        return np.ones((1, 2))
+    if not isinstance(law, Empirical):
+        return np.zeros((0, 2))
+    sizes = -np.diff(law._levels, prepend=1.0)
+    return np.column_stack([law._times / law._time_scale, sizes])[np.argsort(-sizes)[:_MOST_INITIAL_JUMPS]]
