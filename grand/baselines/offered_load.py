@@ -108,6 +108,9 @@ def _check_size(times: int, shares: Floats) -> None:
 
 
 def shape_notes(request: Request) -> list[str]:
-    if len({round(law.scv, 9) for law in request.timeline.service}) == 1:
+    laws, ages = set(request.timeline.service), np.array([0.3, 1.0, 3.0])
+    # Two shapes may share an scv.
+    shapes = np.array([law.limited_mean(ages * law.mean) / law.mean for law in laws])
+    if np.ptp(shapes, axis=0).max() < 1e-6:
         return []
     return ["When the shape of the service time changes, customers keep the shape that they came with."]

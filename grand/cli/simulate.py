@@ -1,6 +1,7 @@
 """`grand simulate`."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
@@ -12,6 +13,16 @@ from grand.cli.output import check_output
 
 def _option(text: str) -> object:
     return typer.Option(metavar="N", help=text, rich_help_panel="Simulating", show_default=False)
+
+
+def _seeds_of_days(seed: int) -> Iterator[int]:
+    """The seed itself, and then seeds that no other day has, in this run or in one with another seed."""
+    from numpy.random import SeedSequence
+
+    yield seed
+    for day in itertools.count(1):
+        # 48 bits, so that a spreadsheet keeps every digit.
+        yield int(SeedSequence(seed, spawn_key=(day,)).generate_state(1, "uint64")[0]) >> 16
 
 
 def command(
@@ -39,7 +50,7 @@ def command(
     check_output(out, file.file)
     loaded = load(file)
     row = loaded.duration(report_every, "--report-every")
-    seeds = itertools.count(seed)  # The half-widths of the summary take the days to be independent.
+    seeds = _seeds_of_days(seed)
     result = solve_days(
         loaded,
         lambda day, progress: grand.simulate(

@@ -10,6 +10,7 @@ from grand.baselines import exact, fluid, gaussian, kimura
 from grand.baselines.case import Case, case_of, is_poisson
 from grand.baselines.engineering import engineering
 from grand.baselines.halfin_whitt import halfin_whitt
+from grand.methods.auto_choice import FittedResult
 from grand.methods.solve import solve
 from grand.model import checks
 from grand.model.arrivals import MarkovArrivals
@@ -108,7 +109,7 @@ def _ctmc(case: Case) -> Steady:
 
 def _by_solver(case: Case) -> Steady:
     result = solve(case.queue.replace(horizon=None), method=case.method, periodic=True, within=case.within)
-    exact_here = result.method in exact_solvers(case.queue)
+    exact_here = result.method in exact_solvers(case.queue) and not isinstance(result, FittedResult)
     return steady_of(
         case, result, "exact for PH/PH/s+G" if exact_here else "a solver's long run; no formula is exact"
     )

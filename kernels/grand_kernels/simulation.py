@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from grand_kernels.jit import kernel
+from grand_kernels.jit import kernel, leaf
 from grand_kernels.simulation_records import Records, World
 
 PAUSED, FINISHED, POOL_DRY, CROWDED = range(4)  # Why `advance` returned.
@@ -32,9 +32,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _step(function: _Function, inline: bool = False) -> _Function:
-    """A kernel that allocates nothing. Counting references to the World's arrays would cost most of its time."""
-    compiled = kernel(function)
-    getattr(compiled, "targetoptions", {}).update(_nrt=False, forceinline=inline, no_cpython_wrapper=True)
+    """A `leaf` that only other kernels call."""
+    compiled = leaf(function)
+    getattr(compiled, "targetoptions", {}).update(forceinline=inline, no_cpython_wrapper=True)
     return compiled
 
 
@@ -68,7 +68,8 @@ def _loop(w: World, s: Any, rng: Generator, steps: int) -> int:
         elif s.waiting and s.busy < s.servers:
             _serve_head(w, s, rng)
         else:
-            _observe(w, s)
+            if not (s.row_opening and _ends_at_once(w, s)):
+                _observe(w, s)
             if s.role == DRAINING and not s.full:
                 s.running, s.done = 0, s.done + 1
             else:
@@ -304,6 +305,14 @@ def _tidy_line(w: World, s: Any, joining: int) -> None:
 
 
 # What is seen.
+
+
+@_step
+def _ends_at_once(w: World, s: Any) -> bool:
+    """Whether a service or a patience of no length began as this segment did."""
+    return (s.busy > 0 and w.services[0].due <= s.service_clock) or (
+        s.waiting > 0 and s.timers > 0 and w.patiences[0].due <= s.patience_clock
+    )
 
 
 @_hot_step

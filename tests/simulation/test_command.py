@@ -39,3 +39,16 @@ def test_separate_days_are_independent(tmp_path, capsys):
 def test_bad_replications_exit_with_one_message(calls, capsys):
     assert run(["simulate", calls, *_FLAGS, "--replications", "0"]) == 2
     assert "replications is 0" in capsys.readouterr().err
+
+
+def test_neighbouring_seeds_share_no_day(tmp_path, capsys):
+    path = tmp_path / "days.csv"
+    rows = [f"2024-03-0{day} 09:{minute},214" for day in (4, 5, 6) for minute in ("00", "15", "30")]
+    path.write_text("\n".join(["time,calls", *rows]))
+    days = set()
+    for seed in "012":
+        flags = ["--replications", "20", "--seed", seed, "--format", "json"]
+        assert run(["simulate", str(path), *_FLAGS, *flags]) == 0
+        arrivals = [row["arrivals"] for row in json.loads(capsys.readouterr().out)["intervals"]]
+        days |= {tuple(arrivals[first : first + 3]) for first in (0, 3, 6)}
+    assert len(days) == 9

@@ -17,6 +17,8 @@ from grand_kernels.simulation_records import TALLY
 
 _SUMS = TALLY.names or ()
 _RENAMED = {"queue": "mean_queue", "busy": "mean_busy", "delayed": "p_delay", "late": "p_late"}
+# A relative half-width past this means that fewer than about a hundred events lie behind a value.
+_ROUGH = 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -136,12 +138,26 @@ def _spread(estimates: Result, widths: Mapping[str, Floats], independent: float)
 
 def error_of(estimates: Result, widths: HalfWidths) -> float:
     """The largest weighted relative half-width of a measure."""
-    errors = list(_relative_widths(estimates, widths))
+    errors = _relative_widths(estimates, widths).values()
     return max(errors, default=np.nan if np.isnan(widths.arrivals).all() else 0.0)
 
 
-def _relative_widths(estimates: Result, widths: HalfWidths) -> Iterable[float]:
+def error_notes(estimates: Result, widths: HalfWidths) -> Iterable[str]:
+    """Say so where `error` comes from a few measures with hardly a correct digit, and the rest are far better."""
+    errors = _relative_widths(estimates, widths)
+    rough = [name for name, error in errors.items() if error > _ROUGH]
+    rest = [error for error in errors.values() if error <= _ROUGH]
+    if rough and rest:
+        yield (
+            f"`error` is set by what the simulation saw too seldom to measure: {', '.join(rough)}. "
+            f"The other measures have an error of at most {max(rest):.2g}. See half_width for each one's own."
+        )
+
+
+def _relative_widths(estimates: Result, widths: HalfWidths) -> dict[str, float]:
+    errors = {}
     for name in MEASURES:
         values, width = getattr(estimates, name), getattr(widths, name)
         if total := values[~np.isnan(width)].sum():
-            yield float(np.nansum(width) / total)
+            errors[name] = float(np.nansum(width) / total)
+    return errors

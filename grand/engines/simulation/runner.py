@@ -12,7 +12,7 @@ import numpy as np
 from grand.engines.simulation.batches import Batch, new_batch, run_batches
 from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
 from grand.engines.simulation.course import Course, course_of
-from grand.engines.simulation.estimates import SimulatedResult, error_of, half_widths, tallies_of
+from grand.engines.simulation.estimates import SimulatedResult, error_notes, error_of, half_widths, tallies_of
 from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
 from grand.engines.simulation.limits import replication_work, require_within_limits
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
@@ -85,7 +85,12 @@ def simulate_request(
     )
     estimates = SimulatedResult(**vars(plain), var_busy=var_busy)
     widths = half_widths(request, total, sums, sizes, estimates)
-    return dataclasses.replace(estimates, half_width=widths, error=error_of(estimates, widths))
+    return dataclasses.replace(
+        estimates,
+        half_width=widths,
+        error=error_of(estimates, widths),
+        notes=(*estimates.notes, *error_notes(estimates, widths)),
+    )
 
 
 def _cores() -> int:

@@ -1,0 +1,82 @@
+"""The quick form of the differential test, and proof that it can fail."""
+
+import dataclasses
+import warnings
+
+import pytest
+
+import grand
+from benchmarks import differential as long_form
+from grand.model.queue import SHIFT_ENDS
+from tests.trust.cases import draw_case
+from tests.trust.differential import judge
+
+# A busy queue with exponential patience, which every method takes as it is.
+PLAIN_SEED = 21
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_methods_agree(seed):
+    assert judge(seed).faults == []
+
+
+def test_the_cases_cover_every_law_and_option():
+    cases = [draw_case(seed) for seed in range(300)]
+    laws = {
+        type(law).__name__
+        for case in cases
+        for name in ("service", "patience", "interarrival")
+        for law in case.profile(name).values
+    }
+    families = {kind.__name__ for kind in _descendants(grand.Distribution)}
+    assert {name for name in families if name in grand.__all__} | {"MarkovArrivals", "ScipyLaw"} <= laws
+    assert {case.queue.shift_end for case in cases} == set(SHIFT_ENDS)
+    assert {(case.options["periodic"], "initial" in case.options, bool(case.earlier)) for case in cases} == {
+        (True, False, False),
+        (False, False, False),
+        (False, True, False),
+        (False, False, True),
+    }
+
+
+def _descendants(kind):
+    return [one for child in kind.__subclasses__() for one in (child, *_descendants(child))]
+
+
+def _scaled(name, factor):
+    return lambda result: dataclasses.replace(result, **{name: getattr(result, name) * factor})
+
+
+@pytest.mark.parametrize(
+    ("spoil", "partner", "fault"),
+    [
+        (_scaled("mean_wait", 1.01), "frontier", "ctmc and frontier: mean_wait is off"),
+        (_scaled("mean_busy", 1.15), "simulation", "ctmc and simulation: mean_busy is off"),
+        (_scaled("p_blocked", float("nan")), "frontier", "p_blocked is blank in one only"),
+        (_scaled("p_abandon", 1.001), "ctmc", "arrivals = served + abandoned + blocked is off"),
+        (lambda result: warnings.warn("overflow", stacklevel=1), "ctmc", "raises UserWarning"),
+        (lambda result: 1 / 0, "ctmc", "raises ZeroDivisionError"),
+    ],
+)
+def test_a_planted_fault_is_found(monkeypatch, spoil, partner, fault):
+    def solve(queue, *, method, honest=grand.solve, **options):
+        result = honest(queue, method=method, **options)
+        return spoil(result) if method == "ctmc" else result
+
+    monkeypatch.setattr(grand, "solve", solve)
+    assert fault in "\n".join(judge(PLAIN_SEED, methods=["ctmc", partner]).faults)
+
+
+def test_a_runaway_is_a_fault():
+    assert judge(PLAIN_SEED, seconds=-1, methods=["ctmc"]).faults == ["ctmc: runs out of time"]
+
+
+def test_the_long_form_goes_on_after_a_line_cut_short(tmp_path, monkeypatch, capsys):
+    log = tmp_path / "log.jsonl"
+    monkeypatch.setattr("sys.argv", ["", "--methods", "psa", "--log", str(log), "--cases", "3"])
+    long_form.main()
+    whole = log.read_text()
+    log.write_text(whole[:-9])
+    assert long_form.main() == 0
+    assert log.read_text() == f"{whole[:-9]}\n{whole.splitlines()[-1]}\n"
+    assert capsys.readouterr().out.count("3 cases") == 2

@@ -1,0 +1,59 @@
+"""The right values for queues on which methods once disagreed."""
+
+import math
+
+import numpy as np
+
+import grand
+from grand.methods import auto_choice
+from grand.model.result import MEASURES
+
+HALF_AT_ONCE = grand.Empirical([0.0, 5.0])
+
+
+def assert_simulated(result, name, row, exact):
+    width = getattr(result.half_width, name)[row]
+    assert abs(getattr(result, name)[row] - exact) < 2 * width < 0.1 * exact
+
+
+def test_a_patience_of_no_length_is_over_before_the_queue_is_counted():
+    queue = grand.Queue(horizon=1, arrival_rate=0, servers=0, service=1, patience=HALF_AT_ONCE)
+    assert_simulated(grand.simulate(queue, replications=4000, seed=1, initial=4), "mean_queue", 0, 2)
+
+
+def test_a_service_of_no_length_is_over_before_the_servers_are_counted():
+    queue = grand.Queue(horizon=2, arrival_rate=0, servers=[0, 1], service=HALF_AT_ONCE)
+    result = grand.simulate(queue, replications=4000, seed=1, initial=2)
+    assert_simulated(result, "mean_busy", 1, 3 / 4)
+    assert_simulated(result, "mean_queue", 1, 1 / 2)
+    assert_simulated(result, "p_delay", 1, 3 / 4)
+
+
+def test_a_note_says_when_a_rare_event_sets_a_simulated_error():
+    queue = grand.Queue(horizon=20, arrival_rate=2, servers=3, service=1, patience=20_000)
+    result = grand.simulate(queue, replications=8000, seed=1, report_every=10)
+    assert result.error > 0.5
+    assert "too seldom to measure: abandonments, p_abandon." in result.notes[-1]
+    common = set(MEASURES) - {"abandonments", "p_abandon", "p_blocked"}
+    rest = max(getattr(result.half_width, name).sum() / getattr(result, name).sum() for name in common)
+    assert f"at most {rest:.2g}." in result.notes[-1]
+    assert len(grand.simulate(queue.replace(patience=2), replications=8000, seed=1).notes) == 1
+
+
+def test_a_steady_state_from_lowered_phases_is_not_called_exact(monkeypatch):
+    queue = grand.Queue(arrival_rate=5, servers=6, service=grand.Erlang(1, 2), patience=grand.Weibull(2, 0.5))
+    assert grand.steady_state(queue).formula.startswith("exact")
+    monkeypatch.setattr(auto_choice, "BUDGET_SECONDS", 0.1)
+    monkeypatch.setattr(auto_choice, "GOOD_FIT", math.inf)
+    lowered = grand.steady_state(queue.replace(service=grand.Erlang(1, 30)))
+    assert lowered.method == "frontier"
+    assert "no formula is exact" in lowered.formula
+
+
+def test_baselines_notice_a_change_of_shape_that_keeps_the_scv():
+    def notes(*service):
+        queue = grand.Queue(horizon=2, arrival_rate=1, servers=2, service=service)
+        return " ".join(grand.solve(queue, method="infinite_server").notes)
+
+    assert "keep the shape" in notes(grand.Hyperexponential(1, 4), grand.TwoMoment(1, 4, kappa=0.9))
+    assert "keep the shape" not in notes(grand.Hyperexponential(1, 4), grand.Hyperexponential(np.pi, 4))
