@@ -189,10 +189,19 @@ def _close_period(work: Work, laws: Laws, curves: Curves, out: Output, run: Reco
         join_newest(work.cells, run)
     run["move"], run["period"] = OPEN, run["period"] + 1
     if run["period"] == segment["periods"]:
-        clock = segment["clock"] + segment["speed"] * segment["length"]
-        run["waiting"] = count_waiting(curves, work.cells, run, work.small.shape[1], clock)
-        out.tallies[ABANDONMENTS, segment["row"]] -= run["waiting"]
-        run["move"], run["segment"] = ENTER, run["segment"] + 1
+        _close_segment(work, curves, out, run, segment)
+
+
+@pasted
+def _close_segment(work: Work, curves: Curves, out: Output, run: Record, segment: Record) -> None:
+    clock, phases = segment["clock"] + segment["speed"] * segment["length"], work.small.shape[1]
+    before = 0.0
+    if segment["next_row"] != segment["row"]:
+        before = count_waiting(curves, work.cells, run, phases, clock * (1 - 1e-9))
+    run["waiting"] = count_waiting(curves, work.cells, run, phases, clock)
+    out.tallies[ABANDONMENTS, segment["row"]] -= before
+    out.tallies[ABANDONMENTS, segment["next_row"]] += before - run["waiting"]
+    run["move"], run["segment"] = ENTER, run["segment"] + 1
 
 
 @pasted

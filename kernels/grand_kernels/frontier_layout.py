@@ -32,6 +32,7 @@ SEGMENT = np.dtype(
         ("speed", "f8"),
         ("keep", "f8"),  # A cell younger than this stays for as long as it holds mass.
         ("row", "i8"),
+        ("next_row", "i8"),  # The row of those who give up at the very instant of its end.
         ("opens_row", "i8"),
         ("kink", "i8"),  # Whether staff or service changes at its start.
         ("drains", "i8"),  # Whether the run may end in it, once nobody waits.

@@ -8,6 +8,7 @@ import numpy as np
 
 from grand.engines.counts import how_many
 from grand.engines.frontier.outline import Outline, outline_of
+from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
 
@@ -15,7 +16,8 @@ DEFAULT_TOL = 1e-3
 MAX_SECONDS = 3600.0
 MAX_BYTES = 2e9
 # The kernel's effort is counted in states times stages. This is what one takes on a nominal core.
-SECONDS_PER_EFFORT = 0.5e-9
+SECONDS_PER_EFFORT = 0.7e-9
+_SECONDS_TO_START = 0.005
 # Each run has this many times as many cells as the coarsest.
 LEVELS = (1, 2, *(factor << doubling for doubling in range(16) for factor in (3, 4)))
 
@@ -27,16 +29,20 @@ def too_large(need: str, limit: str) -> TooLargeError:
     )
 
 
-def estimated_seconds(request: Request, service_phases: int, arrival_phases: int) -> float:
-    """About how long `solve` takes on a nominal core with so many phases; infinite if memory would not do."""
+def estimated_seconds(
+    request: Request, service_phases: int, arrival_phases: int, stiffness: float | None = None
+) -> float:
+    """About how long `solve` takes on a nominal core with so many phases; infinite if memory would not do.
+
+    `stiffness` is the rate of the fastest service phase times the mean. By default it is that of a typical fit.
+    """
     outline = outline_of(request)
     if estimated_bytes(request, outline, service_phases, arrival_phases) > MAX_BYTES:
         return math.inf
-    # A fitted law's fastest phase, over its mean.
-    stiffness = max(service_phases**1.25, 1.0)
-    return 0.002 + SECONDS_PER_EFFORT * estimated_effort(
-        request, outline, service_phases, arrival_phases, stiffness
+    effort = estimated_effort(
+        request, outline, service_phases, arrival_phases, stiffness or service_phases**1.25
     )
+    return _SECONDS_TO_START + SECONDS_PER_EFFORT * effort
 
 
 def estimated_bytes(request: Request, outline: Outline, service_phases: int, arrival_phases: int) -> float:
@@ -96,7 +102,7 @@ def _levels(request: Request, outline: Outline) -> list[float]:
     return [level for level in levels if level <= max(1.2 * needed, levels[2])]
 
 
-def _longest_waits(request: Request, outline: Outline) -> np.ndarray:
+def _longest_waits(request: Request, outline: Outline) -> Floats:
     """For each epoch, the age out to which the frontier holds mass."""
     timeline = request.timeline
     rate = np.maximum(timeline.arrival_rate, 1e-300)

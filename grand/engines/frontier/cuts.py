@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from grand.engines.fitted import once_each
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
 from grand.model.laws import Deterministic, Empirical
@@ -36,19 +35,13 @@ def _at_jumps(request: Request, patience: Floats, looks: Floats) -> list[Floats]
     """When those arrived whose patience jumps at one of the `looks`, and when that of `initial` customers does."""
     timeline = request.timeline
     edges, clock = timeline.edges, np.append(0.0, np.cumsum(timeline.lengths / patience))
-    jumps = once_each(lambda law: tuple(map(tuple, _largest_jumps(law))), timeline.patience)
-    ages = sorted(
-        {
-            round(age, 12)
-            for some in {id(s): s for s in jumps}.values()
-            for age, size in some
-            if size >= _LARGE_JUMP
-        }
-    )
-    ticks = np.subtract.outer(np.interp(looks, edges, clock), ages[:_MOST_LARGE_JUMPS]).ravel()
+    laws = {id(law): law for law in timeline.patience}.values()
+    jumps = np.concatenate([_largest_jumps(law) for law in laws])
+    ages = np.unique(jumps[jumps[:, 1] >= _LARGE_JUMP, 0].round(12))[:_MOST_LARGE_JUMPS]
+    ticks = np.subtract.outer(np.interp(looks, edges, clock), ages).ravel()
     times = [np.interp(ticks % clock[-1] if request.periodic else ticks, clock, edges)]
     if isinstance(request.initial, int) and request.initial > timeline.servers[0]:
-        ticks = np.array([age for age, _ in jumps[0]])
+        ticks = _largest_jumps(timeline.patience[0])[:, 0]
         times.append(np.interp(ticks, clock, edges) + (ticks - clock[-1]).clip(0.0) * patience[-1])
     return times
 

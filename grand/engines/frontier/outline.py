@@ -44,7 +44,7 @@ def outline_of(request: Request) -> Outline:
     widths = np.minimum(_EVENTS_PER_CELL * (busy / _FEW_SERVERS).clip(1) ** 0.15 / pace, service / 2)
     widths = np.minimum(widths, patience / 2)
     if request.within > 0:
-        # The error has its regular form only once a cell is about as narrow as the deadline is short.
+        # The error takes its regular form only once cells are no wider than `within`.
         widths = np.clip(2 * request.within, widths / 2, widths)
     return Outline(
         service,

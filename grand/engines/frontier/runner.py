@@ -15,6 +15,7 @@ from grand.engines.frontier.cost import MAX_BYTES, too_large
 from grand.engines.frontier.plan import Fineness, Plan, Segments
 from grand.engines.frontier.state import State, with_shapes
 from grand.model.checks import Floats
+from grand.model.errors import TooLargeError
 from grand_kernels import frontier_layout as layout
 from grand_kernels.frontier import advance
 from grand_kernels.frontier_lanes import LANES
@@ -23,6 +24,7 @@ from grand_kernels.frontier_lanes import LANES
 _CHUNK = 1e8
 # SSPRK(10, 4) keeps chances positive up to 6.
 _COURANT = 5.8
+_MOST_POINTS = 20_000_000
 MAX_PMF_ENTRIES = 20_000_000
 
 
@@ -101,6 +103,11 @@ class Runner:
             if status == layout.DIVERGED:
                 raise Diverged
             if status == layout.NEEDS_LOG:
+                if sum(map(len, logs)) > _MOST_POINTS:
+                    raise TooLargeError(
+                        f"The law of the wait would take over {_MOST_POINTS:,} points. "
+                        "Give a longer report_every or a shorter max_wait."
+                    )
                 log, run["logged"] = np.empty((min(4 * len(log), 2**18) + int(run["cells"]), 3)), 0
             elif status == layout.NEEDS_CELLS:
                 work = self._lay_out(_gathered(work, run, mixes, state), run, most)

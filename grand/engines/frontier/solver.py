@@ -1,4 +1,4 @@
-"""`method="frontier"`: runs on finer and finer grids, extrapolated until two answers agree to `tol`."""
+"""`method="frontier"`: what it accepts, and how its runs become a Result."""
 
 from __future__ import annotations
 
@@ -7,54 +7,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.fitted import FittedLaws, fitted_laws, once_each
-from grand.engines.frontier import cost
-from grand.engines.frontier.accuracy import FLOOR, Gap, gap_between, rarity_of, tallies_of
-from grand.engines.frontier.cost import DEFAULT_TOL, LEVELS, estimated_seconds
-from grand.engines.frontier.horizon import Pass, periodic, transient
-from grand.engines.frontier.outline import Outline, outline_of, share_who_stay
-from grand.engines.frontier.plan import Fineness, Plan, plan_of
-from grand.engines.frontier.runner import MAX_PMF_ENTRIES, Diverged, Runner
-from grand.engines.frontier.state import State, first_state, handed_over
-from grand.engines.frontier.survival import Catalogue, shape_of
+from grand.engines.fitted import fitted_laws, once_each
+from grand.engines.frontier.cost import estimated_seconds
+from grand.engines.frontier.job import History, Job, Run
+from grand.engines.frontier.outline import outline_of, share_who_stay
+from grand.engines.frontier.runner import MAX_PMF_ENTRIES
+from grand.engines.frontier.survival import shape_of
 from grand.engines.frontier.waits import LoggedWaits, WaitTail
 from grand.engines.stability import require_stable
 from grand.model.checks import Floats
-from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.errors import InputError, UnsupportedError
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import Tallies, make_result
+from grand.model.tallies import make_result
 
 __all__ = ["estimated_seconds", "solve"]
 
 SMALLEST_TOL = 1e-8
-# Shares of the tolerance, for the errors that a finer grid does not shrink.
-_TRIMMING = 0.02
-_SETTLING = 0.1
-_TABULATING = 0.03
-# An error of fourth order leaves the newer of two extrapolations a third of their gap from the truth, or less.
-_SHARE_OF_GAP = 0.4
-# A single run has no tolerance, so those errors are held far under any that delta leaves.
-_TOL_WITH_DELTA = 1e-6
 
 
 @dataclass(frozen=True)
 class EndState:
-    """Every horizon solved so far, each with its last state on the grids that it was run on.
+    """To go on from a result, each grid takes up its own state, so that extrapolation covers the past too."""
 
-    To go on, each grid takes up its own state, so that extrapolation covers the past too.
-    """
-
-    links: tuple[tuple[Plan, dict[Fineness, State]], ...]
-
-
-@dataclass(frozen=True)
-class _Run:
-    fineness: Fineness
-    done: Pass
-    pmf: Floats
-    pushed: bool
-    effort: float
+    links: History
 
 
 def solve(request: Request) -> Result:
@@ -62,7 +38,7 @@ def solve(request: Request) -> Result:
     if any(once_each(share_who_stay, request.timeline.patience)):
         require_stable(request)
     laws, outline = fitted_laws(request), outline_of(request)
-    job = _Job(request, laws, outline, history)
+    job = Job(request, laws, outline, history)
     runs, weights, error = job.at_delta(request.delta) if request.delta else job.to_tolerance()
     plan, chosen = job.plan, runs[-len(weights) :]
     waits = tuple(LoggedWaits(run.done.log, run.done.forever, plan.slack) for run in chosen)
@@ -74,7 +50,7 @@ def solve(request: Request) -> Result:
         request,
         job.tallies(chosen, weights),
         method="frontier",
-        error=error,
+        error=error + job.inherited_error(),
         notes=[*laws.notes, *_notes(request, pmf)],
         queue_pmf=pmf,
         wait_tail=WaitTail(waits, weights, covered),
@@ -82,7 +58,7 @@ def solve(request: Request) -> Result:
     )
 
 
-def _supported_history(request: Request) -> tuple[tuple[Plan, dict[Fineness, State]], ...]:
+def _supported_history(request: Request) -> History:
     """Refuse what the method cannot honour. Returns the horizons that this one goes on from."""
     queue, others = request.queue, 'Use method="ctmc" or "auto", or grand.simulate.'
     if queue.waiting_room is not None:
@@ -112,158 +88,7 @@ def _supported_history(request: Request) -> tuple[tuple[Plan, dict[Fineness, Sta
     return end.links
 
 
-class _Job:
-    """The runs of one request."""
-
-    def __init__(
-        self,
-        request: Request,
-        laws: FittedLaws,
-        outline: Outline,
-        history: tuple[tuple[Plan, dict[Fineness, State]], ...],
-    ) -> None:
-        self.request, self.outline, self.history = request, outline, history
-        self.tol = _TOL_WITH_DELTA if request.delta else request.tol or DEFAULT_TOL
-        self.expected = _checked_effort(request, laws, outline)
-        accuracy = _TABULATING * self.tol
-        catalogue = history[-1][0].catalogue.continued(accuracy) if history else Catalogue(accuracy)
-        self.plan = plan_of(request, laws, outline, catalogue)
-        timeline = request.timeline
-        self.arrivals = timeline.integral(timeline.arrival_rate, request.edges)
-        self.duty = timeline.integral(timeline.servers, request.edges)
-        self.service = float(outline.service.min())
-        self.spent, self.rarity, self.warm_up = 0.0, FLOOR if request.delta else 0.03, 0.0
-
-    def to_tolerance(self) -> tuple[list[_Run], tuple[float, ...], float]:
-        runs: list[_Run] = []
-        for level in cost.levels_from(self.request, self.outline):
-            try:
-                runs.append(self._run(Fineness(level), pmf=True))
-            except Diverged:
-                runs = []
-            if len(runs) < 3:
-                continue
-            error = self._extrapolation_error(runs) + self._other_errors(runs[-3:])
-            if error <= self.tol:
-                return runs, _richardson(runs[-3:]), error
-            self._check_reachable(runs[-1], error)
-        raise cost.too_large("cells too narrow to count", f"{LEVELS[-1]:,} times the coarsest grid")
-
-    def at_delta(self, delta: float) -> tuple[list[_Run], tuple[float, ...], float]:
-        """One run, and a second on another grid only to tell its error."""
-        own = Fineness(delta=delta)
-        periods = self.plan.segments(own)[: self.plan.inside]
-        periods = periods["periods"][periods["servers"] > 0]
-        fewest = int(periods.min(initial=2**40))
-        # The ratio of the two grids is least where a segment has an odd, small number of cells.
-        ratio = float((periods / ((periods + 1) // 2)).min(initial=2.0)) if fewest > 1 else 0.5
-        try:
-            other = self._run(own._replace(halved=True) if fewest > 1 else own._replace(level=2), pmf=False)
-            run = self._run(own, pmf=True)
-        except Diverged:
-            error = math.inf
-        else:
-            error = self._gap([run], (1.0,), [other], (1.0,)).rows / abs(ratio**2 - 1) + self._other_errors(
-                [run]
-            )
-        if not error < 1:
-            raise InputError(
-                f"delta is {delta:g}, too coarse for this queue: the answer would have no correct digit. "
-                "Give a smaller delta, or leave it out to have it chosen."
-            )
-        return [other, run], (1.0,), error
-
-    def tallies(self, runs: list[_Run], weights: tuple[float, ...]) -> Tallies:
-        mixed = sum(weight * run.done.tallies for weight, run in zip(weights, runs, strict=True))
-        return tallies_of(np.asarray(mixed), self.arrivals, patient=not self.plan.coarse["speed"].any())
-
-    def _gap(
-        self, runs: list[_Run], weights: tuple[float, ...], others: list[_Run], theirs: tuple[float, ...]
-    ) -> Gap:
-        one, other = self.tallies(runs, weights), self.tallies(others, theirs)
-        return gap_between(one, other, self.duty, self.request.edges, self.service)
-
-    def _extrapolation_error(self, runs: list[_Run]) -> float:
-        last, smooth = runs[-3:], self.plan.catalogue.smooth
-        # A deadline that falls anywhere in its cell adds a term of third order that follows no rule.
-        rows = self.request.within / self.request.report_every
-        share = _SHARE_OF_GAP if smooth and math.isclose(rows, round(rows)) else 1.0
-        if len(runs) > 3:
-            gap = self._gap(last, _richardson(last), runs[-4:-1], _richardson(runs[-4:-1]))
-            return share * max(gap)
-        if not smooth:
-            return math.inf
-        # The terms of second and third order have been measured. That of fourth is taken to follow their trend.
-        second = self._gap(last, _richardson(last), last[2:], (1.0,))
-        third = self._gap(last, _richardson(last), last[1:], _richardson(last[1:]))
-        return (0.8 * share * max(third) + 0.2 * second.rows**2) * 4 / last[-1].fineness.level
-
-    def _other_errors(self, runs: list[_Run]) -> float:
-        return max(run.done.unsettled for run in runs) + (_TRIMMING + _TABULATING) * self.tol
-
-    def _check_reachable(self, run: _Run, error: float) -> None:
-        """Give up at once if even a fall at fourth order would take too long."""
-        effort = run.effort * (max((error / self.tol) ** 0.25, 4 / 3) ** 2 if error < 1 else 2)
-        self.expected = max(self.expected, self.spent + effort)
-        if self.spent + effort > cost.MAX_SECONDS / cost.SECONDS_PER_EFFORT:
-            raise TooLargeError(
-                f"The frontier method has reached an error of {error:.2g}, and tol={self.tol:g} would take it past "
-                f"its limit of {cost.MAX_SECONDS:,.0f} seconds. Give a tol of {1.1 * error:.2g} or more."
-            )
-
-    def _spend(self, effort: float) -> None:
-        self.spent += effort
-        if self.spent > 2 * cost.MAX_SECONDS / cost.SECONDS_PER_EFFORT:
-            raise cost.too_large("twice the work foreseen", f"{cost.MAX_SECONDS:,.0f} seconds")
-        self.share = max(self.share, 0.99 * -math.expm1(-2 * self.spent / self.expected))
-        self.request.progress(self.share)
-
-    share = 0.0
-
-    def _run(self, fineness: Fineness, pmf: bool) -> _Run:
-        before, start = self.spent, self._start(fineness)
-        runner = self._runner(self.plan, fineness, pmf)
-        done = self._pass(runner, start)
-        self.rarity, self.warm_up = rarity_of(done.tallies, self.arrivals, self.plan), done.warm_up
-        return _Run(fineness, done, runner.pmf, runner.pushed, self.spent - before)
-
-    def _runner(self, plan: Plan, fineness: Fineness, pmf: bool) -> Runner:
-        return Runner(plan, fineness, max(_TRIMMING * self.tol * self.rarity / 4, 1e-16), self._spend, pmf)
-
-    def _pass(self, runner: Runner, start: State | None) -> Pass:
-        if runner.plan.periodic:
-            return periodic(runner, _SETTLING * self.tol, self.rarity, self.warm_up)
-        return transient(runner, handed_over(start, runner.plan) if start else first_state(runner.plan))
-
-    def _start(self, fineness: Fineness) -> State | None:
-        """The last state of the earlier horizons on this grid, which they are solved on again if need be."""
-        known = [i for i, (_, states) in enumerate(self.history) if fineness in states]
-        state = self.history[known[-1]][1][fineness] if known else None
-        for plan, states in self.history[known[-1] + 1 if known else 0 :]:
-            state = states[fineness] = self._pass(self._runner(plan, fineness, pmf=False), state).end
-        return state
-
-
-def _checked_effort(request: Request, laws: FittedLaws, outline: Outline) -> float:
-    services = {id(law): law for law in laws.service}.values()
-    phases = max(len(law.initial) for law in services), max(len(process.d0) for process in laws.arrivals)
-    if (size := cost.estimated_bytes(request, outline, *phases)) > cost.MAX_BYTES:
-        raise cost.too_large(f"{size / 1e9:.3g} GB", f"{cost.MAX_BYTES / 1e9:g} GB")
-    stiffness = max(-law.generator.min() * law.mean for law in services)
-    effort = cost.estimated_effort(request, outline, *phases, stiffness)
-    if (seconds := effort * cost.SECONDS_PER_EFFORT) > cost.MAX_SECONDS:
-        raise cost.too_large(f"{seconds:.3g} seconds", f"{cost.MAX_SECONDS:,.0f}")
-    return effort
-
-
-def _richardson(runs: list[_Run]) -> tuple[float, ...]:
-    """The weights that cancel the error of second order, and with three runs that of third order too."""
-    widths = np.array([runs[-1].fineness.level / run.fineness.level for run in runs])
-    powers = np.array([0, 2, 3])[: len(runs), None]
-    return tuple(np.linalg.solve(widths**powers, np.eye(len(runs))[0]).tolist())
-
-
-def _mixed_pmf(runs: list[_Run], weights: tuple[float, ...]) -> Floats | None:
+def _mixed_pmf(runs: list[Run], weights: tuple[float, ...]) -> Floats | None:
     if not all(len(run.pmf) for run in runs):
         return None
     pmf = np.zeros((len(runs[0].pmf), max(run.pmf.shape[1] for run in runs)))
