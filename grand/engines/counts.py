@@ -30,6 +30,7 @@ class Counts:
     down: NDArray[np.int32]  # The vector with one fewer there, or -1.
 
 
+@lru_cache(maxsize=4096)
 def how_many(phases: int, most: int) -> int:
     """The number of count vectors whose total is at most `most`."""
     return math.comb(most + phases, phases) if most >= 0 else 0

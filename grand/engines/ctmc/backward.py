@@ -53,7 +53,8 @@ def correct_piece(
     reach = 1.0 if regime.servers else float(deviation[0].max())
     deviation[2] += piece.length * deviation[0]
     longest = float(lasting[2].max() + np.abs(deviation[2]).max())
-    carry(chains, regime, top, deviation, np.full(3, piece.length), precision.floor * _DEEPER, backward=True)
+    lengths, floor = np.full(3, piece.length), precision.floor * _DEEPER
+    carry(chains, regime, top, deviation, lengths, floor, backward=True, own_patience=True)
     numbers = (served, abandoned, waited, reach, longest)
     return Correction(record, later, later_deviation, deviation if deviation.any() else NO_DEVIATION, numbers)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -113,6 +114,7 @@ class Chains:
         self.room, self.rule = room, rule
         self._kept: dict[tuple[object, ...], Chain] = {}
         self._outcomes: dict[Regime, Floats] = {}
+        self.prospects: dict[tuple[Regime, float, float], tuple[Floats, float]] = {}
         self._states = 0
         self._grown_to = 0
 
@@ -159,10 +161,14 @@ class Chains:
             states.fill_outcomes(
                 chain.moves, waiting_speeds(regime), regime.patience.group(0).exits, chain.levels, known
             )
-            if len(self._outcomes) * chain.size > _KEPT_STATES:
-                self._outcomes.clear()
+            self.make_room(self._outcomes, chain.size)
             self._outcomes[regime] = known
         return known[:, :size]
+
+    @staticmethod
+    def make_room(tables: dict[Any, Any], states: int) -> None:
+        if len(tables) * states > _KEPT_STATES:
+            tables.clear()
 
     def _keep(self, key: tuple[object, ...], chain: Chain) -> Chain:
         if key in self._kept:

@@ -124,18 +124,22 @@ def _cohort(chains: Chains, chain: Chain, state: State, masses: Floats | None) -
 
 
 def carry(
-    chains: Chains, regime: Regime, top: int, vectors: Floats, times: Floats, floor: float, *, backward: bool
+    chains: Chains,
+    regime: Regime,
+    top: int,
+    vectors: Floats,
+    times: Floats,
+    floor: float,
+    *,
+    backward: bool,
+    own_patience: bool,
 ) -> float:
     """Move each row of `vectors` by its own time, in place, and return the most that one lost.
 
-    Forward, they are masses on the chain of the virtual wait. Backward, they are values on that of one
-    waiting customer.
+    They are masses on the chain of one waiting customer or, `backward`, values on it.
     """
-    chain = chains.waiting(regime, top, own_patience=backward)
-    stencil, speeds = (
-        chain.backward if backward else chain.forward,
-        waiting_speeds(regime, own_patience=backward),
-    )
+    chain, speeds = chains.waiting(regime, top, own_patience), waiting_speeds(regime, own_patience)
+    stencil = chain.backward if backward else chain.forward
     legs, long = _legs(chain, stencil, speeds, float(times.max()), len(times))
     if legs == 1:
         return call_kernel(long, kernels.carry, stencil, speeds, vectors, times, floor)

@@ -50,7 +50,7 @@ def follow(
         # Whoever ends in this stretch would also end under a regime that lasts for ever, but sooner.
         eventually = chains.outcomes(regime, top)[:2].reshape(2, masses.shape[1], -1)
         ended += (masses @ eventually * own).sum(axis=2)
-        lost += carry(chains, regime, top, masses, times, floor, backward=False)
+        lost += carry(chains, regime, top, masses, times, floor, backward=False, own_patience=False)
         own = _aged(own, regime, times)
         ended -= (masses @ eventually * own).sum(axis=2)
         if time is None or not masses.any():
@@ -76,6 +76,31 @@ def _aged(own: Floats, regime: Regime, times: Floats) -> Floats:
     distinct, which = np.unique(np.minimum(ages, 1e12), return_inverse=True)
     moves = expm(distinct[:, None, None] * regime.patience.law.generator)[which]
     return (own[:, None, :] @ moves)[:, 0]
+
+
+def prospects(chains: Chains, regime: Regime, top: int, within: float, floor: float) -> tuple[Floats, float]:
+    """For a customer who joins at each busy cell, if `regime` lasts; and the error of each entry.
+
+    The columns are the chance of being served, of giving up and E[wait; served]; then the chance of being
+    served by `within`, of giving up by then, and P(V > within).
+    """
+    key = (regime, within, floor)
+    known = chains.prospects.get(key)
+    if known is None or len(known[0]) < regime.busy_cells(top):
+        reach = chains.waiting(regime, top).capacity
+        lasting = chains.outcomes(regime, reach)
+        later, late, lost = lasting[:2].copy(), np.ones((1, regime.busy_cells(reach))), 0.0
+        if within:
+            times = np.full(2, within)
+            lost += carry(chains, regime, reach, later, times, floor, backward=True, own_patience=True)
+            lost += carry(chains, regime, reach, late, times[:1], floor, backward=True, own_patience=False)
+        by_state = np.concatenate([lasting, lasting[:2] - later]).reshape(5, -1, regime.patience.phases)
+        chains.make_room(chains.prospects, late.size)
+        known = chains.prospects[key] = (
+            np.concatenate([by_state @ regime.patience.law.initial, late]).T.copy(),
+            lost,
+        )
+    return known[0][: regime.busy_cells(top)], known[1]
 
 
 def require_few_changes(plan: Plan, starts: int, wait: float, name: str) -> None:
