@@ -74,7 +74,7 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
     )
     notes = [
         f"Each error is the sum over the rows of the distance from {found.reference}, over the sum of its values. "
-        "A blank is a measure that the method does not give, or an unbounded one.",
+        "A blank is a measure that the method does not give.",
         *found.notes,
         *(f"{name} was not run. {reason}" for name, reason in found.reasons.items()),
     ]

@@ -6,14 +6,14 @@ from typing import Annotated
 
 import grand
 from grand.cli.messages import say
-from grand.cli.options import FileOptions, Initial, OutputOptions, Tol
+from grand.cli.options import SOLVING, Initial, OutputOptions, Tol, option
 from grand.cli.output import check_output
-from grand.cli.targets import ExactMethod, TargetOptions, option, target_of
+from grand.cli.targets import DemandOptions, ExactMethod, TargetOptions, target_of
 from grand.model.errors import InputError
 
 
 def command(
-    file: FileOptions,
+    file: DemandOptions,
     aims: TargetOptions,
     out: OutputOptions,
     shifts: Annotated[
@@ -28,7 +28,7 @@ def command(
     ] = None,
     time_limit: Annotated[
         str,
-        option("Solving", "TIME", "When to settle for the best schedule so far, or `none`. Default: `1min`."),
+        option(SOLVING, "TIME", "When to settle for the best schedule so far, or `none`. Default: `1min`."),
     ] = "1min",
     method: ExactMethod = "auto",
     initial: Initial = None,

@@ -3,16 +3,16 @@
 from typing import Annotated
 
 import grand
-from grand.cli.options import FileOptions, Initial, OutputOptions, Tol
+from grand.cli.options import Initial, OutputOptions, Tol, option
 from grand.cli.output import check_output
-from grand.cli.targets import ExactMethod, TargetOptions, option, target_of
+from grand.cli.targets import DemandOptions, ExactMethod, TargetOptions, target_of
 from grand.model.errors import InputError
 
 _EACH = "One number, or one for each interval, as in `2,2,3`."
 
 
 def command(
-    file: FileOptions,
+    file: DemandOptions,
     aims: TargetOptions,
     out: OutputOptions,
     min_agents: Annotated[str | None, option("The staff", "N", f"The fewest on duty. {_EACH}")] = None,
@@ -41,26 +41,22 @@ def command(
     least, most = _counts(min_agents, "--min-agents"), _counts(max_agents, "--max-agents")
     loaded = load(file, need_agents=False)
     target, interval = target_of(aims, loaded), loaded.duration(aims.interval, "--interval")
-    try:
-        plan = plan_days(
-            loaded,
-            lambda day, progress: grand.staff(
-                day.queue,
-                target,
-                interval,
-                loaded.periodic,
-                min_servers=least,
-                max_servers=most,
-                shrinkage=lost,
-                method=method,
-                initial=initial,
-                tol=tol,
-                progress=progress,
-            ),
-        )
-    except InputError as error:
-        text = str(error).replace("min_servers", "--min-agents").replace("max_servers", "--max-agents")
-        raise InputError(text) from None
+    plan = plan_days(
+        loaded,
+        lambda day, progress: grand.staff(
+            day.queue,
+            target,
+            interval,
+            loaded.periodic,
+            min_servers=least,
+            max_servers=most,
+            shrinkage=lost,
+            method=method,
+            initial=initial,
+            tol=tol,
+            progress=progress,
+        ),
+    )
     emit_plan(plan, loaded, out)
 
 

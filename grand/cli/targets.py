@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from grand.cli.options import option
+import typer
+
+from grand.cli.options import SOLVING, FileOptions, option
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,9 +17,14 @@ def _share(text: str) -> Any:
     return option("The target", "SHARE", text)
 
 
-ExactMethod = Annotated[
-    str, option("Solving", "NAME", "`auto` (the default), `ctmc`, `frontier` or `grand`.")
-]
+ExactMethod = Annotated[str, option(SOLVING, "NAME", "`auto` (the default), `ctmc`, `frontier` or `grand`.")]
+
+
+@dataclass(frozen=True)
+class DemandOptions(FileOptions):
+    """A file whose staff is to be chosen. `--agents` is known only so that its refusal can say why."""
+
+    agents: Annotated[float | None, typer.Option(hidden=True)] = None
 
 
 @dataclass(frozen=True)

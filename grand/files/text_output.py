@@ -6,6 +6,7 @@ import csv
 import dataclasses
 import io
 import json
+import math
 import re
 import textwrap
 import unicodedata
@@ -152,6 +153,8 @@ def _elapsed(seconds: Sequence[float]) -> list[str]:
 
 def value_text(value: Any, kind: Kind) -> str:
     """A value rounded for people to read."""
+    if value == math.inf:
+        return "unbounded"
     if (value := plain(value)) is None:
         return ""
     if kind in CLOCK_KINDS:

@@ -39,7 +39,13 @@ def timed_rows(layout: Layout, options: TableOptions) -> Intervals:
     else:
         _warn_of_ends(rows, moments)
     if rows.calendar == "date":
-        rows = localised(_past_midnight(rows), [moment.offset for moment in moments], options.timezone)
+        offsets = [moment.offset for moment in moments]
+        rows = localised(_past_midnight(rows), offsets, options.timezone)
+        if options.average and options.timezone is None and set(offsets) == {0}:
+            rows.warn(
+                "The times are marked as UTC, and are averaged as written. If they are not local times, give "
+                "--timezone, as in --timezone Europe/London, so that summer time does not blur the average."
+            )
         rows = rows.take(np.argsort(rows.start, kind="stable"))
     elif options.timezone is not None:
         raise InputError(f"{records.grid.title} has no dates, so --timezone has nothing to act on. Drop it.")

@@ -73,7 +73,10 @@ def _draw(found: Comparison, name: str, axis: Axis, target: Level | None, axes: 
     others = [method for method in found.results if method != found.reference]
     for number, method in enumerate(others):
         if name in found.results[method].summary:
-            style = {"color": _COLOURS[number % len(_COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+            style = {
+                "color": _COLOURS[number % len(_COLOURS)],
+                "linestyle": _DASHES[(number + number // len(_COLOURS)) % len(_DASHES)],
+            }
             values = series.measure(found.results[method], name, axis)
             curve(axes, name, axis, values, linewidth=0.7 * line_width(axis), label=method, **style)
     highest = min(axes.dataLim.y1, _MOST_OVERSHOOT * float(np.nan_to_num(finite(exact)).max()))

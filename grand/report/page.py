@@ -44,7 +44,7 @@ def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
 
 
 def _card(figure: Figure) -> dict[str, str]:
-    value = _text(figure.value, figure.kind) or "\u2013"
+    value = value_text(figure.value, figure.kind) or "\u2013"
     if figure.kind == "number":
         places = 0 if figure.key == "arrivals" and figure.value >= 100 else 2
         value = f"{round(figure.value, places):,.12g}" if math.isfinite(figure.value) else value
@@ -63,7 +63,7 @@ def _chart(panel: Panel) -> dict[str, Any]:
 def _table(listing: Listing) -> dict[str, Any]:
     cells = [
         [
-            (_text(value, column.kind), _margin(margin, column.kind))
+            (value_text(value, column.kind), _margin(margin, column.kind))
             for value, margin in zip(
                 column.values, column.half_widths or [0.0] * len(column.values), strict=True
             )
@@ -77,10 +77,6 @@ def _table(listing: Listing) -> dict[str, Any]:
         "is_text": [column.kind in ("text", *CLOCK_KINDS) for column in listing.columns],
         "rows": list(zip(*cells, strict=True)),
     }
-
-
-def _text(value: Any, kind: Kind) -> str:
-    return "unbounded" if value == math.inf else value_text(value, kind)
 
 
 def _margin(half_width: float | None, kind: Kind) -> str:

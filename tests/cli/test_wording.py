@@ -41,6 +41,11 @@ def test_a_chance_of_waiting_over_closed_hours_is_not_printed(solve):
     assert any("Nobody arrives for 50% of the time" in note for note in answer["notes"])
 
 
+def test_a_queue_without_bound_is_not_a_blank(solve):
+    shown = solve("9:00,100,2 10:00,100,2", "--method sipp").out.splitlines()
+    assert shown[3].split()[:4] == ["09:00", "2", "100.00", "unbounded"]
+
+
 @pytest.mark.parametrize("method", ["auto", "ctmc"])
 def test_notes_give_no_python(solve, tmp_path, method):
     flags = f"--service lognormal:4min:scv=2 --method {method} -o {tmp_path / 'day.html'}"
@@ -59,6 +64,7 @@ def test_notes_give_no_python(solve, tmp_path, method):
         ("tol=0.01 holds. Give a longer report_every.", "--tol 0.01 holds. Give a longer --report-every."),
         ("Use shift_end='random'.", "Use --shift-end random."),
         ("Drop it, give periodic=True.", "Drop it, give --periodic."),
+        ("warm_up is -1. Use method='ctmc' or 'grand'.", "--warm-up is -1. Use --method ctmc or grand."),
         ("Give --tol, or --delta.", "Give --tol, or --delta."),
     ],
 )

@@ -181,3 +181,10 @@ def test_average_warns_only_of_more_than_poisson_variation(tmp_path, swing, warn
         tmp_path, range(30), range(9, 17), lambda day, hour: rng.poisson(100 + swing * (-1) ** day)
     )
     assert any("Poisson" in warning for warning in read(path, "4min", average="day").warnings) == warned
+
+
+@pytest.mark.parametrize(("zone", "warned"), [(None, True), ("Europe/London", False)])
+def test_averaging_times_in_utc_warns_of_summer_time(tmp_path, zone, warned):
+    rows = " | ".join(f"2024-07-0{day}T{hour}:00Z,5" for day in (1, 2) for hour in (10, 11))
+    source = read(csv_file(tmp_path, f"time,calls | {rows}"), service="4min", average="day", timezone=zone)
+    assert any("marked as UTC" in warning for warning in source.warnings) == warned
