@@ -8,7 +8,7 @@ import grand
 from grand.cli.messages import progress_bar, say
 from grand.cli.options import FileOptions, OutputOptions, ReportEvery
 from grand.cli.output import check_output, emit
-from grand.model.errors import GrandError, InputError
+from grand.model.errors import InputError
 
 if TYPE_CHECKING:
     from grand.files.table import Table
@@ -39,7 +39,7 @@ def command(
     Example: `grand tradeoff calls.csv --service 4min --patience 3min --agents 12 -o tradeoff.png`
     """
     from grand.cli.loading import load
-    from grand.cli.results import in_context
+    from grand.files.clock import duration_text
     from grand.model.result import MEASURES
 
     if (form := check_output(out, file.file)) == "html":
@@ -65,8 +65,9 @@ def command(
                 seed=seed,
                 progress=progress,
             )
-    except GrandError as error:
-        raise in_context(error, loaded.days[0], first=True) from None
+    except InputError as error:
+        unit = f" Times here are in units of {duration_text(loaded.clock.unit)}."
+        raise InputError(f"{error}{unit * str(error).startswith('delta is')}") from None
     table = _table(found, loaded.clock.unit, measure)
     if form != "png" or out.output is None:
         emit(table, out, inputs=[loaded.path], sources=loaded.sources)
@@ -89,7 +90,7 @@ def _table(found: "Tradeoff", unit: float, measure: str) -> "Table":
     trials, brief = found.trials, (measure, "mean_queue", "service_level", "mean_wait")
     columns = [
         Column("method", "Method", "text", [trial.method for trial in trials]),
-        Column("delta", "Delta", "duration", [trial.delta and trial.delta * unit for trial in trials]),
+        Column("delta", "Delta (s)", "number", [trial.delta and trial.delta * unit for trial in trials]),
         Column("tol", "Tol", "error", [trial.tol for trial in trials]),
         Column("replications", "Replications", "count", [trial.replications for trial in trials]),
         Column("seconds", "Run time", "duration", [trial.seconds for trial in trials]),

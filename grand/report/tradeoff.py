@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from grand.files.text_output import printable
 from grand.model import checks
@@ -39,7 +39,7 @@ def plot_tradeoff(
         raise InputError(f"measure is {checks.shown(measure)}. Give one of {', '.join(known)}.")
     figure = Picture((WIDE, 7.2), facecolor="white", layout="constrained")
     axes = figure.subplot_mosaic([["error", "time"], ["both", "both"]], height_ratios=[3, 4])
-    # The estimate is that of the reference's worst measure, so errors well under it can still be real.
+    # A simulation's error is that of its noisiest measure, so errors well under it can still be real.
     floor = max(
         tradeoff.reference_error / (1 if tradeoff.reference != "simulation" else 100), _SMALLEST_DRAWN
     )
@@ -69,6 +69,11 @@ def plot_tradeoff(
     for name in ("error", "time"):
         axes[name].set_xticks(deltas, [f"{delta:.3g}" for delta in deltas])
         axes[name].xaxis.set_minor_locator(NullLocator())
+    for seconds_axis in (axes["time"].yaxis, axes["both"].xaxis):
+        low, high = seconds_axis.get_view_interval()
+        seconds_axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        seconds_axis.set_major_formatter("{x:g}")
+        seconds_axis.set_minor_formatter(NullFormatter())
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, labelcolor=INK)
     if title:
         heading = textwrap.shorten(printable(title), 70, placeholder="\u2026")

@@ -72,15 +72,17 @@ def _advance(table: Table, law: Advance, floor: float) -> None:
         origin, (low, high) = np.uint64(law.origins[move]), _window(masses)
         for place in range(low, high):
             # Rows that receive must have had their own turn.
-            row = to = np.uint64(low + high - 1 - place if law.rising[move] else place)
+            own = low + high - 1 - place if law.rising[move] else place
+            row = to = np.uint64(own)
             mass, here = masses[row], np.uint64(vectors[row, origin])
             if mass == 0 or here == 0:
                 continue
-            at, last = np.int64(row) * width, chances[move, here, 0]
+            at, last = own * width, chances[move, here, 0]
             for moved in range(np.uint64(1), here + np.uint64(1)):
-                chance, to = chances[move, here, moved], np.uint64(after[move, to])
+                chance, target = chances[move, here, moved], after[move, to]
+                to = np.uint64(target)
                 if chance * mass > floor:
-                    _add(rows, np.int64(to) * width, chance, rows, at, width)
+                    _add(rows, target * width, chance, rows, at, width)
                     masses[to] += chance * mass
                 elif chance < last:
                     break

@@ -74,6 +74,18 @@ def test_any_within(within, periodic):
         np.testing.assert_allclose(result.service_level_of_served, 1, atol=0.003 if not periodic else 1e-5)
 
 
+@pytest.mark.parametrize("seed", [209, 233, 256])
+def test_a_within_that_stays_close_to_a_whole_period(seed):
+    case = random_case(seed, ["idle_first", "random", "preemptive"][seed % 3], seed % 4 == 0)
+    assert_matches_ctmc(case.queue, **{**case.options, "within": case.options["within"] * 1.13})
+
+
+def test_periods_longer_than_a_service_are_not_called_accurate():
+    queue = grand.Queue(horizon=30, arrival_rate=40, servers=50, service=1e-3, patience=1e-3, waiting_room=20)
+    result = grand.solve(queue, method="grand", delta=15, periodic=True, within=20)
+    assert result.error >= 1 and "far off" in result.notes[0]
+
+
 def test_virtual_wait_jumps_when_servers_come_on():
     queue = grand.Queue(horizon=30, arrival_rate=0.5, servers=[2, 0, 2], service=2, patience=8)
     result, exact = assert_matches_ctmc(queue, report_every=5, within=5)

@@ -83,7 +83,7 @@ def test_cycle_tol_with_a_queue_that_stays_empty():
 
 def test_a_loose_cycle_tol_shows_in_the_error():
     queue = QUEUE.replace(horizon=2, arrival_rate=0.6, servers=3)
-    loose, exact = solve(queue, periodic=True, cycle_tol=10), grand.solve(queue, periodic=True)
+    loose, exact = solve(queue, periodic=True, cycle_tol=1e9), grand.solve(queue, periodic=True)
     assert loose.error > abs(loose.mean_queue[0] / exact.mean_queue[0] - 1) / 3 > 1e-3
     assert "cycle_tol stops" in loose.notes[0]
 

@@ -7,10 +7,10 @@ import math
 
 from grand.engines.stability import require_stable
 from grand.engines.states.plan import EndState, Plan, plan_of, starting_state
-from grand.engines.stepwise.grid import MAX_PERIODS, fewest_periods, periods_of
+from grand.engines.stepwise.grid import MAX_PERIODS, fewest_periods, grid_of, periods_of
 from grand.engines.stepwise.limits import Cost
 from grand.engines.stepwise.repeating import keeps_up
-from grand.engines.stepwise.runs import Run, extrapolated, largest_gap, run_once
+from grand.engines.stepwise.runs import Run, extrapolated, largest_gap, romberg_weights, run_once
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.phase_type import reachability
 from grand.model.request import Request
@@ -106,6 +106,12 @@ class _Job:
             f"This is one run with periods of {delta:g}, so its error is in proportion to delta. "
             "Without delta, the method extrapolates to tol."
         )
+        if delta * max(max(regime.service_speed, regime.patience_speed) for regime in self.plan.regimes) > 1:
+            # Nearly everyone then leaves in each period of both runs, and their agreement says nothing.
+            error = max(error, 1.0)
+            note = (
+                f"delta={delta:g} is longer than a mean service or patience, so the numbers may be far off."
+            )
         return run, error, [note]
 
     def to_tolerance(self) -> tuple[Run, float, list[str]]:
@@ -118,6 +124,7 @@ class _Job:
             runs = [*runs[1 - _MOST_MIXED :], self._run(periods)]
             best = extrapolated(runs)
             gap = largest_gap(self.request, self.plan, best, extrapolated(runs[1:]))
+            gap += self._interpolation_error([periods >> back for back in reversed(range(len(runs)))])
             error = gap + best.error
             if error <= self.tol:
                 return best, error, []
@@ -140,25 +147,43 @@ class _Job:
         while periods <= MAX_PERIODS and not self._keeps_up(periods / 4):
             periods *= 2
         # Interpolating the waits between two periods leaves an error that extrapolation does not cancel.
-        for tried in range(periods, 2 * periods + 1, self.fewest)[:1000]:
+        for tried in range(periods, 4 * periods + 1, self.fewest)[:10_000]:
             waited = self.request.within / self.request.horizon * tried
             if abs(waited - round(waited)) <= 1e-9 * waited:
                 return tried
         return periods
 
     def _enough_periods(self) -> float:
-        """The number present strays from its mean by its square root, which s servers work off in 1 / sqrt(s)."""
-        plan = self.plan
-        rates = [
-            max(
-                regime.service.top_rate * regime.service_speed * math.sqrt(max(min(regime.servers, load), 1)),
-                regime.patience.top_rate * regime.patience_speed,
-                1 / plan.horizon,
-            )
-            for regime, rate in zip(plan.regimes, plan.arrival_rates, strict=True)
-            for load in [2 * rate / regime.service_speed]
-        ]
-        return plan.horizon * max(rates) / _FIRST_PERIOD
+        """The number that makes a period short beside every phase, and beside the swings of the queue."""
+        plan, fastest = self.plan, 1 / self.plan.horizon
+        for regime, rate in zip(plan.regimes, plan.arrival_rates, strict=True):
+            busy = max(min(regime.servers, 2 * rate / regime.service_speed), 1)
+            # The number present strays by its square root, which these servers work off that much faster.
+            service = regime.service.top_rate * regime.service_speed * math.sqrt(busy)
+            fastest = max(fastest, service, regime.patience.top_rate * regime.patience_speed)
+        return plan.horizon * fastest / _FIRST_PERIOD
+
+    def _interpolation_error(self, periods: list[int]) -> float:
+        """What a mixture of runs keeps of the error of a straight line between whole periods of `within`.
+
+        Such an error can be the same in every run, so no gap between them shows it.
+        """
+        request, bulges = self.request, []
+        for count in periods:
+            part = grid_of(self.plan, count).wait(request.within).part
+            bulges.append(part * (1 - part) * (request.horizon / count) ** 2 / 2)
+        # The tail of the wait falls at the spare capacity. With more than a few square roots, nobody waits.
+        steepest = max(
+            min(regime.servers, 5 * math.sqrt(regime.servers))
+            * regime.service.top_rate
+            * regime.service_speed
+            + regime.patience.top_rate * regime.patience_speed
+            for regime in self.plan.regimes
+        )
+        kept = sum(
+            weight * bulge for weight, bulge in zip(romberg_weights(len(periods)), bulges, strict=True)
+        )
+        return abs(kept) * (steepest + 1 / request.report_every) ** 2
 
     def _obstacle(self) -> str:
         if self.request.cycle_tol is not None:
