@@ -35,6 +35,7 @@ class FittedLaws:
     arrivals: list[MarkovArrivals]
     patience: list[PhaseType | None]
     notes: tuple[str, ...]
+    arrivals_restart: bool  # At a change of shape, because some given shape has no phases to map.
 
 
 def fitted_laws(request: Request, *, patience: bool = False) -> FittedLaws:
@@ -46,6 +47,7 @@ def fitted_laws(request: Request, *, patience: bool = False) -> FittedLaws:
         arrivals=once_each(gaps.process, timeline.interarrival),
         patience=once_each(lambda law: patiences.form(law) if law and patience else None, timeline.patience),
         notes=tuple(fitter.note() for fitter in (services, gaps, patiences) if fitter.fitted),
+        arrivals_restart=bool(gaps.fitted),
     )
 
 

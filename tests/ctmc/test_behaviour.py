@@ -134,6 +134,18 @@ def test_other_laws_are_fitted_and_noted():
     assert "Lognormal" in result.notes[0]
 
 
+def test_arrivals_with_no_phases_to_map_start_afresh_at_a_change_of_shape():
+    """Then the two halves' counts are independent, and their variances add up."""
+    shapes = [grand.Lognormal(1, 0.5), grand.Uniform(0, 2)]
+    closed = grand.Queue(horizon=2, arrival_rate=1, servers=0, service=1)
+
+    def variance(queue):
+        return solve(queue, initial=solve(queue)).var_queue[0]
+
+    halves = sum(variance(closed.replace(horizon=1, interarrival=shape)) for shape in shapes)
+    assert variance(closed.replace(interarrival=shapes)) == pytest.approx(halves, rel=1e-9)
+
+
 def test_progress_rises_to_one():
     shares = []
     solve(DAY, periodic=True, progress=shares.append)

@@ -32,7 +32,9 @@ def change_state(state: State, regime: Regime, arrivals: ArrivalShape, rule: int
     top = top_after(state.top, state.regime, regime, rule)
     require_fit(regime, arrivals.phases, top)
     table = state.vector.reshape(-1, state.arrivals.phases)
-    if arrivals is not state.arrivals:
+    if arrivals.restart and arrivals.process != state.arrivals.process:
+        table = np.outer(table.sum(axis=1), arrivals.process._stationary)
+    elif arrivals is not state.arrivals:
         table = table @ arrival_map(state.arrivals.process, arrivals.process)
     return State(change(table, state.top, state.regime, regime, rule).ravel(), top, regime, arrivals)
 

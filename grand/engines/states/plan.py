@@ -88,7 +88,7 @@ def plan_of(request: Request) -> Plan:
     laws, timeline, queue = fitted_laws(request, patience=True), request.timeline, request.queue
     service, patience = _clocks(list(laws.service)), _clocks(laws.patience)
     processes = {id(process): process for process in laws.arrivals}
-    arrivals = {key: arrival_shape_of(process) for key, process in processes.items()}
+    arrivals = {key: arrival_shape_of(process, laws.arrivals_restart) for key, process in processes.items()}
     approximate = queue.waiting_room != 0 or queue.shift_end == "preemptive"
     approximate &= any(shape.phases > 1 for shape, _ in patience)
     return Plan(

@@ -88,19 +88,19 @@ MEMORYLESS = Shape(PhaseType([1.0], [[-1.0]]))
 
 
 class ArrivalShape:
-    """Markovian arrivals at rate 1."""
+    """Markovian arrivals at rate 1. Those that `restart` begin afresh when they take over from another shape."""
 
-    def __init__(self, process: MarkovArrivals) -> None:
-        self.process = process
+    def __init__(self, process: MarkovArrivals, restart: bool) -> None:
+        self.process, self.restart = process, restart
         self.phases = len(process.d0)
         self.quiet, self.arriving = np.array(process.d0, order="C"), np.array(process.d1, order="C")
         self.rates: Floats = self.arriving.sum(axis=1)
         self.top_rate = float(-np.diag(process.d0).min())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return arrival_shape_of, (self.process,)
+        return arrival_shape_of, (self.process, self.restart)
 
 
 @lru_cache(maxsize=64)
-def arrival_shape_of(process: MarkovArrivals) -> ArrivalShape:
-    return ArrivalShape(process)
+def arrival_shape_of(process: MarkovArrivals, restart: bool) -> ArrivalShape:
+    return ArrivalShape(process, restart)

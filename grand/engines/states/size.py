@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from grand.engines.counts import how_many
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import Regime
@@ -23,7 +25,7 @@ class Forecast(NamedTuple):
 
 def forecast(plan: Plan, heads: float = 0.0) -> list[Forecast]:
     """Follow the mean and variance of the number present, as a fluid with Gaussian noise."""
-    variance, epochs = 0.0, []
+    variance, epochs, tail = 0.0, [], _periodic_tail(plan)
     lengths = (plan.edges[1:] - plan.edges[:-1]).tolist()
     for _ in range(2 if plan.periodic else 1):
         epochs = []
@@ -34,18 +36,38 @@ def forecast(plan: Plan, heads: float = 0.0) -> list[Forecast]:
             heads, variance = _moments_after(heads, variance, rate, regime, length)
             heads = min(heads, regime.servers + plan.room)
             spread = _DEVIATIONS * math.sqrt(variance) + (10 if rate else 0)
-            low, high = max(min(before, heads) - spread, 0.0), min(max(before, heads) + spread, 1e15)
+            low, high = (
+                max(min(before, heads) - spread, 0.0),
+                min(max(before, heads) + max(spread, tail), 1e15),
+            )
             top = min(max(int(high) - regime.servers, 0), plan.room)
             cells = _cells_up_to(regime, min(int(high), regime.servers + top)) - _cells_up_to(
                 regime, int(low) - 1
             )
-            moving = (2 * spread + 1) / max(high - low, 2 * spread + 1)
+            width = spread + max(spread, tail) + 1
+            moving = width / max(high - low, width)
             busy = min(high, regime.servers) * regime.service.top_rate * regime.service_speed
             events = rate * arrivals.top_rate + busy + top * regime.patience.top_rate * regime.patience_speed
             epochs.append(
                 Forecast(top, min(max(cells, 1), 10**30) * moving * arrivals.phases, events * length)
             )
     return epochs
+
+
+def _periodic_tail(plan: Plan) -> float:
+    """How far a queue near its capacity wanders over many cycles."""
+    lengths, regimes = np.diff(plan.edges), plan.regimes
+    demand = float(lengths @ plan.arrival_rates)
+    if not plan.periodic or demand == 0:
+        return 0.0
+    servers = np.array([regime.servers for regime in regimes])
+    capacity = lengths @ (servers * [regime.service_speed for regime in regimes])
+    capacity += np.maximum(np.roll(servers, 1) - servers, 0).sum()
+    impatience = float(lengths @ [regime.patience_speed for regime in regimes])
+    geometric = _DEVIATIONS**2 / 2 / math.log(capacity / demand) if capacity > demand else math.inf
+    tail = min(geometric, _DEVIATIONS * math.sqrt(demand / impatience) if impatience else math.inf)
+    # What a cycle can clear is in the forecast already.
+    return max(tail - max(capacity - demand, 0) - 3 * impatience * tail, 0.0) if tail < math.inf else 0.0
 
 
 def _cells_up_to(regime: Regime, heads: int) -> int:
