@@ -102,5 +102,5 @@ class ArrivalShape:
 
 
 @lru_cache(maxsize=64)
-def arrival_shape_of(process: MarkovArrivals, restart: bool) -> ArrivalShape:
+def arrival_shape_of(process: MarkovArrivals, restart: bool = False) -> ArrivalShape:
     return ArrivalShape(process, restart)
