@@ -19,7 +19,7 @@ from grand.cli.results import each_day
 from grand.files.days import Day, join_days
 from grand.model.profile import Profile
 from grand.model.request import Progress
-from grand.planning.plans import Plan, Roster, Staffing
+from grand.planning.plans import Plan, Roster, Staffing, verdict_on
 from grand.planning.remarks import ShortfallWarning
 
 Planned = TypeVar("Planned", Plan, Roster)
@@ -48,7 +48,7 @@ def emit_plan(plan: Plan | Roster, loaded: Loaded, out: OutputOptions, *inputs: 
     if plan.shortfalls:
         first = plan.shortfalls[0]
         where = "" if first.row is None else f" The first is at {loaded.clock.label(first.start)}."
-        say(f"Warning: This is a best effort, with the {plan._outcome()}.{where} {first.reason}")
+        say(f"Warning: This is a best effort, with the {verdict_on(plan)}.{where} {first.reason}")
 
 
 def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:

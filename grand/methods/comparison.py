@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import html
 import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from grand.model import display
 from grand.model.errors import UnsupportedError
 from grand.model.result import MEASURES, Result
 
@@ -74,6 +74,9 @@ class Comparison:
     def _headline(self) -> str:
         return f"Weighted relative errors against {self.reference}"
 
+    def _not_run(self) -> list[str]:
+        return [f"Not run, {method}: {reason}" for method, reason in self.reasons.items()]
+
     def __repr__(self) -> str:
         measures = [name for name in BRIEF if name in self._measures()]
         width = max(map(len, ["method", *self.results]))
@@ -87,25 +90,16 @@ class Comparison:
                 f"{self.seconds[method]:.3g}",
             ]
             lines.append(f"  {method:<{width}}" + "".join(f"{cell:>15}" for cell in cells))
-        lines += [f"Not run, {method}: {reason}" for method, reason in self.reasons.items()]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return display.as_text([*lines, *self._not_run()], self.notes)
 
     def _repr_html_(self) -> str:
         frame = self.to_frame().loc[list(self.results)].drop(columns="reason")
         formats = {"seconds": "{:.3g}".format, **dict.fromkeys(self._measures(), _percent)}
-        lines = [*(f"Not run, {method}: {reason}" for method, reason in self.reasons.items()), *self.notes]
-        items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
         table = frame.to_html(formatters=formats, na_rep="")
-        return f"<div><p><b>{self._headline()}</b></p>{table}<ul>{items}</ul></div>"
+        return display.as_html(self._headline(), table, [*self._not_run(), *self.notes])
 
 
 def _percent(error: float) -> str:
-    return (
-        ""
-        if math.isnan(error)
-        else "unbounded"
-        if math.isinf(error)
-        else f"{error:.2%}"
-        if error < 100
-        else f"{error:.0e}"
-    )
+    if not math.isfinite(error):
+        return "" if math.isnan(error) else "unbounded"
+    return f"{error:.2%}" if error < 100 else f"{error:.0e}"

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import inspect
+from collections.abc import Mapping
+from typing import Any
 
 from grand.model import checks
 from grand.model.errors import InputError, UnsupportedError
@@ -89,9 +92,21 @@ def solve(
     return run(method, request)
 
 
-def run(method: str, request: Request) -> Result:
+def check_solve_options(options: Mapping[str, Any]) -> None:
+    """Refuse an unknown option or method at once, for a caller who will pass them to `solve` later."""
+    known = list(inspect.signature(solve).parameters)[1:]
+    for name in options.keys() - set(known):
+        raise InputError(f"solve has no option {name!r}. Its options are {', '.join(known)}.")
+    _check_method(options.get("method", "auto"))
+
+
+def _check_method(method: object) -> None:
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(METHODS)}.")
+
+
+def run(method: str, request: Request) -> Result:
+    _check_method(method)
     if request.cycle_tol is not None and not request.periodic:
         raise InputError("cycle_tol is for a periodic run. Drop it, or give periodic=True.")
     if request.cycle_tol is not None and method != "grand":

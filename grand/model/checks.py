@@ -1,8 +1,10 @@
 """Checks on the numbers that users pass in."""
 
+import datetime
 import math
 import numbers
 import reprlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,29 @@ from grand.model.errors import InputError
 
 Floats = NDArray[np.float64]
 
+_CLOCK_TYPES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date, datetime.time)
+
 
 def shown(value: object) -> str:
     """A value as a message quotes it: short, and without numpy's wrapping."""
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def refuse_disguised(given: Any, name: str) -> None:
+    """Refuse what numpy would quietly turn into wrong numbers: clock times as their ticks, and masked entries."""
+    if isinstance(given, _CLOCK_TYPES) or getattr(getattr(given, "dtype", None), "kind", "") in ("m", "M"):
+        raise InputError(
+            f"{name} is given as dates or durations. Give plain numbers in the queue's own time unit: "
+            "for minutes, divide a duration by datetime.timedelta(minutes=1)."
+        )
+    if isinstance(given, np.ma.MaskedArray) and given.mask.any():
+        raise InputError(f"{name} has masked entries. Fill them in or drop them.")
+
+
 def finite(value: object, name: str) -> float:
     if type(value) is float and math.isfinite(value):  # The usual case, which long profiles repeat.
         return value
+    refuse_disguised(value, name)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -60,13 +76,24 @@ def count(value: object, name: str, least: int = 0) -> int:
     return int(number)
 
 
+def floats(values: Any, name: str, kind: str = "a number or an array of numbers") -> Floats:
+    """`values` as an array of any shape, which may share their memory. `kind` is what the message asks for."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
+    refuse_disguised(values, name)
+    try:
+        array = np.asarray(list(values) if isinstance(values, Iterator) else values)
+        if array.dtype.kind not in "mMc" and values is not None:
+            return array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} is {shown(values)}. Give {kind}.")
+
+
 def frozen_array(values: Any, name: str, ndim: int) -> Floats:
     """A read-only copy of `values`, which must be finite, not empty and have `ndim` axes."""
     kind = "a flat list of numbers" if ndim == 1 else "a square matrix of numbers"
-    try:
-        array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} is {shown(values)}. Give {kind}.") from None
+    array = floats(values, name, kind).copy()
     if array.ndim != ndim or array.size == 0 or len(set(array.shape)) != 1:
         raise InputError(f"{name} has shape {array.shape}. Give {kind}, not empty.")
     refuse_entries(array, ~np.isfinite(array), name, "Give finite numbers.")

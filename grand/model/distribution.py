@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grand.model import checks
 from grand.model.checks import Floats
 
 if TYPE_CHECKING:
@@ -47,24 +48,27 @@ class Distribution(ComparedByValue, ABC):
     mean: float
     scv: float
 
-    @abstractmethod
     def moment(self, order: int) -> float:
-        """E[X ** order]."""
+        """E[X ** order], for a whole order of 0 or more."""
+        return self._moment(checks.count(order, "order"))
 
     def sf(self, x: ArrayLike) -> Floats:
         """P(X > x), elementwise."""
-        points = np.asarray(x, dtype=np.float64)
+        points = checks.floats(x, "x")
         with np.errstate(divide="ignore", over="ignore"):
             return np.where(points < 0, 1.0, self._sf(np.maximum(points, 0.0)))[()]
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         """E[min(X, x)], the integral of `sf` from 0 to a finite x, elementwise."""
         with np.errstate(divide="ignore", over="ignore"):
-            return np.asarray(self._limited_mean(np.maximum(np.asarray(x, dtype=np.float64), 0.0)))[()]
+            return np.asarray(self._limited_mean(np.maximum(checks.floats(x, "x"), 0.0)))[()]
 
     def phase_type(self) -> PhaseType | None:
         """The same law in phase-type form, or None if it has none."""
         return None
+
+    @abstractmethod
+    def _moment(self, order: int) -> float: ...
 
     @abstractmethod
     def _sf(self, x: Floats) -> Floats: ...

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,7 +40,7 @@ class _ByMeanAndScv(Distribution):
 class Lognormal(_ByMeanAndScv):
     """The lognormal law with the given `mean` and `scv` (of the time itself, not of its logarithm)."""
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self.mean**order * (1 + self.scv) ** (order * (order - 1) / 2)
 
     @property
@@ -63,7 +64,7 @@ class Lognormal(_ByMeanAndScv):
 class Gamma(_ByMeanAndScv):
     """The gamma law with the given `mean` and `scv`. Its shape is 1 / scv."""
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self.mean**order * math.prod(1 + i * self.scv for i in range(order))
 
     def phase_type(self) -> PhaseType | None:
@@ -96,7 +97,7 @@ class Weibull(_ByMeanAndScv):
     def _scale(self) -> float:
         return self.mean * math.exp(-math.lgamma(1 + 1 / self._shape))
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self._scale**order * math.gamma(1 + order / self._shape)
 
     def phase_type(self) -> PhaseType | None:
@@ -125,7 +126,7 @@ class Uniform(Distribution):
             raise InputError(f"Uniform high is {high:g} and low is {low:g}. Give a high above low.")
         self._set(low=low, high=high, mean=(low + high) / 2, scv=((high - low) / (high + low)) ** 2 / 3)
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return sum(self.low**i * self.high ** (order - i) for i in range(order + 1)) / (order + 1)
 
     def _sf(self, x: Floats) -> Floats:
@@ -146,7 +147,7 @@ class Deterministic(Distribution):
         value = checks.positive(self.value, "Deterministic value")
         self._set(value=value, mean=value, scv=0.0)
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self.value**order
 
     def _sf(self, x: Floats) -> Floats:
@@ -207,7 +208,7 @@ class Empirical(Distribution):
         censored = "" if self.censored is None else f", {self.censored.sum():,} censored"
         return f"Empirical({len(self.samples):,} samples{censored})"
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         if self._levels[-1] > 0 and order > 0:
             return math.inf
         return float(-np.diff(self._levels, prepend=1.0) @ self._times**order) if order else 1.0
@@ -261,7 +262,7 @@ class ScipyLaw(Distribution):
         ]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         value = float(self.frozen.moment(order))
         return value if value > 0 else math.inf
 
@@ -305,7 +306,8 @@ def as_distribution(value: object, name: str) -> Distribution:
         return value
     if hasattr(getattr(value, "dist", None), "pdf"):
         return ScipyLaw(value)
-    if isinstance(value, int | float | np.number | np.ndarray):
+    checks.refuse_disguised(value, name)
+    if isinstance(value, numbers.Real | np.ndarray):
         return Exponential(checks.positive(value, name))
     raise InputError(
         f"{name} is {checks.shown(value)}. Give a number (an exponential mean), a distribution such as "

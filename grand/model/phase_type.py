@@ -100,7 +100,7 @@ class PhaseType(Distribution):
     def _time_in_phases(self) -> Floats:
         return np.maximum(np.linalg.solve(-self.generator.T, self.initial), 0.0)
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         vector = np.ones(len(self.initial))
         for power in range(1, order + 1):
             vector = power * np.linalg.solve(-self.generator, vector)
@@ -152,7 +152,7 @@ class _PhaseTypeFamily(Distribution):
     def phase_type(self) -> PhaseType:
         return self._form
 
-    def moment(self, order: int) -> float:
+    def _moment(self, order: int) -> float:
         return self._form.moment(order)
 
     def _sf(self, x: Floats) -> Floats:

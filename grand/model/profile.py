@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -51,6 +51,9 @@ class Profile(Generic[Value]):
 
 
 def _as_tuple(items: Iterable[Any], name: str) -> tuple[Any, ...]:
+    checks.refuse_disguised(items, f"Profile {name}")
+    if isinstance(items, Mapping | set | frozenset):
+        raise InputError(f"Profile {name} is {checks.shown(items)}. Give a list, in the order of time.")
     try:
         return tuple(items)
     except TypeError:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +91,9 @@ class Queue:
             return Profile(
                 given.starts, (check(v, f"{name}.values[{i}]") for i, v in enumerate(given.values))
             )
+        checks.refuse_disguised(given, name)
+        if isinstance(given, Iterator):
+            given = list(given)
         is_array = hasattr(given, "__array__") and np.ndim(given) > 0
         if is_array or (isinstance(given, Sequence) and not isinstance(given, str | bytes)):
             values = np.asarray(given).tolist() if is_array else given
@@ -97,6 +101,11 @@ class Queue:
                 raise InputError(f"{name} is empty. Give at least one value.")
             self._check_fits(name, len(values), 0.0)
             return tuple(check(value, f"{name}[{i}]") for i, value in enumerate(values))
+        if isinstance(given, Mapping) or inspect.isfunction(given):
+            raise InputError(
+                f"{name} is {checks.shown(given)}. Give one value, a list spread evenly over the horizon, "
+                "or grand.Profile(starts, values)."
+            )
         return check(given, name)
 
     def _check_fits(self, name: str, size: int, last_start: float) -> None:

@@ -48,7 +48,7 @@ class Request:
     def edges(self) -> Floats:
         """Report row i is `[edges[i], edges[i + 1])`. The last may be short."""
         rows = math.ceil(self.horizon / self.report_every - 1e-9)
-        return merge_times(self.horizon, np.arange(rows) * self.report_every)
+        return merge_times(self.horizon, np.arange(rows, dtype=np.float64) * self.report_every)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from grand.model import checks
+from grand.model import checks, display
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.queue import Queue
@@ -107,9 +106,11 @@ class Result:
 
     def virtual_wait_sf(self, x: ArrayLike) -> Floats:
         """P(V > x) at the start of each row: shape (rows,) for one x, and (rows, n) for n of them."""
-        if np.ndim(x) > 0:
-            return np.stack([self.virtual_wait_sf(one) for one in np.asarray(x)], axis=1)
-        wait = checks.non_negative(x, "x")
+        waits = checks.floats(x, "x")
+        tails = [self._tail_at(checks.non_negative(wait, "x")) for wait in waits.flat]
+        return np.transpose(tails).reshape(len(self.time), *waits.shape)
+
+    def _tail_at(self, wait: float) -> Floats:
         if self._wait_tail is None:
             raise UnsupportedError(
                 f"Method {self.method!r} gives no waiting-time distribution. Use method='auto'."
@@ -136,12 +137,10 @@ class Result:
         return f"Result by {self.method}: {rows}, {kind}, within {self.within:g}, {error}"
 
     def __repr__(self) -> str:
-        lines = [f"  {name:<37}{value:.6g}" for name, value in self.summary.items()]
-        return "\n".join([self._headline(), *lines, *(f"Note: {note}" for note in self.notes)])
+        return display.as_text([self._headline(), *display.value_lines(self.summary)], self.notes)
 
     def _repr_html_(self) -> str:
         frame = self.to_frame().set_index("time").astype(float)
         frame.loc["all"] = dict(self.summary)
         table = frame.to_html(max_rows=20, na_rep="", float_format="{:.4g}".format)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<div><p><b>{html.escape(self._headline())}</b></p>{table}<ul>{notes}</ul></div>"
+        return display.as_html(self._headline(), table, self.notes)

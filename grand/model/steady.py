@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grand.model import checks
+from grand.model import checks, display
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
 from grand.model.queue import Queue
@@ -82,20 +81,18 @@ class Steady:
                 f"Method {self.method!r} gives no waiting-time distribution for this queue. "
                 "Use method='erlang' for an approximate one, or grand.simulate."
             )
-        tails = [self._wait_tail(checks.non_negative(wait, "x")) for wait in np.ravel(x)]
-        return np.clip(np.array(tails, dtype=np.float64).reshape(np.shape(x)), 0.0, 1.0)[()]
+        waits = checks.floats(x, "x")
+        tails = [self._wait_tail(checks.non_negative(wait, "x")) for wait in waits.flat]
+        return np.clip(np.array(tails, dtype=np.float64).reshape(waits.shape), 0.0, 1.0)[()]
 
     def _headline(self) -> str:
         return f"Steady state by {self.method}: {self.formula}, within {self.within:g}"
 
     def __repr__(self) -> str:
-        lines = [f"  {name:<37}{value:.6g}" for name, value in {**self.summary, **self.details}.items()]
-        return "\n".join([self._headline(), *lines, *(f"Note: {note}" for note in self.notes)])
+        lines = display.value_lines({**self.summary, **self.details})
+        return display.as_text([self._headline(), *lines], self.notes)
 
     def _repr_html_(self) -> str:
         values = {**self.summary, **self.details}
         rows = "".join(f"<tr><th>{name}</th><td>{value:.6g}</td></tr>" for name, value in values.items())
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return (
-            f"<div><p><b>{html.escape(self._headline())}</b></p><table>{rows}</table><ul>{notes}</ul></div>"
-        )
+        return display.as_html(self._headline(), f"<table>{rows}</table>", self.notes)

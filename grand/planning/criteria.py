@@ -14,6 +14,8 @@ from grand.model.result import Result
 from grand.model.timeline import Timeline, step_at, timeline_of
 from grand.planning.target import Target, limits_of
 
+# The limits that depend on `within`.
+TIMED_MEASURES = ("service_level", "p_late")
 # The instants in an interval at which p_delay and p_late are judged.
 INSTANTS = 10
 # The use of a limit on the mean wait by those who are never served. Finite, so that it can be subtracted.
@@ -54,11 +56,13 @@ class Criterion(NamedTuple):
 
 def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
     """The limits of all targets. Those that do not depend on `within` take the first that matters."""
-    timed = ("service_level", "p_late")
-    first = next((t.within for t in targets if limits_of(t).keys() & timed), targets[0].within)
+    first = next((t.within for t in targets if limits_of(t).keys() & TIMED_MEASURES), targets[0].within)
     return [
         Criterion(
-            name, 1 - limit if name == "service_level" else limit, t.within if name in timed else first, t.per
+            name,
+            1 - limit if name == "service_level" else limit,
+            t.within if name in TIMED_MEASURES else first,
+            t.per,
         )
         for t in targets
         for name, limit in limits_of(t).items()

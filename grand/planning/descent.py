@@ -114,9 +114,8 @@ class Descent:
 
         judge, size = self._judge, len(allowed) // 2
         windows = -(-size // _WINDOW) if np.isfinite(judge.limits[:, :-1]).any() else 1
-        self._windows_drawn += (
-            1  # The cuts between them move each time, so that no trade stays hidden by one.
-        )
+        # The cuts between them move each time, so that no trade stays hidden by one.
+        self._windows_drawn += 1
         order = np.roll(np.arange(size), self._windows_drawn * (_WINDOW // 3 + 1))
         chosen, costs = np.zeros(2 * size, dtype=np.int64), np.append(-judge.lengths, judge.lengths)
         for slots in np.array_split(order, windows):

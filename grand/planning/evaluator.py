@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,7 @@ from grand.engines.ctmc.resolver import Resolver
 from grand.engines.stability import require_stable
 from grand.methods.auto import explained
 from grand.methods.auto_choice import Choice, Chooser
-from grand.methods.solve import run
+from grand.methods.solve import check_solve_options, run
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnstableError
@@ -77,11 +76,9 @@ class Evaluator:
     def __init__(self, queue: Queue, interval: ArrayLike, **options: Any) -> None:
         if not isinstance(queue, Queue) or queue.horizon is None:
             raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue that has a horizon.")
-        known = ["method", *list(inspect.signature(make_request).parameters)[1:]]
-        for name in options.keys() - set(known):
-            raise InputError(f"There is no option {name!r}. The options are {', '.join(known)}.")
-        if np.ndim(interval):
-            self.starts = checks.frozen_array(interval, "interval", 1)
+        check_solve_options(options)
+        if (starts := checks.floats(interval, "interval")).ndim:
+            self.starts = checks.frozen_array(starts, "interval", 1)
         else:
             self.starts = _even_starts(queue.horizon, checks.positive(interval, "interval"))
             if options.get("report_every") is None:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.methods.auto_choice import Choice, Chooser
+from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnstableError
@@ -19,10 +20,9 @@ from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS, Request, make_request
 from grand.model.result import Result
 from grand.model.timeline import step_at
-from grand.planning.criteria import INSTANTS, NEVER, criteria_of, uses_of
+from grand.planning.criteria import INSTANTS, NEVER, TIMED_MEASURES, criteria_of, uses_of
 from grand.planning.evaluator import Evaluator
 from grand.planning.plans import Counts, Shortfall, Staffing
-from grand.planning.sweeps import check_solve_options
 from grand.planning.target import Target
 
 MAX_INTERVALS = 20_000
@@ -150,7 +150,7 @@ class Judge:
 
     @property
     def _within(self) -> float:
-        timed = (c.within for c in self.criteria if c.measure in ("service_level", "p_late"))
+        timed = (c.within for c in self.criteria if c.measure in TIMED_MEASURES)
         return next(timed, self.criteria[0].within)
 
     def _read(self, servers: Counts) -> Reading:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from grand.model import display
 from grand.model.checks import Floats
 from grand.model.result import Result
 from grand.planning.shifts import Shift
@@ -66,14 +67,16 @@ class Staffing:
         rows = [shortfall.row for shortfall in self.shortfalls if shortfall.row is not None]
         return np.isin(np.arange(len(self.result.time)), rows)
 
-    def _outcome(self) -> str:
-        missed = int(self.missed.sum())
-        places = [f"in {missed:,} of {len(self.result.time):,} intervals"] * bool(missed)
-        places += ["over the horizon"] * any(shortfall.row is None for shortfall in self.shortfalls)
-        return f"target missed {' and '.join(places)}" if places else "target met"
-
     def __repr__(self) -> str:
-        return f"Staffing: cost {self.cost:,.6g}, {self._outcome()}"
+        return f"Staffing: cost {self.cost:,.6g}, {verdict_on(self)}"
+
+
+def verdict_on(plan: Staffing) -> str:
+    """Whether the target is met, and if not where, as a phrase."""
+    missed = int(plan.missed.sum())
+    places = [f"in {missed:,} of {len(plan.result.time):,} intervals"] * bool(missed)
+    places += ["over the horizon"] * any(shortfall.row is None for shortfall in plan.shortfalls)
+    return f"target missed {' and '.join(places)}" if places else "target met"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -119,12 +122,14 @@ class Plan(Staffing):
 
     def __repr__(self) -> str:
         lines = [
-            f"Plan: server time {self.server_time:,.6g}, {self._outcome()}",
+            f"Plan: server time {self.server_time:,.6g}, {verdict_on(self)}",
             f"  servers {np.array2string(self.servers, threshold=100, prefix=' ' * 10)}",
         ]
         if self.erlang_c:
-            lines += [f"  Erlang C: server time {self.erlang_c.server_time:,.6g}, {self.erlang_c._outcome()}"]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+            lines += [
+                f"  Erlang C: server time {self.erlang_c.server_time:,.6g}, {verdict_on(self.erlang_c)}"
+            ]
+        return display.as_text(lines, self.notes)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -170,12 +175,12 @@ class Roster(Staffing):
         return importlib.import_module("grand.report.plots").plot_roster(self, **options)
 
     def __repr__(self) -> str:
-        lines = [f"Roster: cost {self.cost:,.6g}, lower bound {self.lower_bound:,.6g}, {self._outcome()}"]
+        lines = [f"Roster: cost {self.cost:,.6g}, lower bound {self.lower_bound:,.6g}, {verdict_on(self)}"]
         lines += [
             f"  {count:>4} x {shift.name!r} from {shift.start:g}"
             for shift, count in zip(self.shifts, self.counts, strict=True)
             if count
         ]
         if self.erlang_c:
-            lines += [f"  Covering Erlang C: cost {self.erlang_c.cost:,.6g}, {self.erlang_c._outcome()}"]
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+            lines += [f"  Covering Erlang C: cost {self.erlang_c.cost:,.6g}, {verdict_on(self.erlang_c)}"]
+        return display.as_text(lines, self.notes)

@@ -9,7 +9,7 @@ import numpy as np
 
 from grand.planning.formulas import Formula
 from grand.planning.judge import Judge
-from grand.planning.plans import Staffing
+from grand.planning.plans import Staffing, verdict_on
 
 # Work off duty is worth a note from this share of all work.
 _NOTABLE_OVERTIME = 0.02
@@ -23,7 +23,7 @@ def warn_if_short(plan: Staffing) -> None:
     if plan.shortfalls:
         first = plan.shortfalls[0]
         warnings.warn(
-            f"This is a best effort, with the {plan._outcome()}: see `shortfalls`. From {first.start:g} to "
+            f"This is a best effort, with the {verdict_on(plan)}: see `shortfalls`. From {first.start:g} to "
             f"{first.end:g}, {first.measure} is {first.value:.4g} against {first.limit:g}. {first.reason}",
             ShortfallWarning,
             stacklevel=3,

@@ -83,6 +83,8 @@ class Shift:
         [22.0, 46.0, 118.0]
         """
         day_length = checks.positive(day_length, "day_length")
+        if not isinstance(days, Iterable):
+            raise InputError(f"days is {checks.shown(days)}. Give a list of days, such as range(5).")
         starts = [self.start + checks.count(day, "A day") * day_length for day in days]
         return [dataclasses.replace(self, start=start) for start in starts]
 

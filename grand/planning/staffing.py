@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -101,10 +101,11 @@ def _checked_bounds(least: Any, most: Any, intervals: int) -> tuple[Floats, Floa
 
 def _per_interval(given: Any, name: str, intervals: int, unset: float) -> Floats:
     def checked(value: Any, place: str) -> float:
-        is_unset = value is None or (isinstance(value, float) and value == unset)
+        is_unset = value is None or (isinstance(value, float | np.floating) and value == unset)
         return unset if is_unset else checks.count(value, place)
 
-    values = np.array(given, dtype=object)
+    checks.refuse_disguised(given, name)
+    values = np.array(list(given) if isinstance(given, Iterator) else given, dtype=object)
     if values.ndim == 0:
         return np.full(intervals, checked(given, name), dtype=np.float64)
     if len(values) != intervals:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import inspect
 import os
 import sys
 import time
@@ -13,7 +12,7 @@ from concurrent.futures import BrokenExecutor, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from grand.methods.solve import METHODS, solve
+from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.errors import GrandError, InputError
 from grand.model.queue import Queue
@@ -94,15 +93,6 @@ def outcomes_of(
             found[index] = outcome
             report(len(found) / len(queues))
     return [found[index] for index in range(len(queues))]
-
-
-def check_solve_options(options: Mapping[str, Any]) -> None:
-    """Refuse at once what would fail for every queue."""
-    known = list(inspect.signature(solve).parameters)[1:]
-    for name in options.keys() - set(known):
-        raise InputError(f"solve has no option {name!r}. Its options are {', '.join(known)}.")
-    if not isinstance(method := options.get("method", "auto"), str) or method not in METHODS:
-        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(METHODS)}.")
 
 
 def _checked_queues(queues: object) -> list[Queue]:

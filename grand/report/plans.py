@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from grand.files.clock import Clock
 from grand.files.result_table import MEASURES
 from grand.files.table import Column, Figure, time_column
-from grand.planning.plans import Plan, Roster, Staffing
+from grand.planning.plans import Plan, Roster, Staffing, verdict_on
 from grand.report import words
 from grand.report.axis import Axis
 from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
@@ -67,11 +67,11 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
         )
         findings.append(
             f"Staffing by Erlang C would take {_time_text(rival.server_time, clock)}{price}, "
-            f"with the {rival._outcome()}."
+            f"with the {verdict_on(rival)}."
         )
     return dataclasses.replace(
         base,
-        alerts=[f"This is a best effort, with the {plan._outcome()}."] * bool(plan.shortfalls),
+        alerts=[f"This is a best effort, with the {verdict_on(plan)}."] * bool(plan.shortfalls),
         figures=[
             Figure("hours", "Agent time" if clock is None else "Agent hours", "number", hours),
             *base.figures,
