@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -29,11 +29,11 @@ _INDEX = ir.IntType(32)
 
 class _LanesType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="FrontierLanes")  # type: ignore[no-untyped-call]
+        super().__init__(name="FrontierLanes")
 
 
 _lanes = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesType)(lambda manager, kind: cast(Any, models.PrimitiveModel)(manager, kind, _VECTOR))
 
 
 def _compiled_as(
@@ -54,11 +54,11 @@ def _compiled_as(
         return context.get_dummy_value() if result is types.none else made
 
     # numba reads the number of arguments from the typer's signature.
-    typers = [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)]
+    typers: list[Any] = [lambda a: typer(a), lambda a, b: typer(a, b), lambda a, b, c: typer(a, b, c)]
 
     def register(function: _Function) -> _Function:
-        type_callable(function)(lambda context: typers[len(arguments) - 1])
-        lower_builtin(function, *arguments)(lower)
+        cast(Any, type_callable)(function)(lambda context: typers[len(arguments) - 1])
+        cast(Any, lower_builtin)(function, *arguments)(lower)
         return function
 
     return register

@@ -22,7 +22,7 @@ _OPTIONS: dict[str, Any] = {
 
 def part(function: _Function) -> _Function:
     """A function that only compiled code calls. It is cached inside its caller."""
-    compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
     if hasattr(compiled, "get_call_template"):
         # Left alone, numba compiles a copy for each constant that is passed.
         template, plain = compiled.get_call_template, cast(Any, types.unliteral)

@@ -120,6 +120,14 @@ def test_a_slow_queue_reaches_its_steady_state(horizon, load):
     assert result.mean_wait[0] == pytest.approx(load / (1 - load), rel=2 * result.error)
 
 
+def test_with_no_servers_the_queue_is_all_who_have_not_given_up():
+    queue = grand.Queue(horizon=5, arrival_rate=3, servers=0, service=1, patience=grand.Weibull(2, 2))
+    result = frontier(queue, periodic=True)
+    assert [result.mean_queue[0], result.var_queue[0], result.p_abandon[0]] == pytest.approx(
+        [6, 6, 1], rel=1e-4
+    )
+
+
 def test_published_cases():
     busy = grand.Queue(horizon=30, arrival_rate=428 / 30, servers=60, service=258 / 60)
     assert frontier(busy, within=1 / 3, tol=1e-6).summary["service_level"] == pytest.approx(

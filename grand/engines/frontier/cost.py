@@ -82,7 +82,8 @@ def estimated_effort(
         steps = np.ceil(timeline.lengths / periods * rate / 5.8 * max(level / 3, 1.0) ** 0.75) * (top > 0)
         stage = mixes * arrival_phases * (levels + per_cell * cells + 32) * max(service_phases / 2, 1.0)
         effort += float(periods @ (10 * steps * stage + 100 * (cells + 8)))
-    return effort * _laps(request, outline)
+    # The scan has no hand-written form for three or more arrival phases.
+    return effort * _laps(request, outline) * (1 if arrival_phases <= 2 else 3)
 
 
 def levels_from(request: Request, outline: Outline) -> tuple[int, ...]:

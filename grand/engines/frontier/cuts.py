@@ -11,10 +11,10 @@ from grand.model.request import Request
 from grand.model.timeline import merge_times
 
 # A jump of the patience curve counts for every row if it is this large, and for `initial` customers if it is
-# among so many of the largest. Each jump that is left leaves an error in proportion to its size, or its square.
+# over the smaller size. The error that a jump leaves grows with its size.
 _LARGE_JUMP = 0.25
 _MOST_LARGE_JUMPS = 4
-_MOST_INITIAL_JUMPS = 300
+_SMALL_JUMP = 0.005
 
 
 def cuts_of(request: Request, patience: Floats) -> Floats:
@@ -53,4 +53,4 @@ def _largest_jumps(law: Distribution | None) -> Floats:
     if not isinstance(law, Empirical):
         return np.zeros((0, 2))
     sizes = -np.diff(law._levels, prepend=1.0)
-    return np.column_stack([law._times / law._time_scale, sizes])[np.argsort(-sizes)[:_MOST_INITIAL_JUMPS]]
+    return np.column_stack([law._times / law._time_scale, sizes])[sizes > _SMALL_JUMP]

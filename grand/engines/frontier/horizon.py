@@ -62,11 +62,27 @@ def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float)
     """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
     plan = runner.plan
     start = first_state(plan)
+    if not runner.segments["servers"].any():
+        return _never_open(runner, start)
     if plan.memory * _WARM_UPS[0] < plan.horizon:
         found, start = _by_warm_up(runner, start, target, rarity, least_warm_up)
         if found is not None:
             return found
     return _by_acceleration(runner, start, target, rarity)
+
+
+def _never_open(runner: Runner, state: State) -> Pass:
+    """With no servers the frontier only falls behind, until the customers whom it waits for have all gone."""
+    plan, laps = runner.plan, 1
+    while not runner.pushed:
+        if laps > 1 and state.cells.shape[1] > _MOST_SEGMENTS / 10:
+            raise TooLargeError(
+                f"With no servers at all, customers are still waiting after {laps - 1:,} cycles. "
+                "Add servers, or solve a finite horizon without periodic."
+            )
+        state, laps = runner.laps(state, laps).state, 2 * laps
+    leg = runner.laps(runner.laps(state, 1).state, 1)
+    return _pass_of(runner, [leg], leg.state, 0.0)
 
 
 def _by_warm_up(

@@ -90,7 +90,7 @@ def _memory(request: Request, service: Floats, patience: Floats) -> float:
         return 0.0
     timeline = request.timeline
     shares = timeline.lengths / request.horizon
-    demand, capacity = timeline.arrival_rate @ shares, (timeline.servers / service) @ shares
+    demand, capacity = float(timeline.arrival_rate @ shares), float((timeline.servers / service) @ shares)
     spread = max(min(max(law.scv for law in timeline.service), 100.0), 1.0)
 
     def queueing(rate: float) -> float:
@@ -101,6 +101,6 @@ def _memory(request: Request, service: Floats, patience: Floats) -> float:
     if np.isfinite(patience).all():
         never = max(once_each(share_who_stay, timeline.patience))
         staying = queueing(never * demand) if never * demand > 0 else 0.0
-        waiting = min(waiting, 1 / ((1 / patience) @ shares) + staying)
+        waiting = min(waiting, 1 / float((1 / patience) @ shares) + staying)
     # Staff who leave in mid-service add capacity, so a stable queue may look overloaded here.
     return float(spread / ((1 / service) @ shares) + (waiting if waiting < math.inf else request.horizon))

@@ -74,7 +74,8 @@ class Runner:
         return Leg(leg.state.earlier_by(laps * plan.horizon, laps * plan.ticks), leg.tallies, leg.log)
 
     def _through(self, state: State, segments: Segments, stops: list[int]) -> Leg:
-        plan, logs = self.plan, []
+        plan = self.plan
+        logs: list[Floats] = []
         tallies = np.zeros((len(layout.TALLIES), plan.rows + 1))
         for first, last in itertools.pairwise(stops):
             shapes, start = plan.shapes[first % len(plan.shapes)], segments[first]
