@@ -16,7 +16,7 @@ from grand.model import checks
 from grand.model.arrivals import MarkovArrivals
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.laws import Deterministic
-from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.queue import VARYING, Queue, is_exponential, profile_of
 from grand.model.result import Result
 from grand.model.steady import Steady
 
@@ -99,16 +99,23 @@ def _first_tail(result: Result, wait: float) -> float:
     return float(result.virtual_wait_sf(wait)[0])
 
 
+def _timeless(case: Case) -> Queue:
+    """The queue with no horizon, and one value for each field that repeats it."""
+    return case.queue.replace(
+        horizon=None, **{name: profile_of(case.queue, name).values[0] for name in VARYING}
+    )
+
+
 def _ctmc(case: Case) -> Steady:
     from grand.engines.ctmc.stationary import solve_stationary
 
     exact_here = "ctmc" in exact_solvers(case.queue)
     formula = "the Markov chain, exact for PH/PH/s/r+M" if exact_here else "a Markov chain near to the queue"
-    return steady_of(case, solve_stationary(case.queue, case.within), formula)
+    return steady_of(case, solve_stationary(_timeless(case), case.within), formula)
 
 
 def _by_solver(case: Case) -> Steady:
-    result = solve(case.queue.replace(horizon=None), method=case.method, periodic=True, within=case.within)
+    result = solve(_timeless(case), method=case.method, periodic=True, within=case.within)
     exact_here = result.method in exact_solvers(case.queue) and not isinstance(result, FittedResult)
     return steady_of(
         case, result, "exact for PH/PH/s+G" if exact_here else "a solver's long run; no formula is exact"

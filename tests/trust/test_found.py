@@ -57,3 +57,10 @@ def test_baselines_notice_a_change_of_shape_that_keeps_the_scv():
 
     assert "keep the shape" in notes(grand.Hyperexponential(1, 4), grand.TwoMoment(1, 4, kappa=0.9))
     assert "keep the shape" not in notes(grand.Hyperexponential(1, 4), grand.Hyperexponential(np.pi, 4))
+
+
+def test_a_steady_state_takes_a_value_that_is_repeated_over_a_horizon():
+    queue = grand.Queue(horizon=2, arrival_rate=0.5, servers=[1, 1], service=grand.Erlang(1, 2))
+    for method in ("auto", "frontier"):
+        # Pollaczek and Khinchine.
+        assert math.isclose(grand.steady_state(queue, method=method).mean_queue, 0.375, rel_tol=2e-3)
