@@ -22,7 +22,7 @@ def test_bank_day(benchmark, data, method):
 @pytest.mark.benchmark(group="auto: the bank day with lognormal service and patience")
 @pytest.mark.parametrize("scv", [0.5, 1, 2])
 def test_lognormal_bank_day(benchmark, data, monkeypatch, scv):
-    monkeypatch.setattr("grand.engines.simulation.runner._cores", lambda: 1)
+    monkeypatch.setattr("grand.engines.simulation.runner.usable_cores", lambda: 1)
     queue = bank_day(data, service=grand.Lognormal(4, scv), patience=grand.Lognormal(3, scv))
     grand.simulate(queue, replications=2, seed=0)
     result = benchmark.pedantic(lambda: grand.solve(queue, within=1 / 3), rounds=1)

@@ -88,10 +88,7 @@ def checked_arrays(*, positive: tuple[str, ...] = (), **given: ArrayLike) -> lis
 
 
 def _checked_array(value: ArrayLike, name: str, positive: bool) -> Floats:
-    try:
-        array = np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} is {checks.shown(value)}. Give a number or an array of numbers.") from None
+    array = checks.floats(value, name)
     if array.ndim == 0:
         return np.asarray((checks.positive if positive else checks.non_negative)(value, name))
     fine = ((array > 0) if positive else (array >= 0)) & (array < np.inf)

@@ -4,15 +4,9 @@ import itertools
 from collections.abc import Iterator
 from typing import Annotated
 
-import typer
-
 import grand
-from grand.cli.options import FileOptions, Initial, OutputOptions, ReportEvery
+from grand.cli.options import FileOptions, Initial, OutputOptions, ReportEvery, ServiceLevel, option
 from grand.cli.output import check_output
-
-
-def _option(text: str) -> object:
-    return typer.Option(metavar="N", help=text, rich_help_panel="Simulating", show_default=False)
 
 
 def _seeds_of_days(seed: int) -> Iterator[int]:
@@ -30,15 +24,27 @@ def command(
     out: OutputOptions,
     replications: Annotated[
         int,
-        _option("How many times to simulate the horizon. Four times as many halve the error. Default: 1000."),
+        option(
+            "Simulating",
+            "N",
+            "How many times to simulate the horizon. Four times as many halve the error. Default: 1000.",
+        ),
     ] = 1000,
-    seed: Annotated[int, _option("The same seed gives the same result. Default: 0.")] = 0,
+    seed: Annotated[int, option("Simulating", "N", "The same seed gives the same result. Default: 0.")] = 0,
     warm_up: Annotated[
-        int | None, _option("Cycles to run before a periodic run is recorded. Default: found by trial runs.")
+        int | None,
+        option(
+            "Simulating",
+            "N",
+            "Cycles to run before a periodic run is recorded. Default: found by trial runs.",
+        ),
     ] = None,
-    threads: Annotated[int | None, _option("Threads to use. Default: one for each core.")] = None,
+    threads: Annotated[
+        int | None, option("Simulating", "N", "Threads to use. Default: one for each core.")
+    ] = None,
     report_every: ReportEvery = None,
     initial: Initial = None,
+    service_level: ServiceLevel = None,
 ) -> None:
     """Simulate the customers one by one, and give every measure with its 95% half-width.
 
@@ -50,6 +56,7 @@ def command(
     check_output(out, file.file)
     loaded = load(file)
     row = loaded.duration(report_every, "--report-every")
+    target = loaded.service_level(service_level)
     seeds = _seeds_of_days(seed)
     result = solve_days(
         loaded,
@@ -67,4 +74,4 @@ def command(
         ),
         "Simulating",
     )
-    emit_result(result, loaded, out)
+    emit_result(result, loaded, out, target)

@@ -1,12 +1,10 @@
 """`grand tradeoff`."""
 
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 import grand
 from grand.cli.messages import progress_bar, say
-from grand.cli.options import FileOptions, OutputOptions, ReportEvery
+from grand.cli.options import SOLVING, FileOptions, OutputOptions, ReportEvery, option
 from grand.cli.output import check_output, emit
 from grand.model.errors import InputError
 
@@ -15,24 +13,21 @@ if TYPE_CHECKING:
     from grand.methods.tradeoff import Tradeoff
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Solving", show_default=False)
-
-
 def command(
     file: FileOptions,
     out: OutputOptions,
     deltas: Annotated[
-        str | None, _option("TIMES", "Period lengths, such as `20s,10s,5s`. Default: up to five that suit.")
+        str | None,
+        option(SOLVING, "TIMES", "Period lengths, such as `20s,10s,5s`. Default: up to five that suit."),
     ] = None,
     replications: Annotated[
-        str, _option("COUNTS", "Sizes of the simulations. Default: `100,1000,10000`.")
+        str, option(SOLVING, "COUNTS", "Sizes of the simulations. Default: `100,1000,10000`.")
     ] = "100,1000,10000",
     measure: Annotated[
-        str, _option("NAME", "The measure whose error a .png shows. Default: `mean_queue`.")
+        str, option(SOLVING, "NAME", "The measure whose error a .png shows. Default: `mean_queue`.")
     ] = "mean_queue",
     report_every: ReportEvery = None,
-    seed: Annotated[int, _option("N", "For the simulations. Default: 0.")] = 0,
+    seed: Annotated[int, option(SOLVING, "N", "For the simulations. Default: 0.")] = 0,
 ) -> None:
     """Show error against run time: of the G-RAND method by period length, and of the other methods beside it.
 

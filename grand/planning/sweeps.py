@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import sys
 import time
 import warnings
@@ -12,6 +11,7 @@ from concurrent.futures import BrokenExecutor, Future
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from grand.engines.cores import usable_cores
 from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.errors import GrandError, InputError
@@ -81,7 +81,7 @@ def outcomes_of(
     check_solve_options(options)
     report = _reporter(progress, len(queues))
     if executor is None:
-        processes = _cores() if workers is None else checks.count(workers, "workers", 1)
+        processes = usable_cores() if workers is None else checks.count(workers, "workers", 1)
         stream = Batch(queues, options, processes).outcomes()
     elif workers is None:
         stream = _on_executor(_checked_executor(executor), queues, options)
@@ -103,10 +103,6 @@ def _checked_queues(queues: object) -> list[Queue]:
         if not isinstance(queue, Queue):
             raise InputError(f"queues[{index}] is {checks.shown(queue)}. Give a grand.Queue.")
     return given
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _checked_executor(executor: Any) -> Any:

@@ -4,6 +4,7 @@ Each function is plain numpy when the JIT is off. numba's cache does not notice 
 after editing it, delete the cache.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class _LanesType(types.Type):
 
 
 _LANES = _LanesType()
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 @register_model(_LanesType)
@@ -71,7 +73,7 @@ def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
 
 
-@intrinsic
+@_intrinsic
 def _load(typing: Any, array: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=8)
@@ -79,7 +81,7 @@ def _load(typing: Any, array: Any, at: Any) -> Any:
     return _LANES(array, types.intp), emit
 
 
-@intrinsic
+@_intrinsic
 def _store(typing: Any, array: Any, at: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
@@ -88,7 +90,7 @@ def _store(typing: Any, array: Any, at: Any, value: Any) -> Any:
     return types.none(array, types.intp, _LANES), emit
 
 
-@intrinsic
+@_intrinsic
 def _splat(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], ir.IntType(32)(0))
@@ -97,7 +99,7 @@ def _splat(typing: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@intrinsic
+@_intrinsic
 def _multiply_add(typing: Any, left: Any, right: Any, plus: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "fmuladd", *arguments)
@@ -105,7 +107,7 @@ def _multiply_add(typing: Any, left: Any, right: Any, plus: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), emit
 
 
-@intrinsic
+@_intrinsic
 def _abs_sum(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total = _call(builder, "fabs", arguments[0])

@@ -6,7 +6,7 @@ ends, and zero outside its window of chunks `low:high`.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from grand_kernels.stencil import Stencil
 LOST, COHORT_LOST, DRIFT, STEPS, REACHED = range(5)
 _STEPS_BETWEEN_CHECKS = 64
 # Not plain ints, for each of which numba would compile its callee again.
-_ZERO, _FIRST_TRACK = np.int64(0), np.int64(LANES)
+_ZERO, _FIRST_TRACK = cast(int, np.int64(0)), cast(int, np.int64(LANES))
 
 
 class Cohort(NamedTuple):
@@ -125,7 +125,7 @@ def _multiply(step: _Step, arena: Floats, old: int, new: int, low: int, high: in
         total = splat(0.0)
         for term in range(np.uint64(starts[np.uint64(chunk)]), np.uint64(starts[np.uint64(chunk + 1)])):
             source = old + sources[term]
-            total = multiply_add(load(scaled, np.int64(term) * LANES), load(arena, source), total)
+            total = multiply_add(load(scaled, int(np.int64(term)) * LANES), load(arena, source), total)
         store(arena, new + chunk * LANES, total)
 
 
@@ -185,7 +185,7 @@ def _widened(step: _Step, low: int, high: int) -> tuple[int, int]:
     """The window that one step can reach."""
     if low == high:
         return step.chunks, _ZERO
-    return np.int64(step.reach[0, np.uint64(low)]), min(step.reach[1, np.uint64(high - 1)], step.chunks)
+    return _ZERO + step.reach[0, np.uint64(low)], min(step.reach[1, np.uint64(high - 1)], step.chunks)
 
 
 @leaf
@@ -337,7 +337,7 @@ def _advance(
         _top_rate(cohort.stencil, cohort.speeds, own_chunks),
         1e-3 / length,
     )
-    step = _step_of(stencil, speeds, rate, np.int64(stencil.reach[1, allowed - 1]))
+    step = _step_of(stencil, speeds, rate, _ZERO + stencil.reach[1, allowed - 1])
     own_step = _step_of(cohort.stencil, cohort.speeds, rate, own_chunks)
     tail = floor * rate * length  # In proportion, so that a short integral is as good as a long one.
     weights = np.zeros((outputs + 1, poisson_bound(rate * length, tail)))

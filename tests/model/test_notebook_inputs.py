@@ -74,3 +74,10 @@ def test_planning_refuses_a_wrong_argument_at_once():
         grand.Evaluator(DAY, 30, method="exact")
     with pytest.raises(grand.InputError, match="list of days"):
         grand.Shift("early", 0, 8).on_days(5, 24)
+
+
+def test_erlang_formulas_refuse_durations():
+    with pytest.raises(grand.InputError, match="service"):
+        grand.baselines.erlang_measures(
+            arrival_rate=1, servers=5, service=np.array([4], dtype="timedelta64[m]")
+        )

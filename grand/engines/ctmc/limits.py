@@ -7,7 +7,7 @@ from typing import NamedTuple
 from grand.engines.ctmc.sweep import require_memory
 from grand.engines.states.plan import Plan
 from grand.engines.states.size import forecast
-from grand.engines.states.space import require_fit
+from grand.engines.states.space import Regime, require_fit
 from grand.model.errors import TooLargeError
 
 MAX_STATE_STEPS = 1e12
@@ -26,7 +26,7 @@ class Cost(NamedTuple):
 def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
     """Raises TooLargeError if the solve is past a limit."""
     epochs = forecast(plan, heads)
-    largest = {}
+    largest: dict[object, tuple[Regime, int, int]] = {}
     for epoch, regime, arrivals in zip(epochs, plan.regimes, plan.arrivals, strict=True):
         key = (regime.servers, regime.service, regime.patience, arrivals.phases)
         if key not in largest or epoch.top > largest[key][2]:

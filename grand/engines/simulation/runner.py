@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import os
 from collections.abc import Iterable
 
 import numpy as np
 
+from grand.engines.cores import usable_cores
 from grand.engines.simulation.batches import Batch, new_batch, run_batches
 from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
 from grand.engines.simulation.course import Course, course_of
@@ -58,7 +58,7 @@ def simulate_request(
     count, work = _batch_count(request, replications), replication_work(request, history)
     require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
     require_stable(request)
-    course, grid, threads = course_of(request, history), wait_grid(request), threads or _cores()
+    course, grid, threads = course_of(request, history), wait_grid(request), threads or usable_cores()
     unit = ("cycle" if request.periodic else "replication") + "s" * (replications > 1)
     notes = [f"Simulated {replications:,} {unit} with seed {seed}."]
     if request.periodic:
@@ -91,10 +91,6 @@ def simulate_request(
         error=error_of(estimates, widths),
         notes=(*estimates.notes, *error_notes(estimates, widths)),
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _batch_count(request: Request, replications: int) -> int:

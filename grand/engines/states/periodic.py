@@ -10,6 +10,7 @@ from grand.engines.fixed_point import Map, fixed_point
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import State, require_fit, resized
 from grand.model.checks import Floats
+from grand_kernels.jit import Ints
 
 
 def periodic_state(
@@ -40,7 +41,7 @@ class _Layout:
     def size(self, top: int) -> int:
         return (self.regime.idle_cells + self.regime.busy_cells(top)) * self.arrivals.phases
 
-    def ends(self, top: int) -> Floats:
+    def ends(self, top: int) -> Ints:
         """Where the states of each queue length end."""
         first = self.regime.patience.group(top).first[1 : top + 2]
         return (self.regime.idle_cells + self.regime.block * first) * self.arrivals.phases

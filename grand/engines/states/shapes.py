@@ -26,15 +26,19 @@ class Shape:
         self.phases = len(law.initial)
         self.top_rate = float(-np.diag(law.generator).min())
         self._group = self._tables(0)
-        self._longest = np.zeros((0, self.phases))
+        self._longest: Floats = np.zeros((0, self.phases))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shape_of, (self.law,)
 
     def _tables(self, most: int) -> Group:
         law, table = self.law, counts(self.phases, most)
-        rates = (np.array(values, order="C") for values in (law.initial, law.generator, law._exits))
-        return Group(*rates, table.vectors, table.totals, table.first, table.up, table.down)  # type: ignore[call-arg]
+        initial, generator, exits = (
+            np.array(values, order="C") for values in (law.initial, law.generator, law._exits)
+        )
+        return Group(
+            initial, generator, exits, table.vectors, table.totals, table.first, table.up, table.down
+        )
 
     def group(self, most: int) -> Group:
         """The tables for up to `most` customers."""

@@ -25,10 +25,10 @@ class Forecast(NamedTuple):
 
 def forecast(plan: Plan, heads: float = 0.0) -> list[Forecast]:
     """Follow the mean and variance of the number present, as a fluid with Gaussian noise."""
-    variance, epochs, tail = 0.0, [], _periodic_tail(plan)
+    variance, tail = 0.0, _periodic_tail(plan)
     lengths = (plan.edges[1:] - plan.edges[:-1]).tolist()
     for _ in range(2 if plan.periodic else 1):
-        epochs = []
+        epochs: list[Forecast] = []
         for length, rate, arrivals, regime in zip(
             lengths, plan.arrival_rates, plan.arrivals, plan.regimes, strict=True
         ):
