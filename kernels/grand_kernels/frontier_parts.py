@@ -22,7 +22,8 @@ _OPTIONS: dict[str, Any] = {
 
 def part(function: _Function) -> _Function:
     """A function that only compiled code calls. It is cached inside its caller."""
-    compiled: Any = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     if hasattr(compiled, "get_call_template"):
         # Left alone, numba compiles a copy for each constant that is passed.
         template, plain = compiled.get_call_template, cast(Any, types.unliteral)

@@ -126,6 +126,15 @@ def test_with_no_servers_the_queue_is_all_who_have_not_given_up():
     assert [result.mean_queue[0], result.var_queue[0], result.p_abandon[0]] == pytest.approx(
         [6, 6, 1], rel=1e-4
     )
+    assert (result.virtual_wait_sf(np.linspace(0, 500, 300)) == 1).all()
+
+
+def test_the_few_who_last_until_opening_time_have_their_own_mean_wait():
+    patience = grand.Empirical([0.5] * 9 + [3.02])
+    queue = grand.Queue(horizon=10, arrival_rate=0.5, servers=[0, 20], service=1, patience=patience)
+    result = grand.solve(queue, method="frontier", report_every=1)
+    assert result.mean_wait[1] == pytest.approx(3.01, rel=1e-6)
+    assert result.p_abandon[1] == pytest.approx(1 - 0.02 * 0.1, rel=1e-6)
 
 
 def test_published_cases():

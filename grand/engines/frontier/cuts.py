@@ -6,7 +6,7 @@ import numpy as np
 
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical
+from grand.model.laws import Deterministic, Empirical, ScipyLaw, Uniform
 from grand.model.request import Request
 from grand.model.timeline import merge_times
 
@@ -23,7 +23,7 @@ def cuts_of(request: Request, patience: Floats) -> Floats:
     rows, rises = request.edges, timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
     times = [timeline.edges, rows, rows + within, rises - within]
     if np.isfinite(patience).all():
-        times += _at_jumps(request, patience, np.concatenate([rows, rises]))
+        times += _at_jumps(request, patience, rises)
     if request.periodic:
         return merge_times(horizon, np.concatenate(times) % horizon)
     late = np.unique(np.concatenate(times))
@@ -31,19 +31,31 @@ def cuts_of(request: Request, patience: Floats) -> Floats:
     return np.append(merge_times(horizon, *times), late[late > horizon * (1 + 1e-12)])
 
 
-def _at_jumps(request: Request, patience: Floats, looks: Floats) -> list[Floats]:
-    """When those arrived whose patience jumps at one of the `looks`, and when that of `initial` customers does."""
+def _at_jumps(request: Request, patience: Floats, rises: Floats) -> list[Floats]:
+    """When those arrived whose patience jumps at a row or a rise in staff, and when that of `initial` customers does."""
     timeline = request.timeline
     edges, clock = timeline.edges, np.append(0.0, np.cumsum(timeline.lengths / patience))
     laws = {id(law): law for law in timeline.patience}.values()
     jumps = np.concatenate([_largest_jumps(law) for law in laws])
     ages = np.unique(jumps[jumps[:, 1] >= _LARGE_JUMP, 0].round(12))[:_MOST_LARGE_JUMPS]
-    ticks = np.subtract.outer(np.interp(looks, edges, clock), ages).ravel()
+    ticks = np.subtract.outer(np.interp(np.append(request.edges, rises), edges, clock), ages).ravel()
+    # However few they are, the oldest who can be served at opening time decide the mean wait of their row.
+    ends = np.unique(np.round([_longest(law) for law in laws], 12))[:_MOST_LARGE_JUMPS]
+    ticks = np.append(ticks, np.subtract.outer(np.interp(rises, edges, clock), ends[np.isfinite(ends)]))
     times = [np.interp(ticks % clock[-1] if request.periodic else ticks, clock, edges)]
     if isinstance(request.initial, int) and request.initial > timeline.servers[0]:
         ticks = _largest_jumps(timeline.patience[0])[:, 0]
         times.append(np.interp(ticks, clock, edges) + (ticks - clock[-1]).clip(0.0) * patience[-1])
     return times
+
+
+def _longest(law: Distribution | None) -> float:
+    """The age by which all have given up, in units of the law's scale."""
+    if isinstance(law, Empirical) and law._levels[-1] == 0:
+        return float(law._times[-1] / law._time_scale)
+    if isinstance(law, Uniform | ScipyLaw):
+        return float((law.high if isinstance(law, Uniform) else law.frozen.support()[1]) / law._time_scale)
+    return np.inf
 
 
 def _largest_jumps(law: Distribution | None) -> Floats:

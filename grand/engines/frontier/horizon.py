@@ -19,6 +19,7 @@ _WARM_UPS = (4.0, 6.0, 9.0, 14.0, 24.0, 48.0)
 # A slow queue's fixed point is sought for a map of several laps, which spans this share of its memory.
 _SHARE_OF_MEMORY = 0.1
 _MOST_SEGMENTS = 200_000
+_SHARE_LEFT_WAITING = 1e-3
 _REMEMBERED = 30
 _MOST_ROUNDS = 1000
 
@@ -63,7 +64,7 @@ def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float)
     plan = runner.plan
     start = first_state(plan)
     if not runner.segments["servers"].any():
-        return _never_open(runner, start)
+        return _never_open(runner, start, target)
     if plan.memory * _WARM_UPS[0] < plan.horizon:
         found, start = _by_warm_up(runner, start, target, rarity, least_warm_up)
         if found is not None:
@@ -71,18 +72,22 @@ def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float)
     return _by_acceleration(runner, start, target, rarity)
 
 
-def _never_open(runner: Runner, state: State) -> Pass:
+def _never_open(runner: Runner, state: State, target: float) -> Pass:
     """With no servers the frontier only falls behind, until the customers whom it waits for have all gone."""
-    plan, laps = runner.plan, 1
+    # Only customers still waiting are misplaced here, so no rare event calls for a finer threshold.
+    laps, runner.negligible = 1, target * _SHARE_LEFT_WAITING
     while not runner.pushed:
         if laps > 1 and state.cells.shape[1] > _MOST_SEGMENTS / 10:
             raise TooLargeError(
                 f"With no servers at all, customers are still waiting after {laps - 1:,} cycles. "
                 "Add servers, or solve a finite horizon without periodic."
             )
-        state, laps = runner.laps(state, laps).state, 2 * laps
-    leg = runner.laps(runner.laps(state, 1).state, 1)
-    return _pass_of(runner, [leg], leg.state, 0.0)
+        state, laps = runner.laps(state, laps, reported=False).state, 2 * laps
+    leg, rows = runner.laps(runner.laps(state, 1, reported=False).state, 1), runner.plan.rows
+    # Every virtual wait is infinite.
+    leg.tallies[layout.P_LATE] = 1.0
+    log = np.column_stack([np.arange(rows), np.zeros(rows), np.ones(rows)])
+    return Pass(leg.tallies[:, :-1], log, np.ones(rows), leg.state)
 
 
 def _by_warm_up(
@@ -152,7 +157,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
 
 def _pass_of(runner: Runner, lap: list[Leg], end: State, gap: float) -> Pass:
     tallies = np.sum([leg.tallies for leg in lap], axis=0)[:, :-1]
-    forever = np.full(runner.plan.rows, float(not runner.segments["servers"].any()))
+    forever = np.zeros(runner.plan.rows)
     return Pass(tallies, np.concatenate([leg.log for leg in lap]), forever, end, gap)
 
 

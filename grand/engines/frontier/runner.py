@@ -63,10 +63,11 @@ class Runner:
             state, self.segments, [first, *(i for i in self.plan.stops if first < i < last), last]
         )
 
-    def laps(self, state: State, laps: int) -> Leg:
+    def laps(self, state: State, laps: int, reported: bool = True) -> Leg:
         """Go round a periodic horizon, and end with the origin moved to the start of the next lap."""
         plan, size = self.plan, len(self.segments)
         segments = np.tile(self.segments, laps)
+        segments["opens_row"] *= reported
         segments["start"] += np.repeat(np.arange(laps) * plan.horizon, size)
         segments["clock"] += np.repeat(np.arange(laps) * plan.ticks, size)
         stops = [lap * size + i for lap in range(laps) for i in [0, *plan.stops]] if plan.stops else [0]
