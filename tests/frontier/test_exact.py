@@ -103,7 +103,7 @@ def steady_measures(rate, servers, law, within):
         (grand.Empirical([0.11, 0.4, 0.7, 0.93, 1.5], [0, 0, 1, 0, 1]), 0.2),
         (stats.lomax(0.8, scale=0.3), 0.31),
     ],
-    ids=str,
+    ids=lambda value: type(value).__name__,
 )
 def test_steady_state_with_any_patience(patience, within, tol):
     queue = grand.Queue(arrival_rate=3.3, servers=3, service=1, patience=patience)

@@ -54,7 +54,9 @@ def test_draws_follow_the_law_far_into_both_tails(given):
     assert_shares(1 - np.searchsorted(draws, points, side="right") / size, law.sf(points), size)
 
 
-@pytest.mark.parametrize("given", [*POOLED[:1], *POOLED[6:10], *WALKED], ids=repr)
+@pytest.mark.parametrize(
+    "given", [*POOLED[:1], *POOLED[6:10], *WALKED], ids=lambda value: type(value).__name__
+)
 def test_those_who_wait_give_up_by_the_law_of_patience(given):
     queue = grand.Queue(horizon=12.3, arrival_rate=0, servers=0, service=1, patience=given)
     result = grand.simulate(queue, initial=500, replications=200, seed=1, report_every=0.41)
@@ -91,7 +93,7 @@ def test_the_gap_that_spans_an_instant_is_longer():
         ([grand.Erlang(1, 4), grand.Uniform(0, 1), grand.Hyperexponential(1, 5), None], {}),
         (grand.Hyperexponential(1, 4), {"repeat_interarrival": 0.7}),
     ],
-    ids=repr,
+    ids=lambda value: type(value).__name__,
 )
 @pytest.mark.parametrize("periodic", [False, True])
 def test_expected_arrivals_are_the_integral_of_the_rate(shape, options, periodic):
