@@ -3,6 +3,7 @@
     python -m benchmarks.paper_experiment            # 6 instances
     python -m benchmarks.paper_experiment --full     # all 162
     python -m benchmarks.paper_experiment --report   # only the tables and figures, from the results so far
+    python -m benchmarks.paper_experiment --docs     # the same, and put them in docs/g-rand.md
 
 Results go to OUT/paper_experiment.jsonl, one line an instance. Instances that are there already are skipped, so
 a run can be stopped and resumed; delete the file to start afresh. `--part 1/2` and `--part 2/2` share the work.
@@ -21,7 +22,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import grand
-from benchmarks.paper_tables import DELTAS, print_tables, save_figure
+from benchmarks.paper_tables import DELTAS, print_tables, save_figure, update_docs
 from grand.methods.tradeoff import FRONTIER_TOLS, Trial, errors_of, extrapolations
 from tests.paper_grid import Instance, references
 
@@ -92,12 +93,13 @@ def main():
     )
     parser.add_argument("--full", action="store_true", help="all 162 instances")
     parser.add_argument("--report", action="store_true", help="run nothing")
+    parser.add_argument("--docs", action="store_true", help="run nothing, and update docs/g-rand.md")
     parser.add_argument("--part", default="1/1", metavar="I/N", help="every Nth instance from the Ith")
     parser.add_argument("--out", type=Path, default=Path("benchmarks/results"), help="folder for the output")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     path = arguments.out / "paper_experiment.jsonl"
-    if not arguments.report:
+    if not (arguments.report or arguments.docs):
         part, parts = map(int, arguments.part.split("/"))
         instances = list(references()) if arguments.full else QUICK
         # Shuffled, so that a part and an unfinished run are fair samples.
@@ -106,6 +108,8 @@ def main():
         sys.exit(f"There are no results in {path}. Run without --report first.")
     print_tables(results)
     save_figure(results, arguments.out / "paper_experiment.png")
+    if arguments.docs:
+        update_docs(results)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,15 @@
 """The tables and the figure of docs/g-rand.md, from the results of `benchmarks.paper_experiment`."""
 
+import io
 from collections import defaultdict
+from contextlib import redirect_stdout
+from pathlib import Path
 
 import numpy as np
 
 from grand.methods.tradeoff import Tradeoff, Trial
 
+_MARK = "<!-- The rest is written by python -m benchmarks.paper_experiment --docs -->\n\n"
 DELTAS = (1, 0.5, 0.25, 0.125, 0.0625)
 SCVS = (0.5, 1, 2)
 # Creemers et al. (2014), Tables 2 to 4: for each of DELTAS and SCVS, the least, mean and largest value.
@@ -66,7 +70,7 @@ def _values(trials, name):
 
 
 def _table(title, headings, rows):
-    print(f"\n{title}\n")
+    print(f"\n### {title}\n")
     for cells in (headings, ["---"] * len(headings), *rows):
         print(f"| {' | '.join(map(str, cells))} |")
 
@@ -84,7 +88,7 @@ def print_tables(results):
         values = _values(by_scv[scv][method, delta, None, None], name)
         return values.min(), values.mean(), values.max()
 
-    print(f"{len(results)} instances. The paper's figures are over all 162.")
+    print(f"Ours are over {len(results)} of the 162 instances, and the paper's over all of them.")
     rows = [
         [
             scv,
@@ -143,6 +147,15 @@ def _print_other_methods(by_scv):
             ]
             rows.append([method if method == "ctmc" else f"{method}, {setting}", *cells])
     _table("Mean WRE of the mean queue, and mean time", ["Method", *(f"scv {scv}" for scv in by_scv)], rows)
+
+
+def update_docs(results):
+    """Replace the tables of docs/g-rand.md, which end the page, and its figure."""
+    page = Path(__file__).parents[1] / "docs" / "g-rand.md"
+    with redirect_stdout(io.StringIO()) as tables:
+        print_tables(results)
+    page.write_text(page.read_text("utf-8").partition(_MARK)[0] + _MARK + tables.getvalue(), "utf-8")
+    save_figure(results, page.with_suffix(".png"))
 
 
 def save_figure(results, path):
