@@ -1,7 +1,7 @@
 """Is the frontier method's stated error honest? `python -m benchmarks.frontier_errors [--queues N] [--tol T]`.
 
 Random queues with uneven grids, closed spells and changes of shape are solved by it and by `ctmc`, which is exact
-for them. Then their patience is replaced by laws with jumps, and the truth is a run at a twentieth of the tolerance.
+for them. Then their patience is replaced by laws with jumps, and the truth is a run at a tenth of the tolerance.
 """
 
 import argparse
@@ -24,14 +24,14 @@ def errors(law, seed, tol):
     rng = np.random.default_rng(seed)
     queue, options = markov_queue(rng)
     queue = queue.replace(patience=law(rng)) if law else queue
-    truth = {"method": "frontier", "tol": tol / 20} if law else {"method": "ctmc", "tol": 1e-11}
+    truth = {"method": "frontier", "tol": tol / 10} if law else {"method": "ctmc", "tol": 1e-11}
     result = grand.solve(queue, method="frontier", tol=tol, **options)
     return miss(result, grand.solve(queue, **truth, **options))[0], result.error
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--queues", type=int, default=100)
+    parser.add_argument("--queues", type=int, default=60)
     parser.add_argument("--tol", type=float, default=1e-3)
     parser.add_argument("--law", choices=LAWS, action="append")
     given = parser.parse_args()

@@ -56,6 +56,9 @@ def _compared(tallies: Tallies, duty: Floats, service: float) -> Floats:
 def rarity_of(counted: Floats, arrivals: Floats, plan: Plan) -> float:
     """The mean chance of the rarest event that is measured, to which trimming must be small."""
     chances = [counted[layout.P_LATE].mean(), counted[layout.LATE_TIME].sum() / plan.horizon]
+    # With no servers every wait is long, and yet a queue may be rare.
+    chances += [counted[row].mean() for row in (layout.MEAN_QUEUE, layout.VAR_QUEUE)]
+    chances.append(counted[layout.QUEUE_TIME].sum() / plan.horizon)
     if arrivals.any():
         chances.append(counted[layout.SERVED_WITHIN].sum() / arrivals.sum())
         if plan.coarse["speed"].any():

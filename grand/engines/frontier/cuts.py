@@ -32,7 +32,7 @@ def cuts_of(request: Request, patience: Floats) -> Floats:
 
 
 def _at_jumps(request: Request, patience: Floats, rises: Floats) -> list[Floats]:
-    """When those arrived whose patience jumps at a row or a rise in staff, and when that of `initial` customers does."""
+    """Arrival times whose patience jumps at a row or a rise in staff, and the jumps of `initial` customers."""
     timeline = request.timeline
     edges, clock = timeline.edges, np.append(0.0, np.cumsum(timeline.lengths / patience))
     laws = {id(law): law for law in timeline.patience}.values()

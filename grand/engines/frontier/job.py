@@ -35,6 +35,8 @@ _SHARE_OF_GAP = 0.4
 _TOL_WITH_DELTA = 1e-6
 # Past this, two coarse runs cannot even tell how wrong they are.
 _WORST_ERROR = 0.3
+# A run is repeated if it finds an event this much rarer than its trimming allowed for.
+_RARER = 10
 
 
 @dataclass(frozen=True)
@@ -157,10 +159,12 @@ class Job:
         self.request.progress(self.share)
 
     def _run(self, fineness: Fineness, pmf: bool) -> Run:
-        before, start = self.spent, self._start(fineness)
+        before, assumed, start = self.spent, self.rarity, self._start(fineness)
         runner = self._runner(self.plan, fineness, pmf)
         done = self._pass(runner, start)
         self.rarity, self.warm_up = rarity_of(done.tallies, self.arrivals, self.plan), done.warm_up
+        if self.rarity < assumed / _RARER:  # Its trimming would show in the extrapolation.
+            return self._run(fineness, pmf)
         return Run(fineness, done, runner.pmf, runner.pushed, self.spent - before)
 
     def _runner(self, plan: Plan, fineness: Fineness, pmf: bool) -> Runner:

@@ -46,9 +46,11 @@ def solve(request: Request) -> Result:
     logged_all = all(one.log[:, 1].max() < plan.reach for one in waits)
     covered = min(plan.kept if pushed else math.inf, math.inf if logged_all else plan.reach)
     pmf = _mixed_pmf(chosen, weights)
+    tallies = job.tallies(chosen, weights)
+    tallies.abandonments[0] += _gone_at_once(request)
     return make_result(
         request,
-        job.tallies(chosen, weights),
+        tallies,
         method="frontier",
         error=error + job.inherited_error(),
         notes=[*laws.notes, *_notes(request, pmf)],
@@ -86,6 +88,14 @@ def _supported_history(request: Request) -> History:
             'Solve both horizons with method="frontier", or both with method="ctmc".'
         )
     return end.links
+
+
+def _gone_at_once(request: Request) -> float:
+    """Those of the `initial` customers who find no server and have no patience at all. No cell ever holds them."""
+    patience = request.timeline.patience[0]
+    if patience is None or isinstance(request.initial, Result):
+        return 0.0
+    return max(request.initial - int(request.timeline.servers[0]), 0) * (1 - float(patience.sf(0)))
 
 
 def _mixed_pmf(runs: list[Run], weights: tuple[float, ...]) -> Floats | None:

@@ -10,7 +10,7 @@ import numpy as np
 from grand.engines.simulation.sampling import rounded, shape_key
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical, ScipyLaw, Uniform
+from grand.model.laws import Deterministic, Empirical, Gamma, ScipyLaw, Uniform, Weibull
 from grand.model.phase_type import Exponential, PhaseType
 from grand_kernels.frontier_layout import Curves
 
@@ -40,9 +40,11 @@ class Catalogue:
 
     @property
     def smooth(self) -> bool:
-        """Whether no curve can have a jump or a kink, at which errors past second order follow no rule."""
+        """Whether errors past second order follow a rule: no curve may jump, bend sharply or start vertical."""
         return not any(
-            isinstance(law, Deterministic | Empirical | Uniform | ScipyLaw) for law in self.laws.values()
+            isinstance(law, Deterministic | Empirical | Uniform | ScipyLaw)
+            or (isinstance(law, Gamma | Weibull) and law.scv > 1)
+            for law in self.laws.values()
         )
 
     def curve_of(self, law: Distribution | None) -> int:
