@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 import grand
 from grand.methods import auto_choice
@@ -64,3 +65,48 @@ def test_a_steady_state_takes_a_value_that_is_repeated_over_a_horizon():
     for method in ("auto", "frontier"):
         # Pollaczek and Khinchine.
         assert math.isclose(grand.steady_state(queue, method=method).mean_queue, 0.375, rel_tol=2e-3)
+
+
+RARE = {
+    "a queue that has all but drained": (
+        grand.Queue(
+            horizon=6,
+            arrival_rate=1.65,
+            servers=4,
+            service=grand.Erlang(0.26, 2),
+            interarrival=grand.Erlang(1, 2),
+        ),
+        {"report_every": 2, "initial": 9},
+    ),
+    "a rare queue in a day that ends with no servers": (
+        grand.Queue(
+            horizon=3,
+            arrival_rate=[0.43, 0],
+            servers=[1, 3, 1, 0],
+            service=grand.Erlang(0.36, 2),
+            interarrival=grand.Erlang(1, 2),
+            shift_end="random",
+        ),
+        {"report_every": 0.75},
+    ),
+    "a cycle with hardly a wait": (
+        grand.Queue(horizon=1.5, arrival_rate=0.2, servers=4, service=0.4, patience=1),
+        {"report_every": 0.375, "within": 0.125, "periodic": True},
+    ),
+}
+
+
+@pytest.mark.parametrize("method", ["frontier", "grand"])
+@pytest.mark.parametrize("name", RARE)
+def test_error_covers_rare_measures(name, method):
+    queue, options = RARE[name]
+    exact = grand.solve(queue, method="ctmc", **options)
+    result = grand.solve(queue, method=method, tol=0.01, **options)
+    for measure in ("mean_queue", "var_queue", "p_late"):
+        values, right = getattr(result, measure), getattr(exact, measure)
+        assert np.abs(values - right).sum() <= 2 * result.error * max(right.sum(), 1e-6 * len(right))
+
+
+def test_initial_customers_with_no_patience_count_as_abandonments():
+    queue = grand.Queue(horizon=1, arrival_rate=0, servers=0, service=1, patience=grand.Empirical([0, 5]))
+    assert grand.solve(queue, method="frontier", initial=4).abandonments[0] == pytest.approx(2)

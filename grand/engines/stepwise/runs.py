@@ -26,6 +26,8 @@ from grand.model.tallies import Tallies, measures_of
 _FLOOR, _SETTLING, _UNKNOWN, _SUMMING = 1e-5, 1e-3, 1e-4, 0.1
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
+# Those shares suit a measure of this size. For rarer ones the tolerance is cut, as far as rounding allows.
+_COMMON, _LEAST_LOSS = 0.03, 1e-8
 
 
 class Run(NamedTuple):
@@ -42,8 +44,20 @@ def floor_of(periods: int, tol: float) -> float:
     return _FLOOR * tol / max(periods, 1000)
 
 
-def run_once(request: Request, plan: Plan, periods: int, tol: float, tick: Callable[[int], object]) -> Run:
-    grid = grid_of(plan, periods)
+def rarity_of(request: Request, plan: Plan, run: Run) -> float:
+    """The factor by which losses must shrink to be as small beside the rarest measure as beside a common one."""
+    compared = _compared(request, plan, Tallies(*run.tallies))
+    means = np.nansum(compared, axis=1) / compared.shape[1]
+    # A measure of 0 cannot happen, unless the floor has swallowed every wait.
+    rarest = means[means > 0].min(initial=1.0) if run.tallies[TALLIES.index("queue_time")].any() else 0.0
+    return float(min(max(rarest, SMALLEST_MEASURE) / _COMMON, 1.0))
+
+
+def run_once(
+    request: Request, plan: Plan, periods: int, tol: float, tick: Callable[[int], object], rarity: float = 1.0
+) -> Run:
+    grid, rarity = grid_of(plan, periods), max(rarity, _LEAST_LOSS / tol)
+    summing, tol = _SUMMING * tol, tol * rarity
     floor = floor_of(periods, tol)
     # Without abandonment, a repeating queue may pile up the losses of many cycles.
     lingering = not all(regime.patience_speed for regime in plan.regimes)
@@ -57,7 +71,7 @@ def run_once(request: Request, plan: Plan, periods: int, tol: float, tick: Calla
         state, error = starting_state(plan, request.initial).state, 0.0
     within = grid.wait(request.within)
     pieces = grid.pieces(request.edges, within)
-    records, end = sweep(grid, stepper, pieces, state, within, _SUMMING * tol)
+    records, end = sweep(grid, stepper, pieces, state, within, summing)
     add_later_outcomes(grid, stepper, pieces, records, _UNKNOWN * tol)
 
     firsts = [i for i, piece in enumerate(pieces) if piece.opens_row]
@@ -70,7 +84,9 @@ def run_once(request: Request, plan: Plan, periods: int, tol: float, tick: Calla
         (piece.start, piece.regime, record.present, len(record.queue_pmf) - 1) for piece, record in opening
     ]
     error += sum(record.lost for record in records) + 10 * _UNKNOWN * tol
-    return Run(tallies, queue_pmf, VirtualWait(grid, rows, floor), end, error, cycles)
+    return Run(
+        tallies, queue_pmf, VirtualWait(grid, rows, floor), end, error / (1.0 if cycles else rarity), cycles
+    )
 
 
 def romberg_weights(count: int) -> list[float]:

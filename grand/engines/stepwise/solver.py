@@ -10,7 +10,7 @@ from grand.engines.states.plan import EndState, Plan, plan_of, starting_state
 from grand.engines.stepwise.grid import MAX_PERIODS, fewest_periods, grid_of, periods_of
 from grand.engines.stepwise.limits import Cost
 from grand.engines.stepwise.repeating import keeps_up
-from grand.engines.stepwise.runs import Run, extrapolated, largest_gap, romberg_weights, run_once
+from grand.engines.stepwise.runs import Run, extrapolated, largest_gap, rarity_of, romberg_weights, run_once
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.phase_type import reachability
 from grand.model.request import Request
@@ -75,7 +75,7 @@ class _Job:
             starting_state(self.plan, request.initial)
         self.tol, self.fewest = request.tol or DEFAULT_TOL, fewest_periods(request)
         self.cost = Cost(request, self.plan)
-        self._done, self._expected = 0, 1.0
+        self._done, self._expected, self._rarity = 0, 1.0, 1.0
 
     def at_delta(self, delta: float) -> tuple[Run, float, list[str]]:
         """One run. Another, with longer periods if there are any, serves only to estimate its error."""
@@ -119,6 +119,9 @@ class _Job:
         self.cost.require_affordable(4 * periods)
         self._expected = 15 * periods * self.cost.passes
         runs = [self._run(periods)]
+        if (rarity := rarity_of(self.request, self.plan, runs[0])) < 0.3:
+            self._rarity = rarity
+            runs = [self._run(periods)]
         while True:
             periods *= 2
             runs = [*runs[1 - _MOST_MIXED :], self._run(periods)]
@@ -194,7 +197,7 @@ class _Job:
         return keeps_up(self.request, self.plan, self.request.horizon / periods)
 
     def _run(self, periods: int) -> Run:
-        return run_once(self.request, self.plan, periods, self.tol, self._tick)
+        return run_once(self.request, self.plan, periods, self.tol, self._tick, self._rarity)
 
     def _tick(self, periods: int) -> None:
         self._done += periods
