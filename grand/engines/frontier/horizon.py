@@ -86,7 +86,7 @@ def _never_open(runner: Runner, state: State, target: float) -> Pass:
     leg, rows = runner.laps(runner.laps(state, 1, reported=False).state, 1), runner.plan.rows
     # Every virtual wait is infinite.
     leg.tallies[layout.P_LATE] = 1.0
-    log = np.column_stack([np.arange(rows), np.zeros(rows), np.ones(rows)])
+    log = np.column_stack([np.arange(float(rows)), np.zeros(rows), np.ones(rows)])
     return Pass(leg.tallies[:, :-1], log, np.ones(rows), leg.state)
 
 
