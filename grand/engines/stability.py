@@ -13,12 +13,19 @@ from grand.model.shape_change import duration_map
 _LEAST_SCV = 0.05
 
 
+def share_who_stay(patience: Distribution | None) -> float:
+    """The share of customers who never give up."""
+    if patience is None:
+        return 1.0
+    return 0.0 if patience.mean < np.inf else float(patience.sf(np.inf))
+
+
 def require_stable(request: Request) -> None:
     """Raise UnstableError if the request is periodic and its queue grows from cycle to cycle."""
     if not request.periodic or request.queue.waiting_room is not None:
         return
     timeline = request.timeline
-    never = {law: 1.0 if law is None else float(law.sf(np.inf)) for law in set(timeline.patience)}
+    never = {law: share_who_stay(law) for law in set(timeline.patience)}
     staying = timeline.arrival_rate * timeline.lengths * np.array([never[law] for law in timeline.patience])
     demand = float(staying.sum())
     if demand == 0 or demand < (capacity := saturated_starts(request)) * (1 - 1e-9):

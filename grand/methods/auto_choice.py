@@ -187,6 +187,7 @@ def seconds_for(method: str, request: Request) -> float:
         return float(solver(method).estimated_seconds(request))
     laws = fitted_laws(request)
     phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-    seconds = float(solver(method).estimated_seconds(request, *phases))
-    # The estimate knows the number of phases but not their rates, and a fit's fastest is often twice what it assumes.
-    return seconds if phases[0] == 1 else 2 * seconds
+    stiffness = max(
+        -law.generator.min() * law.mean for law in {id(law): law for law in laws.service}.values()
+    )
+    return float(solver(method).estimated_seconds(request, *phases, stiffness))

@@ -12,8 +12,8 @@ import numpy as np
 
 from grand.engines.fitted import once_each
 from grand.engines.frontier.cuts import cuts_of
+from grand.engines.stability import share_who_stay
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
 from grand.model.request import Request
 from grand.model.result import Result
 
@@ -55,13 +55,6 @@ def outline_of(request: Request) -> Outline:
         cuts_of(request, patience),
         _memory(request, service, patience),
     )
-
-
-def share_who_stay(patience: Distribution | None) -> float:
-    """The share of customers who never give up."""
-    if patience is None:
-        return 1.0
-    return 0.0 if patience.mean < math.inf else float(patience.sf(np.inf))
 
 
 def _fluid(request: Request, service: Floats, patience: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from grand.engines.fitted import fitted_laws, once_each
 from grand.engines.frontier.cost import estimated_seconds
 from grand.engines.frontier.job import History, Job, Run
-from grand.engines.frontier.outline import outline_of, share_who_stay
+from grand.engines.frontier.outline import outline_of
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES
 from grand.engines.frontier.survival import shape_of
 from grand.engines.frontier.waits import LoggedWaits, WaitTail
@@ -35,8 +35,7 @@ class EndState:
 
 def solve(request: Request) -> Result:
     history = _supported_history(request)
-    if any(once_each(share_who_stay, request.timeline.patience)):
-        require_stable(request)
+    require_stable(request)
     laws, outline = fitted_laws(request), outline_of(request)
     job = Job(request, laws, outline, history)
     runs, weights, error = job.at_delta(request.delta) if request.delta else job.to_tolerance()

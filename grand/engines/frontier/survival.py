@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grand.engines.simulation.sampling import rounded, shape_key
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
 from grand.model.laws import Deterministic, Empirical, Gamma, ScipyLaw, Uniform, Weibull
 from grand.model.phase_type import Exponential, PhaseType
+from grand.model.shape_keys import rounded, shape_key
 from grand_kernels.frontier_layout import Curves
 
 # The curve of customers who have no patience to run out.

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import warnings
-from collections.abc import Callable, Hashable
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
@@ -25,25 +24,6 @@ _CELL_CHANCE = 1e-4
 _INVERSION_ERROR = 1e-12
 # scipy does not promise that two threads may use one law at once.
 _SCIPY_LOCK = threading.Lock()
-
-
-def rounded(values: Any) -> bytes:
-    """A key that is the same for numbers that differ only by the rounding of a change of scale."""
-    fractions, exponents = np.frexp(
-        np.asarray(values, dtype=np.float64) * math.e
-    )  # Round numbers leave the edges.
-    return (np.round(fractions, 10) + 0.0).tobytes() + exponents.tobytes()
-
-
-def shape_key(law: Distribution) -> Hashable:
-    """Equal for laws that differ only in their time scale."""
-    if isinstance(law, Empirical):
-        return rounded(law._times / law._time_scale), rounded(law._levels)
-    if isinstance(law, ScipyLaw):
-        return law._key()[0], rounded(law.frozen.ppf([0.01, 0.2, 0.5, 0.8, 0.99]) / law._time_scale)
-    if isinstance(law, Lognormal | Gamma | Weibull | Uniform | Deterministic | Erlang):
-        return type(law), rounded(law.scv)
-    return law
 
 
 def sampler_of(law: Distribution) -> Sampler:
