@@ -16,6 +16,8 @@ from grand.model.tallies import Tallies
 
 # The share of `tol` that taking a nearby checkpoint for the true state may use up.
 _GAP_SHARE = 0.4
+# A local solve has few steps and ends within that gap anyway, so each step may drop this much more.
+_LOCAL_SLACK = 1000
 
 
 class Resolver:
@@ -34,7 +36,10 @@ class Resolver:
         checkpoints, plan = copy.copy(self._checkpoints), self._staffed(request)
         assert checkpoints.precision is not None
         return totals_of(
-            plan, attempt_plan(request, plan, self._chains, checkpoints.precision, checkpoints)
+            plan,
+            attempt_plan(
+                request, plan, self._chains, checkpoints.precision.tightened(_LOCAL_SLACK), checkpoints
+            ),
         ).tallies
 
     def _staffed(self, request: Request) -> Plan:
