@@ -28,6 +28,11 @@ def no_progress(share: float) -> None:
     """The Progress of a caller who asked for none."""
 
 
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """The Progress of the part of a job that runs from the share `start` to the share `stop`."""
+    return lambda share: progress(start + share * (stop - start))
+
+
 @dataclass(frozen=True)
 class Request:
     """The checked arguments of `solve`. Here `queue` always has a horizon and servers."""

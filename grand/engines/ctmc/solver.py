@@ -19,7 +19,7 @@ from grand.engines.stability import require_stable
 from grand.engines.states.plan import Plan, plan_of, starting_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError, UnsupportedError
-from grand.model.request import Progress, Request
+from grand.model.request import Request, part_of
 from grand.model.result import Result
 
 # The share of `tol` that is first allowed as lost mass. That suits measures down to about 1e-4;
@@ -86,14 +86,10 @@ def attempt_plan(
     pieces = pieces_of(plan, request.edges, request.within, reusable=checkpoints is not None)
     # The shares of the work at which the forward sweep begins and ends.
     begin, end = WARM_UP_SHARE if plan.periodic else 0.0, 0.8 if plan.change_times else 1.0
-
-    def between(low: float, high: float) -> Progress:
-        return lambda share: request.progress(low + share * (high - low))
+    going, returning = part_of(request.progress, begin, end), part_of(request.progress, end, 1)
 
     def forward(state: State) -> Sweep:
-        return sweep_forward(
-            chains, pieces, state, request.within, precision, between(begin, end), checkpoints
-        )
+        return sweep_forward(chains, pieces, state, request.within, precision, going, checkpoints)
 
     if plan.periodic:
         start, sweep = periodic_sweep(request, plan, chains, precision, checkpoints, forward)
@@ -101,6 +97,6 @@ def attempt_plan(
         start = starting_state(plan, request.initial)
         sweep = forward(start.state)
     corrections = sweep_backward(
-        chains, pieces, sweep.records, plan.periodic, precision, between(end, 1), checkpoints
+        chains, pieces, sweep.records, plan.periodic, precision, returning, checkpoints
     )
     return Attempt(pieces, start, sweep, corrections, precision)
