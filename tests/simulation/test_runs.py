@@ -68,7 +68,8 @@ def test_memory_does_not_grow_with_replications():
         return most
 
     peak(2)
-    assert peak(300_000) < peak(30_000) + 270_000  # Under a byte for each one more.
+    # The pools of random draws grow with the job, up to a ceiling that both of these reach.
+    assert peak(1_300_000) < peak(300_000) + 500_000  # Under half a byte for each one more.
 
 
 def test_an_interrupt_stops_the_threads():
