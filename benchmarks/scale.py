@@ -1,6 +1,6 @@
 """Time and memory at the usual size and at ten times it, and how soon a job past the limits is refused.
 
-Run `python -m benchmarks.scale`. Each case has a process of its own, capped at 6 GB and 300 s of CPU.
+Run `python -m benchmarks.scale`. Each case has a process of its own, capped at 6 GB and 120 s of CPU.
 """
 
 import argparse
@@ -53,13 +53,13 @@ def run(method, queue, **options):
     if method == "simulation":
         return grand.simulate(queue, replications=100, seed=1, threads=1, within=1 / 3, **options)
     return grand.solve(
-        queue, method=method, within=1 / 3, **options, **{"delta": 1 / 60} if method == "grand" else {}
+        queue, method=method, within=1 / 3, **options, **{"delta": 1 / 6} if method == "grand" else {}
     )
 
 
 def measure(case, method, data):
     resource.setrlimit(resource.RLIMIT_AS, (6 * 2**30,) * 2)
-    resource.setrlimit(resource.RLIMIT_CPU, (300, 300))
+    resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
     queue, options = {**SIZES, **REFUSALS}[case](data)
     run(method, grand.Queue(horizon=2, arrival_rate=1, servers=[1, 2], service=1))  # Loads the kernels.
     start, outcome = time.perf_counter(), ""

@@ -16,6 +16,7 @@ from grand.model.errors import UnsupportedError
 from grand.model.fitting.scaling import with_mean
 from grand.model.phase_type import Exponential, PhaseType, TwoMoment
 from grand.model.request import Request
+from grand.model.shape_keys import rounded
 
 # Two moments take 1 / scv phases, without end as a law nears a constant.
 MOST_FITTED_PHASES = 10
@@ -99,8 +100,7 @@ class _Fitter:
         if len(given.d0) == 1:
             return POISSON
         # One shape at two means gives matrices that differ by rounding.
-        mantissas, powers = np.frexp(np.array([given.d0, given.d1]) * math.pi)
-        return self._processes.setdefault(mantissas.round(11).tobytes() + powers.tobytes(), given)
+        return self._processes.setdefault(rounded([given.d0, given.d1]), given)
 
     def _refusal(self, law: Distribution) -> str:
         lacking = "mean" if law.mean == math.inf else "variance"

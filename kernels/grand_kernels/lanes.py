@@ -39,6 +39,11 @@ def abs_sum(value: Floats) -> float:
     return float(np.abs(value).sum())
 
 
+def neighbours(before: Floats, here: Floats, after: Floats) -> tuple[Floats, Floats]:
+    """The entry before each of `here`, and the entry after each. A load across two chunks would be slower."""
+    return np.append(before[-1], here[:-1]), np.append(here[1:], after[0])
+
+
 class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="grand_lanes")
@@ -69,8 +74,9 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(function, arguments)
 
 
-def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
+def _shuffle(builder: Any, value: Any, order: list[int], following: Any = None) -> Any:
+    places = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
+    return builder.shuffle_vector(value, value if following is None else following, places)
 
 
 @_intrinsic
@@ -118,8 +124,19 @@ def _abs_sum(typing: Any, value: Any) -> Any:
     return types.float64(_LANES), emit
 
 
+@_intrinsic
+def _neighbours(typing: Any, before: Any, here: Any, after: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        below = _shuffle(builder, arguments[0], list(range(LANES - 1, 2 * LANES - 1)), arguments[1])
+        above = _shuffle(builder, arguments[1], list(range(1, LANES + 1)), arguments[2])
+        return context.make_tuple(builder, signature.return_type, [below, above])
+
+    return types.UniTuple(_LANES, 2)(_LANES, _LANES, _LANES), emit
+
+
 overload(load)(lambda array, at: lambda array, at: _load(array, at))
 overload(store)(lambda array, at, value: lambda array, at, value: _store(array, at, value))
 overload(splat)(lambda value: lambda value: _splat(value))
 overload(multiply_add)(lambda left, right, plus: lambda left, right, plus: _multiply_add(left, right, plus))
 overload(abs_sum)(lambda value: lambda value: _abs_sum(value))
+overload(neighbours)(lambda before, here, after: lambda before, here, after: _neighbours(before, here, after))

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grand_kernels.jit import Floats, Ints, kernel, leaf
-from grand_kernels.lanes import LANES, abs_sum, load, multiply_add, splat, store
+from grand_kernels.lanes import LANES, abs_sum, load, multiply_add, neighbours, splat, store
 from grand_kernels.stencil import Stencil
 
 # What `advance` reports.
@@ -112,21 +112,35 @@ def _step_of(stencil: Stencil, speeds: Floats, rate: float, chunks: int) -> _Ste
 
 
 @leaf
-def _multiply(step: _Step, arena: Floats, old: int, new: int, low: int, high: int) -> None:
+def _multiply(
+    step: _Step, arena: Floats, old: int, new: int, low: int, high: int, sums: int, weight: float
+) -> None:
+    """Step from the track `old` to `new`. On the way, add `weight` times `old` to the track `sums`."""
     starts, sources, _, scaled, tridiagonal, _ = step
+    if low >= high:
+        return
     if tridiagonal:
+        before, here = load(arena, old + (low - 1) * LANES), load(arena, old + low * LANES)
         for at in range(low * LANES, high * LANES, LANES):
-            total = multiply_add(load(scaled, 3 * at), load(arena, old + at - 1), splat(0.0))
-            total = multiply_add(load(scaled, 3 * at + LANES), load(arena, old + at), total)
-            total = multiply_add(load(scaled, 3 * at + 2 * LANES), load(arena, old + at + 1), total)
-            store(arena, new + at, total)
+            after = load(arena, old + at + LANES)
+            below, above = neighbours(before, here, after)
+            total = multiply_add(load(scaled, 3 * at + LANES), here, splat(0.0))
+            total = multiply_add(load(scaled, 3 * at), below, total)
+            store(arena, new + at, multiply_add(load(scaled, 3 * at + 2 * LANES), above, total))
+            if weight > 0:
+                store(arena, sums + at, multiply_add(splat(weight), here, load(arena, sums + at)))
+            before, here = here, after
         return
     for chunk in range(low, high):
-        total = splat(0.0)
-        for term in range(np.uint64(starts[np.uint64(chunk)]), np.uint64(starts[np.uint64(chunk + 1)])):
+        at, first = chunk * LANES, np.uint64(starts[np.uint64(chunk)])
+        here = load(arena, old + at)
+        total = multiply_add(load(scaled, int(np.int64(first)) * LANES), here, splat(0.0))
+        for term in range(first + np.uint64(1), np.uint64(starts[np.uint64(chunk + 1)])):
             source = old + sources[term]
             total = multiply_add(load(scaled, int(np.int64(term)) * LANES), load(arena, source), total)
-        store(arena, new + chunk * LANES, total)
+        store(arena, new + at, total)
+        if weight > 0:
+            store(arena, sums + at, multiply_add(splat(weight), here, load(arena, sums + at)))
 
 
 @leaf
@@ -182,20 +196,10 @@ def _has_settled(arena: Floats, old: int, new: int, low: int, high: int, share: 
 
 @leaf
 def _widened(step: _Step, low: int, high: int) -> tuple[int, int]:
-    """The window that one step can reach."""
+    """The window that one step can reach, or LANES steps if they are tridiagonal."""
     if low == high:
         return step.chunks, _ZERO
     return _ZERO + step.reach[0, np.uint64(low)], min(step.reach[1, np.uint64(high - 1)], step.chunks)
-
-
-@leaf
-def _move(
-    step: _Step, arena: Floats, old: int, new: int, low: int, high: int, floor: float
-) -> tuple[int, int, float]:
-    """Step from one track to the other, which must be zero outside the same window. Returns as `_trim` does."""
-    wide_low, wide_high = _widened(step, low, high)
-    _multiply(step, arena, old, new, wide_low, wide_high)
-    return _trim(arena, new, wide_low, wide_high, floor)
 
 
 @kernel
@@ -222,14 +226,16 @@ def carry(stencil: Stencil, speeds: Floats, vectors: Floats, times: Floats, floo
         _copy(vectors[row], _ZERO, arena, old, size)
         low, high, lost = _trim(arena, old, _ZERO, chunks, floor)
         left, right = poisson_weights(rate * times[row], floor, weights)
-        for power in range(right):
-            if low == high:
-                break
-            if power >= left:
-                _add(arena, total, weights[power], old, low, high)
-            new_low, new_high, dropped = _move(step, arena, old, new, low, high, floor)
-            _clear_outside(arena, old, low, high, new_low, new_high)
-            old, new, low, high, lost = new, old, new_low, new_high, lost + dropped
+        power = 0
+        while power < right and low < high:
+            wide_low, wide_high = _widened(step, low, high)
+            for _ in range(min(LANES if step.tridiagonal else 1, right - power)):
+                weight = weights[power] if power >= left else 0.0
+                _multiply(step, arena, old, new, wide_low, wide_high, total, weight)
+                old, new, power = new, old, power + 1
+            low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
+            _clear_outside(arena, new, wide_low, wide_high, low, high)
+            lost += dropped
         _copy(arena, total, vectors[row], _ZERO, size)
         _clear_outside(arena, _FIRST_TRACK, _ZERO, 3 * span // LANES, _ZERO, _ZERO)
         worst = max(worst, lost + 4 * floor)
@@ -346,8 +352,9 @@ def _advance(
     span, own_span = len(stencil.starts) * LANES, (len(cohort.stencil.starts) * LANES if own_chunks else 0)
     arena = _aligned_zeros(LANES + (outputs + 3) * span + 6 * own_span)
     old, new, sums = _FIRST_TRACK, _FIRST_TRACK + span, _FIRST_TRACK + 2 * span
+    integral, own_floor = sums + outputs * span, floor * speeds[0] * length
     # The cohort's tracks come in pairs: its number, then its wait in units of 1 / rate.
-    own_old = sums + (outputs + 1) * span
+    own_old = integral + span
     own_new, own_sums = own_old + 2 * own_span, own_old + 4 * own_span
     _copy(start, _ZERO, arena, old, len(start))
     low, high, lost = _trim(arena, old, _ZERO, allowed, floor)
@@ -355,45 +362,44 @@ def _advance(
         arena[own_old + state] = cohort.masses[0, state]
         arena[own_old + own_span + state] = cohort.masses[1, state] * rate
     own_low, own_high, own_lost = _trim(arena, own_old, _ZERO, own_chunks, 0.0)
-    reached, settled, power = high, False, 0
+    reached, settled, power, next_check = high, False, 0, _STEPS_BETWEEN_CHECKS
 
     while power < right and low < high and not settled:
-        for output in range(outputs + 1):
-            if weights[output, power] > 0:
-                _add(arena, sums + output * span, weights[output, power], old, low, high)
-        if own_chunks:
-            for pair in range(2 if power >= left else 0):
-                weight, shift = weights[outputs - 1, power], pair * own_span
-                _add(arena, own_sums + shift, weight, own_old + shift, own_low, own_high)
-            first = max(low * LANES - cohort.first_state, 0) // phases
-            last = min(-(-(high * LANES - cohort.first_state) // phases), cells, own_size // own)
-            wide_low, wide_high = _widened(own_step, own_low, own_high)
-            if first < last:
-                wide_low = min(wide_low, first * own // LANES)
-                wide_high = max(wide_high, -(-last * own // LANES))
-            if wide_low < wide_high:
-                _multiply(own_step, arena, own_old, own_new, wide_low, wide_high)
-                _multiply(own_step, arena, own_old + own_span, own_new + own_span, wide_low, wide_high)
+        wide_low, wide_high = _widened(step, low, high)
+        first = max(wide_low * LANES - cohort.first_state, 0) // phases
+        last = min(-(-(wide_high * LANES - cohort.first_state) // phases), cells, own_size // own)
+        own_low, own_high = _widened(own_step, own_low, own_high)
+        if first < last:
+            own_low, own_high = min(own_low, first * own // LANES), max(own_high, -(-last * own // LANES))
+        for _ in range(min(LANES if step.tridiagonal and wide_high <= allowed else 1, right - power)):
+            for output in range(outputs):
+                if weights[output, power] > 0:
+                    _add(arena, sums + output * span, weights[output, power], old, wide_low, wide_high)
+            if own_low < own_high:
+                weight = weights[outputs - 1, power]
+                for shift in (_ZERO, own_span):
+                    source, target = own_old + shift, own_new + shift
+                    _multiply(own_step, arena, source, target, own_low, own_high, own_sums + shift, weight)
                 _add(arena, own_new + own_span, 1.0, own_old, own_low, own_high)
                 if first < last:
                     _join(cohort, arena, old + cohort.first_state, own_new, first, last, speeds[0] / rate)
-                new_low, new_high, dropped = _trim(
-                    arena, own_new, wide_low, wide_high, floor * speeds[0] * length
-                )
-                _clear_outside(arena, own_new + own_span, wide_low, wide_high, new_low, new_high)
-                _clear_outside(arena, own_old, own_low, own_high, new_low, new_high)
-                _clear_outside(arena, own_old + own_span, own_low, own_high, new_low, new_high)
-                own_old, own_new, own_low, own_high = own_new, own_old, new_low, new_high
-                own_lost += dropped
-        new_low, new_high, dropped = _move(step, arena, old, new, low, high, floor)
-        if new_high > allowed:
+                own_old, own_new = own_new, own_old
+            _multiply(step, arena, old, new, wide_low, wide_high, integral, weights[outputs, power])
+            old, new, power = new, old, power + 1
+        if own_low < own_high:
+            kept_low, kept_high, dropped = _trim(arena, own_old, own_low, own_high, own_floor)
+            for track in (own_old + own_span, own_new, own_new + own_span):
+                _clear_outside(arena, track, own_low, own_high, kept_low, kept_high)
+            own_low, own_high, own_lost = kept_low, kept_high, own_lost + dropped
+        else:
+            own_low = own_high = _ZERO
+        low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
+        if high > allowed:
             return False
-        power += 1
-        if power % _STEPS_BETWEEN_CHECKS == 0 and not own_chunks:
-            both_low, both_high = min(low, new_low), max(high, new_high)
-            settled = _has_settled(arena, old, new, both_low, both_high, drift / right, 4 * floor)
-        _clear_outside(arena, old, low, high, new_low, new_high)
-        old, new, low, high = new, old, new_low, new_high
+        if power >= next_check and not own_chunks:
+            settled = _has_settled(arena, new, old, wide_low, wide_high, drift / right, 4 * floor)
+            next_check += _STEPS_BETWEEN_CHECKS
+        _clear_outside(arena, new, wide_low, wide_high, low, high)
         lost, reached = lost + dropped, max(reached, high)
 
     for output in range(outputs + 1):

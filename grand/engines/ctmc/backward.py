@@ -20,8 +20,6 @@ from grand.engines.states.changes import phase_map, top_after, values_before
 from grand.engines.states.space import Regime, resized
 from grand.model.checks import Floats
 
-# A row in which next to nobody is served still has a mean wait, so deviations are kept far below the floor.
-_DEEPER = 1e-10
 NO_DEVIATION = np.zeros((3, 0))
 
 
@@ -53,7 +51,7 @@ def correct_piece(
     reach = 1.0 if regime.servers else float(deviation[0].max())
     deviation[2] += piece.length * deviation[0]
     longest = float(lasting[2].max() + np.abs(deviation[2]).max())
-    lengths, floor = np.full(3, piece.length), precision.floor * _DEEPER
+    lengths, floor = np.full(3, piece.length), precision.wait_floor
     carry(chains, regime, top, deviation, lengths, floor, backward=True, own_patience=True)
     numbers = (served, abandoned, waited, reach, longest)
     return Correction(record, later, later_deviation, deviation if deviation.any() else NO_DEVIATION, numbers)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grand.engines.interrupt import call_kernel
-from grand.engines.states.shapes import ArrivalShape
+from grand.engines.states.shapes import ArrivalShape, most_moves
 from grand.engines.states.space import Regime, require_fit
 from grand.model.checks import Floats
 from grand_kernels import states
@@ -36,7 +36,7 @@ class Chain:
         # Where each length of the queue begins; the last entry is the number of states.
         self.levels = (regime.idle_cells - skipped + waiting.first[: capacity + 2] * regime.block) * phases
         self.size = size = int(self.levels[-1])
-        most = size * _most_moves(serving, waiting, regime.servers, *outer[:2])
+        most = size * _most_moves(regime, *outer[:2])
         moves = Moves(
             np.empty(size + 1, dtype=np.int64),
             np.empty(most, dtype=np.int32),
@@ -89,19 +89,13 @@ class Chain:
         )
 
 
-def _most_moves(
-    serving: states.Group, waiting: states.Group, servers: int, quiet: Floats, arriving: Floats
-) -> int:
+def _most_moves(regime: Regime, quiet: Floats, arriving: Floats) -> int:
     """A bound on the moves out of one state."""
-
-    def widest(rates: Floats) -> int:
-        return max(sum(rate > 0 for rate in row) for row in rates.tolist())
-
-    starts = [int(np.count_nonzero(group.initial)) for group in (serving, waiting)]
-    phases, busy_phases = len(waiting.initial), min(len(serving.initial), servers)
-    ends = min(int(np.count_nonzero(serving.exits)), servers)
-    service = busy_phases * widest(serving.generator) + ends * starts[0] * phases
-    return widest(quiet) + widest(arriving) * max(starts) + service + phases * (1 + widest(waiting.generator))
+    service, patience, servers = regime.service, regime.patience, regime.servers
+    serving = min(service.phases, servers) * service.most_moves
+    serving += min(service.ends, servers) * service.starts * patience.phases
+    outer = most_moves(quiet) + most_moves(arriving) * max(service.starts, patience.starts)
+    return outer + serving + patience.phases * (1 + patience.most_moves)
 
 
 _NO_PHASE = (np.zeros((1, 1)), np.zeros((1, 1)), np.zeros(1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
@@ -45,7 +46,10 @@ def record_piece(
 ) -> Record:
     regime, length, rate = piece.regime, piece.length, piece.rate
     nodes = _clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
-    moved = advance(chains, state, rate, nodes * length, precision, rate > 0 and not piece.lasts, progress)
+    followed = _may_meet_a_change(piece, state.top, precision)
+    moved = advance(chains, state, rate, nodes * length, precision, followed, progress)
+    if not followed and _may_meet_a_change(piece, moved.end.top, precision):
+        moved = advance(chains, state, rate, nodes * length, precision, with_cohort=True)
     top, report = moved.end.top, moved.report
     # The first row is the state at the start, and the last its integral over the piece.
     seen = read(moved.vectors, top, regime, piece.arrivals, chains.room)
@@ -71,6 +75,18 @@ def record_piece(
     numbers += [report[LOST], error, report[DRIFT] + _ROUNDING * report[STEPS], top]
     cohort = moved.cohort if moved.cohort.size else None
     return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS)
+
+
+def _may_meet_a_change(piece: Piece, top: int, precision: Precision) -> bool:
+    """Whether an arrival of the piece, with up to `top` ahead, could still be waiting at the next change."""
+    regime = piece.regime
+    if piece.rate == 0 or piece.calm == math.inf:
+        return False
+    departures, ahead = piece.calm * regime.servers * regime.service_speed, top + 1
+    if regime.service.phases > 1 or departures <= ahead:
+        return True
+    # Chernoff's bound on the chance of so few departures.
+    return math.exp(ahead - departures + ahead * math.log(departures / ahead)) > precision.wait_floor
 
 
 def _across_changes(

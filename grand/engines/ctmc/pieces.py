@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from grand.engines.states.plan import Changes, Plan
 from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
-from grand.model.timeline import merge_times, step_at
+from grand.model.timeline import SAME_INSTANT, merge_times, step_at
 
 
 class Piece(NamedTuple):
@@ -23,13 +24,13 @@ class Piece(NamedTuple):
     arrivals: ArrivalShape
     regime: Regime
     changes: Changes  # Those that come before an arrival's `within` is over, timed from `start`.
-    lasts: bool  # Whether the regime never changes again.
+    calm: float  # How long the regime lasts past the end, at least.
 
 
-def pieces_of(plan: Plan, row_edges: Floats, within: float, reusable: bool = False) -> list[Piece]:
+def pieces_of(plan: Plan, row_edges: Floats, within: float, breaks: Sequence[float] = ()) -> list[Piece]:
     """Cut at every epoch and row, and `within` before every change of regime.
 
-    `reusable` pieces do not count on their regime lasting, since a later solve may change it.
+    `breaks` are times at which a later solve may change the regime. Pieces that allow for them can be reused.
     """
     horizon, change_times = plan.horizon, plan.change_times
     early = np.array(change_times) - within
@@ -40,9 +41,7 @@ def pieces_of(plan: Plan, row_edges: Floats, within: float, reusable: bool = Fal
         step_at(plan.edges[:-1], starts, horizon).tolist(),
         step_at(row_edges[:-1], starts, horizon).tolist(),
     )
-    last_change = int(plan.edges.searchsorted(change_times[-1])) if change_times else -1
-    if reusable or (plan.periodic and change_times):
-        last_change = len(plan.edges)
+    calms = _calms(plan, np.union1d(change_times, breaks), edges[1:]).tolist()
     return [
         Piece(
             start,
@@ -53,9 +52,16 @@ def pieces_of(plan: Plan, row_edges: Floats, within: float, reusable: bool = Fal
             plan.arrivals[epoch],
             plan.regimes[epoch],
             plan.changes_within(start, within),
-            epoch >= last_change,
+            calm,
         )
-        for start, length, epoch, row, earlier_row in zip(
-            starts.tolist(), np.diff(edges).tolist(), epochs, rows, [-1, *rows[:-1]], strict=True
+        for start, length, epoch, row, earlier_row, calm in zip(
+            starts.tolist(), np.diff(edges).tolist(), epochs, rows, [-1, *rows[:-1]], calms, strict=True
         )
     ]
+
+
+def _calms(plan: Plan, changes: Floats, times: Floats) -> Floats:
+    """From each of `times` to the next of the rising `changes`."""
+    changes = np.append(changes, changes[0] + plan.horizon if plan.periodic and len(changes) else np.inf)
+    following = changes[changes.searchsorted(times - 4 * SAME_INSTANT * plan.horizon)]
+    return np.maximum(following - times, 0.0)

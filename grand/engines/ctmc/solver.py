@@ -16,9 +16,10 @@ from grand.engines.ctmc.repeating import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
 from grand.engines.stability import require_stable
-from grand.engines.states.plan import Plan, plan_of, starting_state
+from grand.engines.states.plan import Plan, plan_of, starting_heads, starting_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError, UnsupportedError
+from grand.model.queue import profile_of
 from grand.model.request import Request, part_of
 from grand.model.result import Result
 
@@ -50,10 +51,7 @@ def estimated_seconds(request: Request) -> float:
 
 
 def _cost(request: Request, plan: Plan) -> Cost:
-    heads = request.initial
-    if isinstance(heads, Result):
-        heads = int(heads.mean_queue[-1] + heads.mean_busy[-1])
-    return cost_of(plan, heads, len(request.edges) - 1, request.within)
+    return cost_of(plan, starting_heads(request.initial), len(request.edges) - 1, request.within)
 
 
 def solve_plan(
@@ -83,7 +81,8 @@ def solve_plan(
 def attempt_plan(
     request: Request, plan: Plan, chains: Chains, precision: Precision, checkpoints: Checkpoints | None
 ) -> Attempt:
-    pieces = pieces_of(plan, request.edges, request.within, reusable=checkpoints is not None)
+    breaks = profile_of(request.queue, "servers").starts if checkpoints else ()
+    pieces = pieces_of(plan, request.edges, request.within, breaks)
     # The shares of the work at which the forward sweep begins and ends.
     begin, end = WARM_UP_SHARE if plan.periodic else 0.0, 0.8 if plan.change_times else 1.0
     going, returning = part_of(request.progress, begin, end), part_of(request.progress, end, 1)

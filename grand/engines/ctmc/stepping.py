@@ -32,6 +32,11 @@ class Precision:
     drift: float  # The relative error of taking a state as settled.
     share: float  # The error of an integral of shares, and of taking two vectors as equal.
 
+    @property
+    def wait_floor(self) -> float:
+        """The floor for a waiting customer's outcomes: a row in which next to nobody is served has a mean wait."""
+        return self.floor * 1e-10
+
     def tightened(self, factor: float) -> Precision:
         return Precision(self.floor * factor, self.drift, max(self.share * factor, 1e-16))
 

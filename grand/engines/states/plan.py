@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from grand.engines.fitted import fitted_laws
+from grand.engines.memo import once_for_each
 from grand.engines.states.changes import RULES
 from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, shape_of
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
@@ -84,6 +85,7 @@ class Plan:
         return tuple(found)
 
 
+@once_for_each
 def plan_of(request: Request) -> Plan:
     laws, timeline, queue = fitted_laws(request, patience=True), request.timeline, request.queue
     service, patience = _clocks(list(laws.service)), _clocks(laws.patience)
@@ -113,6 +115,11 @@ def _clocks(laws: list[PhaseType | None]) -> list[tuple[Shape, float]]:
         for key, law in distinct.items()
     }
     return [clocks[id(law)] for law in laws]
+
+
+def starting_heads(initial: int | Result) -> int:
+    """About how many customers are present at time 0."""
+    return int(initial.mean_queue[-1] + initial.mean_busy[-1]) if isinstance(initial, Result) else initial
 
 
 def starting_state(plan: Plan, initial: int | Result) -> EndState:

@@ -18,6 +18,10 @@ from grand.model.phase_type import PhaseType, reachability
 from grand_kernels.states import Group, fill_longest_wait
 
 
+def most_moves(rates: Floats) -> int:
+    return max(sum(rate > 0 for rate in row) for row in rates.tolist())
+
+
 class Shape:
     """A phase-type law of mean 1."""
 
@@ -25,6 +29,9 @@ class Shape:
         self.law = law
         self.phases = len(law.initial)
         self.top_rate = float(-np.diag(law.generator).min())
+        # How many phases it can start in and end from, and the most that it can move to from one.
+        self.starts, self.ends = int(np.count_nonzero(law.initial)), int(np.count_nonzero(law._exits))
+        self.most_moves = most_moves(law.generator)
         self._group = self._tables(0)
         self._longest: Floats = np.zeros((0, self.phases))
 

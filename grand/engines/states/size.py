@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.counts import how_many
+from grand.engines.memo import once_for_each
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import Regime
 
@@ -23,7 +24,8 @@ class Forecast(NamedTuple):
     steps: float  # The events of the fastest of those states.
 
 
-def forecast(plan: Plan, heads: float = 0.0) -> list[Forecast]:
+@once_for_each
+def forecast(plan: Plan, heads: float) -> list[Forecast]:
     """Follow the mean and variance of the number present, as a fluid with Gaussian noise."""
     variance, tail = 0.0, _periodic_tail(plan)
     lengths = (plan.edges[1:] - plan.edges[:-1]).tolist()

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from grand.engines.states.plan import Plan
+from grand.engines.states.plan import Plan, starting_heads
 from grand.engines.states.size import forecast
 from grand.engines.states.space import require_fit
 from grand.engines.stepwise.grid import require_few_periods
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
-from grand.model.result import Result
 
 MAX_SECONDS = 20_000
 MAX_NUMBERS = 300_000_000
@@ -23,10 +22,7 @@ class Cost:
     """The forecast of one request, for any number of periods."""
 
     def __init__(self, request: Request, plan: Plan) -> None:
-        heads = request.initial
-        if isinstance(heads, Result):
-            heads = int(heads.mean_queue[-1] + heads.mean_busy[-1])
-        epochs = forecast(plan, heads)
+        epochs = forecast(plan, starting_heads(request.initial))
         for epoch, regime, arrivals in zip(epochs, plan.regimes, plan.arrivals, strict=True):
             require_fit(regime, arrivals.phases, epoch.top)
         windows = np.array([epoch.window for epoch in epochs]) + _STATES_OVERHEAD
