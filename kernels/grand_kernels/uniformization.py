@@ -45,6 +45,21 @@ class _Step(NamedTuple):
     chunks: int
 
 
+class _Run(NamedTuple):
+    """What stays the same through one call of `advance`."""
+
+    step: _Step
+    own_step: _Step  # Of the cohort, whose tracks come in pairs: its number, then its wait in steps.
+    weights: Floats  # (output, power), with the integral last.
+    sums: int  # The track of the first output,
+    span: int  # and how far apart the tracks are.
+    own_sums: int
+    own_span: int
+    joining: float  # The arrivals in a step.
+    tile: int  # In chunks of the state.
+    lag: int  # In those too: more than a step moves any mass of the state or the cohort.
+
+
 @leaf
 def poisson_bound(mean: float, tail: float) -> int:
     """A count that a Poisson variable passes with a chance under `tail`, by Bernstein's inequality."""
@@ -197,7 +212,7 @@ def _has_settled(arena: Floats, old: int, new: int, low: int, high: int, share: 
 @leaf
 def _widened(step: _Step, low: int, high: int) -> tuple[int, int]:
     """The window that one step can reach, or LANES steps if they are tridiagonal."""
-    if low == high:
+    if low >= high:
         return step.chunks, _ZERO
     return _ZERO + step.reach[0, np.uint64(low)], min(step.reach[1, np.uint64(high - 1)], step.chunks)
 
@@ -272,15 +287,88 @@ def _cohort_chunks(cohort: Cohort, cells: int) -> int:
 
 
 @leaf
-def _weigh(rate: float, times: Floats, tail: float, weights: Floats) -> tuple[int, int]:
-    """Fill a row of `weights` for each time and one for the integral. Returns the range of the last time's."""
-    left = right = 0
-    last = len(times) - 1
+def _weigh(rate: float, times: Floats, tail: float, weights: Floats) -> int:
+    """Fill a row of `weights` for each time and one for the integral. Returns the number of powers needed."""
+    right, last = 0, len(times) - 1
     for output in range(len(times)):
-        left, right = poisson_weights(rate * times[output], tail, weights[output])
+        right = poisson_weights(rate * times[output], tail, weights[output])[1]
     for power in range(right - 2, -1, -1):  # The time spent between jumps `power` and `power + 1`.
         weights[last + 1, power] = weights[last + 1, power + 1] + weights[last, power + 1] / rate
-    return left, right
+    return right
+
+
+@leaf
+def _farthest(step: _Step) -> int:
+    """More chunks than any one step moves mass."""
+    most = _ZERO
+    for chunk in range(step.chunks):
+        most = max(most, step.reach[1, chunk] - chunk, chunk + 1 - step.reach[0, chunk])
+    return most
+
+
+@leaf
+def _burst_window(run: _Run, low: int, high: int, allowed: int, left: int) -> tuple[int, int, int]:
+    """How many of the steps that are `left` to take before the next trimming, and the window that they reach."""
+    large = high - low > max(4 * run.tile, 2 * LANES * run.lag)
+    count, (low, high) = _ZERO + 1, _widened(run.step, low, high)
+    if run.step.tridiagonal:
+        return min(LANES if high <= allowed else 1, left), low, high
+    while large and count < min(LANES, left) and _widened(run.step, low, high)[1] <= allowed:
+        count, (low, high) = count + 1, _widened(run.step, low, high)
+    return count, low, high
+
+
+@leaf
+def _burst(
+    run: _Run,
+    cohort: Cohort,
+    arena: Floats,
+    tracks: tuple[int, int, int, int],
+    windows: tuple[int, int, int, int, int, int],
+    first_power: int,
+    count: int,
+) -> None:
+    """Take `count` steps to and fro between two `tracks` of the state, and two of the cohort.
+
+    `windows` are the chunks of the state, those of the cohort, and the busy cells from which it is joined.
+    A large window is gone through once, a tile at a time, with each step `lag` chunks behind the one before.
+    So the rates come from memory once for all the steps.
+    """
+    low, high, own_low, own_high, first, last = windows
+    weights, outputs, span, own_span = run.weights, len(run.weights) - 1, run.span, run.own_span
+    phases, own, busy = len(cohort.arrival_rates), len(cohort.own_initial), cohort.first_state
+    begin, end = low, high
+    if own_low < own_high:  # LANES cells fill `phases` chunks of the state, and `own` chunks of the cohort.
+        begin = min(low, own_low // own * phases + busy // LANES)
+        end = max(high, (own_high // own + 1) * phases + busy // LANES + 1)
+    tile, lag = (run.tile, run.lag) if count > 1 and end - begin > 4 * run.tile else (end - begin, _ZERO)
+    for front in range(begin, end + (count - 1) * lag, tile):
+        old, new, own_old, own_new = tracks
+        for power in range(first_power, first_power + count):
+            at = front - (power - first_power) * lag
+            start, stop = max(at, low), min(at + tile, high)
+            for output in range(outputs):
+                if weights[output, power] > 0:
+                    _add(arena, run.sums + output * span, weights[output, power], old, start, stop)
+            _multiply(
+                run.step, arena, old, new, start, stop, run.sums + outputs * span, weights[outputs, power]
+            )
+            if own_low < own_high:
+                start, stop = (
+                    (at * LANES - busy) // (phases * LANES),
+                    ((at + tile) * LANES - busy) // (phases * LANES),
+                )
+                cells = max(start * LANES, first), min(stop * LANES, last)
+                start, stop = max(start * own, own_low), min(stop * own, own_high)
+                for shift in (_ZERO, own_span):
+                    sums, weight = run.own_sums + shift, weights[outputs - 1, power]
+                    _multiply(
+                        run.own_step, arena, own_old + shift, own_new + shift, start, stop, sums, weight
+                    )
+                _add(arena, own_new + own_span, 1.0, own_old, start, stop)
+                if cells[0] < cells[1]:
+                    _join(cohort, arena, old + busy, own_new, cells[0], cells[1], run.joining)
+            old, new, own_old, own_new = new, old, own_new, own_old
 
 
 @kernel
@@ -292,6 +380,7 @@ def advance(
     ceiling: int,
     floor: float,
     drift: float,
+    tile: int,
     cohort: Cohort,
     results: Floats,
     report: Floats,
@@ -300,6 +389,7 @@ def advance(
 
     Returns False, with nothing changed, if mass reaches state `ceiling`. Once the state has settled to within
     the relative error `drift`, the remaining steps are skipped. `cohort.masses` is carried along unless empty.
+    `tile` is a number of chunks that fit the cache.
     """
     first, last = 0, len(start) - 1
     while first < last and start[first] == 0:
@@ -312,7 +402,7 @@ def advance(
     margin = 2 * (stencil.reach[1, top - 1] - top) + (top - first // LANES) // 8 + 1
     while top <= highest:
         allowed = min(top + margin, highest)
-        if _advance(stencil, speeds, start, times, allowed, floor, drift, cohort, results, report):
+        if _advance(stencil, speeds, start, times, allowed, floor, drift, tile, cohort, results, report):
             return True
         if allowed == highest:
             break
@@ -329,6 +419,7 @@ def _advance(
     allowed: int,
     floor: float,
     drift: float,
+    tile: int,
     cohort: Cohort,
     results: Floats,
     report: Floats,
@@ -347,14 +438,12 @@ def _advance(
     own_step = _step_of(cohort.stencil, cohort.speeds, rate, own_chunks)
     tail = floor * rate * length  # In proportion, so that a short integral is as good as a long one.
     weights = np.zeros((outputs + 1, poisson_bound(rate * length, tail)))
-    left, right = _weigh(rate, times, tail, weights)
+    right = _weigh(rate, times, tail, weights)
 
     span, own_span = len(stencil.starts) * LANES, (len(cohort.stencil.starts) * LANES if own_chunks else 0)
     arena = _aligned_zeros(LANES + (outputs + 3) * span + 6 * own_span)
     old, new, sums = _FIRST_TRACK, _FIRST_TRACK + span, _FIRST_TRACK + 2 * span
-    integral, own_floor = sums + outputs * span, floor * speeds[0] * length
-    # The cohort's tracks come in pairs: its number, then its wait in units of 1 / rate.
-    own_old = integral + span
+    own_old = sums + (outputs + 1) * span
     own_new, own_sums = own_old + 2 * own_span, own_old + 4 * own_span
     _copy(start, _ZERO, arena, old, len(start))
     low, high, lost = _trim(arena, old, _ZERO, allowed, floor)
@@ -362,37 +451,29 @@ def _advance(
         arena[own_old + state] = cohort.masses[0, state]
         arena[own_old + own_span + state] = cohort.masses[1, state] * rate
     own_low, own_high, own_lost = _trim(arena, own_old, _ZERO, own_chunks, 0.0)
-    reached, settled, power, next_check = high, False, 0, _STEPS_BETWEEN_CHECKS
+    lag = max(_farthest(step), phases * (_farthest(own_step) // own + 1))
+    run = _Run(step, own_step, weights, sums, span, own_sums, own_span, speeds[0] / rate, tile, lag)
+    reached, settled, power, next_check = high, False, _ZERO, _STEPS_BETWEEN_CHECKS
 
     while power < right and low < high and not settled:
-        wide_low, wide_high = _widened(step, low, high)
+        count, wide_low, wide_high = _burst_window(run, low, high, allowed, right - power)
         first = max(wide_low * LANES - cohort.first_state, 0) // phases
         last = min(-(-(wide_high * LANES - cohort.first_state) // phases), cells, own_size // own)
         own_low, own_high = _widened(own_step, own_low, own_high)
         if first < last:
             own_low, own_high = min(own_low, first * own // LANES), max(own_high, -(-last * own // LANES))
-        for _ in range(min(LANES if step.tridiagonal and wide_high <= allowed else 1, right - power)):
-            for output in range(outputs):
-                if weights[output, power] > 0:
-                    _add(arena, sums + output * span, weights[output, power], old, wide_low, wide_high)
-            if own_low < own_high:
-                weight = weights[outputs - 1, power]
-                for shift in (_ZERO, own_span):
-                    source, target = own_old + shift, own_new + shift
-                    _multiply(own_step, arena, source, target, own_low, own_high, own_sums + shift, weight)
-                _add(arena, own_new + own_span, 1.0, own_old, own_low, own_high)
-                if first < last:
-                    _join(cohort, arena, old + cohort.first_state, own_new, first, last, speeds[0] / rate)
-                own_old, own_new = own_new, own_old
-            _multiply(step, arena, old, new, wide_low, wide_high, integral, weights[outputs, power])
-            old, new, power = new, old, power + 1
-        if own_low < own_high:
-            kept_low, kept_high, dropped = _trim(arena, own_old, own_low, own_high, own_floor)
-            for track in (own_old + own_span, own_new, own_new + own_span):
-                _clear_outside(arena, track, own_low, own_high, kept_low, kept_high)
-            own_low, own_high, own_lost = kept_low, kept_high, own_lost + dropped
-        else:
-            own_low = own_high = _ZERO
+        for _ in range(0 if step.tridiagonal else count - 1):
+            own_low, own_high = _widened(own_step, own_low, own_high)
+        windows = (wide_low, wide_high, own_low, own_high, first, last)
+        _burst(run, cohort, arena, (old, new, own_old, own_new), windows, power, count)
+        power += count
+        if count % 2:
+            old, new, own_old, own_new = new, old, own_new, own_old
+
+        kept_low, kept_high, dropped = _trim(arena, own_old, own_low, own_high, floor * speeds[0] * length)
+        for track in (own_old + own_span, own_new, own_new + own_span):
+            _clear_outside(arena, track, own_low, own_high, kept_low, kept_high)
+        own_low, own_high, own_lost = kept_low, kept_high, own_lost + dropped
         low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
         if high > allowed:
             return False

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.engines.ctmc import repeating, stepping
+from grand.engines.ctmc import forward, repeating, stepping
 from grand.engines.stability import saturated_starts
 from grand.model.request import make_request
 from grand.model.result import MEASURES
@@ -182,3 +182,37 @@ def test_what_it_cannot_do_is_refused():
         solve(DAY, delta=0.5)
     with pytest.raises(grand.UnsupportedError, match="frontier"):
         solve(DAY.replace(patience=grand.PhaseType([1, 0], [[-2, 1], [1, -2]])))
+
+
+@pytest.mark.parametrize(
+    "laws",
+    [
+        {},
+        {"service": grand.Erlang(1, 3)},
+        {"service": grand.Hyperexponential(1, 3), "interarrival": grand.Erlang(1, 3)},
+        {"patience": grand.Erlang(40, 2), "interarrival": grand.Erlang(1, 3), "arrival_rate": [9, 2]},
+    ],
+)
+@pytest.mark.parametrize("tile", [1, 7])
+def test_stepping_in_tiles_changes_nothing(monkeypatch, laws, tile):
+    queue = grand.Queue(horizon=8, arrival_rate=[40, 90], servers=[3, 5, 2], service=1, patience=30)
+    monkeypatch.setattr(stepping, "_TILE", 10**9)
+    whole = solve(queue.replace(**laws), within=0.3)
+    monkeypatch.setattr(stepping, "_TILE", tile)
+    assert worst(solve(queue.replace(**laws), within=0.3), whole) < whole.error
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, periodic):
+    """The queue outgrows the time to the change within the first row, which began empty."""
+    queue = grand.Queue(
+        horizon=60, arrival_rate=[70, 1, 1, 20, 20, 20], servers=[30, 30, 20, 20, 40, 40], service=1
+    )
+    asked, may_meet = [], forward._may_meet_a_change
+    monkeypatch.setattr(
+        forward, "_may_meet_a_change", lambda *given: asked.append(may_meet(*given)) or asked[-1]
+    )
+    sparing = solve(queue, periodic=periodic)
+    assert asked[:2] == [False, True]
+    monkeypatch.setattr(forward, "_may_meet_a_change", lambda *given: True)
+    assert worst(sparing, solve(queue, periodic=periodic)) < 1e-10

@@ -21,6 +21,7 @@ from grand_kernels.uniformization import Cohort
 # tail, which each leg pays anew, stays a fraction of them, and so few that its weights stay in cache.
 _TERMS_PER_LEG = 1e8
 _STEPS_PER_LEG = (500, 50_000)
+_TILE = 256  # Chunks: with their rates, about 200 kB.
 _NO_COHORT = np.zeros((2, 0))
 
 
@@ -86,7 +87,7 @@ def advance(
         cohort = _cohort(chains, chain, state, masses if with_cohort else None)
         results = np.empty((len(leg_times) + 1, chain.size))
         ceiling = chain.size if chain.capacity >= chains.room else int(chain.levels[-2])
-        limits = (ceiling, precision.floor, precision.drift * (stop - now) / length)
+        limits = (ceiling, precision.floor, precision.drift * (stop - now) / length, _TILE)
         if not call_kernel(
             long, kernels.advance, chain.forward, speeds, vector, leg_times, *limits, cohort, results, report
         ):
