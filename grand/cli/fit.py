@@ -11,7 +11,7 @@ from grand.cli.output import check_output, emit
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
-    from grand.files.log_fit import LogFit
+    from grand.files.log_result import LogFit
     from grand.files.table import Table
 
 _FIT = "Fitting"
@@ -95,7 +95,8 @@ def command(
     """
     from grand.cli.loading import column_roles
     from grand.files.atomic import check_target
-    from grand.files.log_fit import check_name, fit_quietly
+    from grand.files.log_fit import fit_quietly
+    from grand.files.log_result import check_name
     from grand.files.options import TableOptions
 
     out = OutputOptions(format=format)

@@ -54,7 +54,7 @@ def command(
     prices = None if costs is None else [parse_amount(part.strip(), "--costs") for part in costs.split(",")]
     loaded = load(file, need_agents=False)
     target, interval = target_of(aims, loaded), loaded.duration(aims.interval, "--interval")
-    offer = read_shift_file(shifts, sheet=shifts_sheet, costs=prices)
+    offer = read_shift_file(shifts, sheet=shifts_sheet, decimal=file.decimal, costs=prices)
     lines = [*offer.lines, *offer.warnings(loaded.clock)]
     say(*lines)
 

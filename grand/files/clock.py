@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
@@ -37,6 +36,10 @@ class Clock:
     def dated(self) -> bool:
         return isinstance(self.start, datetime)
 
+    @property
+    def knows_weekday(self) -> bool:
+        return self.dated or self.weekday is not None
+
     def at(self, elapsed: float) -> datetime:
         """The wall clock at a time of the queue. Unless `dated`, the date is only a stand-in."""
         if isinstance(self.start, datetime):
@@ -56,15 +59,17 @@ class Clock:
         day = "" if self.weekday is None else f"{WEEKDAYS[moment.weekday()][:3]} "
         return day + time_text(moment)
 
-    def from_time(self, elapsed: float) -> Clock:
-        """The clock of a queue whose time 0 is `elapsed` on this one."""
-        moment = self.at(elapsed)
-        return dataclasses.replace(
-            self,
-            start=moment if self.dated else self.start and moment.time(),
-            weekday=None if self.weekday is None else moment.weekday(),
-            jumps=tuple((when - elapsed, by) for when, by in self.jumps if when > elapsed + 1e-9),
-        )
+
+def wall_clock(seconds: float) -> datetime:
+    """The moment so many seconds after the start of SOME_MONDAY."""
+    return datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=float(seconds))
+
+
+def weekday_named(word: str) -> int | None:
+    """The day, with Monday as 0, whose name begins with a lower-case word of two letters or more."""
+    return next(
+        (k for k, name in enumerate(WEEKDAYS) if len(word) > 1 and name.lower().startswith(word)), None
+    )
 
 
 def time_text(moment: datetime | time) -> str:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import SupportsInt
-
 import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.clock import DAY, duration_text
 from grand.files.intervals import SHORTEST_NIGHT, Intervals, Ints, longest_lull
+from grand.files.phrases import counted, first_of
 from grand.files.row_values import DURATIONS
 from grand.files.summer_time import summer_time_hint
 from grand.model.checks import Floats
@@ -16,14 +15,6 @@ from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS
 
 _FILL_ADVICE = "Give --missing zero or --missing interpolate, or complete the file."
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def first_of(number: SupportsInt) -> str:
-    return f" (the first of {int(number):,})" if int(number) > 1 else ""
 
 
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:

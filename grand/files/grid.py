@@ -30,6 +30,8 @@ class Grid:
     guessed_encoding: str | None = None
     # A DataFrame has its headings in rows[0], and names its rows by position from 0.
     is_frame: bool = False
+    # "point" or "comma", to settle a number that nothing in the sheet does.
+    likely_decimal: str | None = None
 
     @property
     def title(self) -> str:

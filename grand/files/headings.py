@@ -5,45 +5,40 @@ from __future__ import annotations
 import re
 from itertools import pairwise
 
-from grand.files.records import words_of
+from grand.files.records import word_set, words_of
 from grand.files.values import UNITS, Cell
 
-
-def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-_CALLS = _set(
+_CALLS = word_set(
     "calls call volume volumes vol offered arrivals arrival arrived contacts count attendance attendances "
     "patients customers visits visitors demand tickets chats nco received incoming inbound forecast lambda "
     "anrufe appels llamadas chiamate chamadas oproepen volumen cph"
 )
-_CALLS_ALONE = _set("n rate number total")
+_CALLS_ALONE = word_set("n rate number total")
 # Calls that were answered or lost are only a part of the demand.
-_PART = _set(
+_PART = word_set(
     "answered answer handled abandoned abandon abandons abandonments aband abn lost missed blocked transferred "
     "outbound served completed waiting queued"
 )
-_MEASURE = _set(
+_MEASURE = word_set(
     "% percent pct level sl sla id name type asa wait delay speed hold occupancy utilization target cost "
     "cumulative cumul ytd mtd thousands 000"
 )
-_AGENTS = _set(
+_AGENTS = word_set(
     "agents agent staff staffing staffed servers fte ftes headcount heads nurses doctors operators advisors "
     "advisers reps tellers employees mitarbeiter agenten agentes"
 )
-_SERVICE = _set("aht handle handling tmo dmt bearbeitungszeit")
-_SERVING = _set("service call consultation treatment avg average mean")
-_SUMS = _set("total tot sum")
-_LONG_SERVICE = _set("consultation treatment")
-_DURATION = _set("duration length")
-_TIME = _set(
+_SERVICE = word_set("aht handle handling tmo dmt bearbeitungszeit")
+_SERVING = word_set("service call consultation treatment avg average mean")
+_SUMS = word_set("total tot sum")
+_LONG_SERVICE = word_set("consultation treatment")
+_DURATION = word_set("duration length")
+_TIME = word_set(
     "time times timestamp datetime interval period slot hour hr start begin from stamp ts t tc minute "
     "zeit uhrzeit heure hora ora tijd intervall intervalle"
 )
-_DATE = _set("date day weekday dow datum fecha data jour tag")
-_END = _set("end ending ends to until finish")
-_NOT_CLOCK = _set("avg average mean talk wrap acw total max longest")
+_DATE = word_set("date day weekday dow datum fecha data jour tag")
+_END = word_set("end ending ends to until finish")
+_NOT_CLOCK = word_set("avg average mean talk wrap acw total max longest")
 _HEADING_UNITS = {
     **{word: seconds for word, seconds in UNITS.items() if seconds <= 3600 or word == "days"},
     **dict.fromkeys(("mm", "mn", "minuten", "minutos"), 60.0),
@@ -54,8 +49,8 @@ _RATE_UNITS = {
     **dict.fromkeys(("stunde", "std", "heure", "hora", "ora", "uur"), 3600.0),
     **dict.fromkeys(("minuten", "minuto", "minutos", "minuut"), 60.0),
 }
-_PER = _set("per an a each every pro je par por all")
-_PER_HOUR = _set("hourly ph cph")
+_PER = word_set("per an a each every pro je par por all")
+_PER_HOUR = word_set("hourly ph cph")
 _PARTS_OF_A_UNIT = {"half": 0.5, "quarter": 0.25}
 
 

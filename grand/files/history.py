@@ -9,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.clock import DAY, SOME_MONDAY
-from grand.files.gaps import check_overlaps, closures, counted, describe_holes, first_of, merged_values
+from grand.files.dispersion import dispersion
+from grand.files.gaps import check_overlaps, closures, describe_holes, merged_values
 from grand.files.intervals import SHORTEST_NIGHT, WEEK, Intervals, Ints, from_opening, longest_lull
+from grand.files.phrases import counted, first_of
 from grand.files.times import Moment, parse_moment
 from grand.files.values import quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
-
-# Counts vary "far more" than Poisson's when their variance is this many times their mean, beyond doubt.
-_OVERDISPERSED = 1.5
-_BEYOND_DOUBT = 4
 
 
 def day_numbers(rows: Intervals) -> Ints:
@@ -100,14 +98,8 @@ def _report_left_out(rows: Intervals) -> None:
 
 
 def _warn_of_dispersion(rows: Intervals, slot: Ints, means: Floats, cycle: str) -> None:
-    """Fisher's index of dispersion, pooled over the times of the cycle."""
-    calls, expected = rows.values["calls"], means[slot]
-    used = (expected > 0) & ~np.isnan(calls)
-    freedom = int(used.sum()) - len(np.unique(slot[used]))
-    if freedom < 1:
-        return
-    index = float(((calls - expected)[used] ** 2 / expected[used]).sum()) / freedom
-    if index > max(_OVERDISPERSED, 1 + _BEYOND_DOUBT * math.sqrt(2 / freedom)):
+    index, is_high = dispersion(rows.values["calls"], means[slot], slot)
+    if is_high:
         rows.warn(
             f"From {cycle} to {cycle} the counts vary far more than Poisson counts would: their variance is "
             f"{index:.1f} times their mean. Busy {cycle}s will be worse than this average one. Solve "

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass, field
-from datetime import datetime, time, timedelta
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY, Clock
+from grand.files.clock import DAY, Clock, wall_clock
 from grand.files.layout import Layout
 from grand.model.checks import Floats
 
@@ -75,10 +74,6 @@ class Intervals:
 
     def warn(self, sentence: str) -> None:
         self.layout.warnings.append(sentence)
-
-
-def wall_clock(wall: int) -> datetime:
-    return datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=int(wall))
 
 
 def longest_lull(rows: Intervals, period: int) -> tuple[int, int]:

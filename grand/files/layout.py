@@ -12,8 +12,8 @@ from grand.files.grid import Grid
 from grand.files.headings import role_of
 from grand.files.options import TableOptions
 from grand.files.records import HEADER_ROWS, Records, find_records, is_total, records_under
-from grand.files.times import Moment, as_moment, date_order, parse_moment
-from grand.files.values import Cell, as_number, is_blank, quoted
+from grand.files.times import Moment, any_moment, date_order, parse_moment
+from grand.files.values import Cell, any_number, as_number, is_blank, quoted
 from grand.model.errors import InputError
 
 # The rows by which a column's contents are judged.
@@ -76,18 +76,16 @@ def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> L
 
 
 def _is_number(cell: Cell) -> bool:
-    return as_number(cell) is not None or as_number(cell, ",") is not None
-
-
-def _moment(cell: Cell) -> Moment | None:
-    return as_moment(cell, "dmy") or as_moment(cell, "mdy")
+    return any_number(cell) is not None
 
 
 def _is_data(row: list[Cell]) -> bool:
     """Whether a row holds a number and, in another cell, a time."""
     cells = row[:200]
     numbers = {j for j, cell in enumerate(cells) if _is_number(cell)}
-    return bool(numbers) and any(numbers - {j} and (j in numbers or _moment(c)) for j, c in enumerate(cells))
+    return bool(numbers) and any(
+        numbers - {j} and (j in numbers or any_moment(c)) for j, c in enumerate(cells)
+    )
 
 
 def _header_row(grid: Grid) -> int | None:
@@ -108,7 +106,7 @@ def _header_row(grid: Grid) -> int | None:
 
     def merit(k: int) -> tuple[int, int, int]:
         filled = [cell for cell in head[k][1][:200] if cell != ""]
-        days = sum(bool(_moment(cell)) for cell in filled)
+        days = sum(bool(any_moment(cell)) for cell in filled)
         return min(len(filled), width - 1), named[k] + days * (days > 1), k
 
     # A lone cell at the left is a title.
@@ -118,7 +116,7 @@ def _header_row(grid: Grid) -> int | None:
 
 def _across(records: Records, dates: str | None) -> dict[int, Moment]:
     """The columns whose headings are days or times, if there are several."""
-    found = [j for j, cell in enumerate(records.headings) if _moment(cell) and not is_total(cell)]
+    found = [j for j, cell in enumerate(records.headings) if any_moment(cell) and not is_total(cell)]
     if len(found) < 2 and not (found and len(records.headings) == 2 and found[0] == 1):
         return {}
     order = dates or date_order(records.headings)
@@ -146,7 +144,7 @@ def _clock_kind(heading: Cell, cells: list[Cell]) -> str | None:
     cells = [cell for cell in cells if not is_blank(cell)]
     if not cells or role in ("service", "patience", "agents", "other"):
         return None
-    numbers = [as_number(cell) or as_number(cell, ",") or 0.0 for cell in cells if _is_number(cell)]
+    numbers = [any_number(cell) or 0.0 for cell in cells if _is_number(cell)]
     if 2 * len(numbers) > len(cells):
         whole = all(number.is_integer() for number in numbers)
         if role in ("time", "end", "date", None) and all(20_000 < number < 80_000 for number in numbers):
@@ -154,7 +152,7 @@ def _clock_kind(heading: Cell, cells: list[Cell]) -> str | None:
         return (
             "number" if role in ("time", "end") else "date" if role == "date" and min(numbers) > 1e5 else None
         )
-    moments = [moment for cell in cells if (moment := _moment(cell))]
+    moments = [moment for cell in cells if (moment := any_moment(cell))]
     if 2 * len(moments) < len(cells):
         return "unreadable" if role in ("time", "date") and any(map(str.isdigit, str(cells[0]))) else None
     days = any(moment.day or moment.weekday is not None for moment in moments)
@@ -222,7 +220,7 @@ def _guess_calls(layout: Layout) -> None:
     sample = _sample(records)
     numeric = []
     for j in _free(layout):
-        numbers = [as_number(cell) or as_number(cell, ",") for cell in sample.column(j) if _is_number(cell)]
+        numbers = [any_number(cell) for cell in sample.column(j) if _is_number(cell)]
         counts_rows = len(numbers) > 2 and all(
             (n or 0) - k == (numbers[0] or 0) <= 2 for k, n in enumerate(numbers)
         )
@@ -250,7 +248,7 @@ def _drop_remarks(layout: Layout) -> None:
     cells, calls = records.column(clock), records.column(layout.call_columns[0])
     dropped = set()
     for i, cell in enumerate(cells):
-        if isinstance(cell, str) and not cell[:1].isdigit() and not _moment(cell):
+        if isinstance(cell, str) and not cell[:1].isdigit() and not any_moment(cell):
             row = records.grid.rows[records.rows[i]]
             counted = any(_is_number(row[j]) for j in layout.call_columns if j < len(row))
             if not counted or any(map(is_total, row)) or (i >= len(cells) - 3 and _is_sum(calls, i)):

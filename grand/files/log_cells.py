@@ -16,8 +16,15 @@ from grand.files.clock import DAY, SOME_MONDAY
 from grand.files.durations import DurationColumn
 from grand.files.options import TableOptions
 from grand.files.records import Records
-from grand.files.times import DATE_ORDERS, Moment, as_moment, date_order, from_serial, parse_moment
-from grand.files.values import Cell, as_number, is_blank, quoted
+from grand.files.times import (
+    DATE_ORDERS,
+    Moment,
+    as_moment,
+    date_order,
+    from_serial,
+    parse_moment,
+)
+from grand.files.values import Cell, any_number, is_blank, quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 
@@ -120,7 +127,7 @@ class _MomentParser:
                 day, clock = self.half(head), self.half(tail)
                 if day and day.day and day.second is None and clock and clock.end is None and not clock.day:
                     return _parts(Moment(day.day, clock.second))
-        elif (number := as_number(cell) or as_number(cell, ",")) is not None:
+        elif (number := any_number(cell)) is not None:
             if 1e8 < number < 1e13:
                 days, second = divmod(number / 1000 if number > 1e11 else number, DAY)
                 return _UNIX_DAY + days, second, 0.0

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from datetime import time, timedelta
 
 from grand.files.grid import Grid
-from grand.files.records import Records, find_records, words_of
-from grand.files.times import as_moment
-from grand.files.values import UNITS, Cell, as_number, is_blank
+from grand.files.records import Records, find_records, word_set, words_of
+from grand.files.times import any_moment
+from grand.files.values import UNITS, Cell, any_number, is_blank
 from grand.model.checks import shown
 from grand.model.errors import InputError
 
@@ -19,27 +19,25 @@ ROLES = ("date", *MOMENTS, *DURATIONS, "outcome", "agent", "id")
 YES, NO = {"1", "y", "yes", "true", "t", "x"}, {"0", "n", "no", "false", "f"}
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-ABANDON = _words("abandon abandoned abandonment aband abn lost missed reneged lwbs")
-ANSWER = _words("answer answered connect connected served seen handled pickup")
-_MENU = _words("vru ivr menu")
-_QUEUE = _words(
+ABANDON = word_set("abandon abandoned abandonment aband abn lost missed reneged lwbs")
+ANSWER = word_set("answer answered connect connected served seen handled pickup")
+_MENU = word_set("vru ivr menu")
+_QUEUE = word_set(
     "q queue queued queuing queueing enqueue enqueued wait waiting waited waittime delay wartezeit"
 )
-_TALK = _words("ser service talk talktime billsec consultation treatment conversation")
-_HANDLE = _words("handle handling aht")
-_START = _words("start started starttime entry enter entered begin join joined initiation")
-_END = _words(
+_TALK = word_set("ser service talk talktime billsec consultation treatment conversation")
+_HANDLE = word_set("handle handling aht")
+_START = word_set("start started starttime entry enter entered begin join joined initiation")
+_END = word_set(
     "end ended endtime exit finish finished stop hangup disconnect disconnected departure completed"
 )
-_ARRIVE = _words("arrival arrived arrive arrivals received offered created checkin")
-_CLOCK = _words("time timestamp datetime stamp date calldate at")
-_AGENT = _words("agent server operator advisor adviser rep employee teller clinician doctor nurse staff")
-_FILLER = _words("call calls contact visit patient customer of in the is was local utc hh mm ss") | set(UNITS)
-_COUNTS = _words("calls volume offered arrivals count contacts")
+_ARRIVE = word_set("arrival arrived arrive arrivals received offered created checkin")
+_CLOCK = word_set("time timestamp datetime stamp date calldate at")
+_AGENT = word_set("agent server operator advisor adviser rep employee teller clinician doctor nurse staff")
+_FILLER = word_set("call calls contact visit patient customer of in the is was local utc hh mm ss") | set(
+    UNITS
+)
+_COUNTS = word_set("calls volume offered arrivals count contacts")
 # The cells by which a column's contents are judged.
 _SAMPLE = 200
 
@@ -206,12 +204,12 @@ def _kind(records: Records, column: int) -> str:
 
 
 def _cell_kind(cell: Cell) -> str:
-    number = as_number(cell) if as_number(cell) is not None else as_number(cell, ",")
+    number = any_number(cell)
     if number is not None:
         # A spreadsheet's serial number with a time in it, or the seconds since 1970.
         is_stamp = (20_000 < number < 80_000 and number % 1) or number > 1e8
         return "stamp" if is_stamp else "clock" if 0 < number < 1 else "number"
-    moment = as_moment(cell, "dmy") or as_moment(cell, "mdy")
+    moment = any_moment(cell)
     if moment and moment.day:
         return "stamp" if moment.second else "date"
     return "clock" if isinstance(cell, time | timedelta) or ":" in str(cell) else "text"

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY, Clock
-from grand.files.gaps import counted, first_of
+from grand.files.clock import DAY, SOME_MONDAY, Clock, wall_clock
 from grand.files.history import among_days
 from grand.files.log_calls import Calls
 from grand.files.options import TableOptions
+from grand.files.phrases import counted, first_of
 from grand.files.values import quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
@@ -71,7 +70,7 @@ class Cycle:
         return np.bincount(slots[slots >= 0], values[slots >= 0], self.size).astype(float)
 
     def clock(self, unit: float, dated: bool) -> Clock:
-        start = datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=self.origin)
+        start = wall_clock(self.origin)
         if self.kind == "none" and dated:
             return Clock(unit, start)
         return Clock(unit, start.time(), start.weekday() if self.kind == "week" else None)
@@ -125,15 +124,6 @@ def require_calls(calls: Calls) -> None:
 
 def date_of(day: int | np.integer) -> date:
     return SOME_MONDAY + timedelta(int(day))
-
-
-def dispersion(cycle: Cycle, counts: Floats) -> tuple[float, int]:
-    """The variance of a slot's counts from day to day over their mean, pooled, and its degrees of freedom."""
-    expected = np.where(cycle.slots >= 0, cycle.mean(counts)[cycle.slots], 0.0)
-    used = expected > 0
-    freedom = int(used.sum()) - len(np.unique(cycle.slots[used]))
-    squares = float(((counts - expected)[used] ** 2 / expected[used]).sum())
-    return (squares / freedom if freedom else math.nan), freedom
 
 
 def _cells(times: Floats, days: Ints, length: int) -> Ints:

@@ -2,97 +2,33 @@
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from grand.files.atomic import PathName
 from grand.files.cells import read_grid
 from grand.files.clock import DAY, duration_text
-from grand.files.gaps import counted
+from grand.files.dispersion import dispersion
 from grand.files.log_calls import Calls, read_calls
 from grand.files.log_cells import CellReader
 from grand.files.log_columns import ROLES, find_columns, is_log
-from grand.files.log_cycle import Cycle, date_of, dispersion, find_cycle, require_calls
+from grand.files.log_cycle import Cycle, date_of, find_cycle, require_calls
 from grand.files.log_laws import PATIENCE_SHAPES, SERVICE_SHAPES, fit_patience, fit_service
+from grand.files.log_result import LogFit
 from grand.files.log_staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import TableOptions
-from grand.files.scenario import Scenario, write_scenario
+from grand.files.phrases import counted
+from grand.files.scenario import Scenario
 from grand.files.values import parse_length, quoted
 from grand.model.checks import Floats, shown
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _UNIT = 60.0
 _READING = ("sheet", "dates", "timezone", "duration_unit", "decimal", "encoding")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class LogFit:
-    """What `fit_log` found. All times are in minutes.
-
-    Attributes
-    ----------
-    queue : Queue
-        Its `servers` is None if the log names no agents.
-    periodic : bool
-        Whether its horizon is a whole day or week, to be solved with `periodic=True`.
-    start : str
-        What the clock shows at time 0, such as "07:00" or "Mon 00:00".
-    summary : mapping
-        `rows` and `calls`; `service_samples`, `service_mean`, `service_scv`, `service_correlation` and
-        `peakedness`; `queued`, `abandoned`, and Kaplan-Meier's `patience_over_30s` and so on; and `dispersion`,
-        the variance of an interval's count from day to day over its mean. NaN where the log cannot tell.
-    set_aside : mapping
-        From each reason to the number of rows that were not used for it.
-    notes : tuple of str
-        How each part was estimated, and what had to be assumed.
-    """
-
-    queue: Queue
-    periodic: bool
-    start: str
-    summary: Mapping[str, float]
-    set_aside: Mapping[str, int]
-    notes: tuple[str, ...]
-    _scenario: Scenario
-    _observed: Mapping[str, Floats]
-    _first_rows: Mapping[str, int]
-    _reading: tuple[str, ...]
-    _warnings: tuple[str, ...]
-    _inputs: tuple[str, ...]
-
-    def save(self, path: PathName) -> None:
-        """Write a scenario file, whole or not at all, and never over the log."""
-        check_name(path)
-        write_scenario(self._scenario, path, self._inputs)
-
-    def to_frame(self) -> pd.DataFrame:
-        """What the log shows in each interval, to set beside a Result.
-
-        The columns are `time`, `arrivals`, `p_abandon` and `mean_wait`, as in a Result; `mean_service`; and the
-        unrounded `agents_present` and `agents_available`.
-        """
-        import pandas as pd
-
-        return pd.DataFrame(dict(self._observed))
-
-    def __repr__(self) -> str:
-        aside = (f"Set aside {counted(rows, 'row')}: {reason}." for reason, rows in self.set_aside.items())
-        return "\n".join([f"LogFit from {self.start}: {self.queue!r}", *aside, *self.notes])
-
-
-def check_name(path: PathName) -> None:
-    if not os.fspath(path).lower().endswith(".toml"):
-        raise InputError(f"Cannot write a scenario to {path}. Give a name that ends in .toml.")
 
 
 def fit_log(
@@ -172,7 +108,7 @@ def fit_quietly(
 ) -> LogFit:
     """`fit_log` without its warnings raised."""
     length = _interval_length(interval)
-    _check_choice("--average", average or "day", ("day", "week", "none"))
+    _check_choice("--average", "day" if average is None else average, ("day", "week", "none"))
     _check_choice("--service", service, SERVICE_SHAPES)
     _check_choice("--patience", patience, PATIENCE_SHAPES)
     if vary_service and service == "empirical":
@@ -235,8 +171,9 @@ def _observed(calls: Calls, cycle: Cycle) -> tuple[dict[str, Floats], float]:
     cells = cycle.cells(calls.joined[calls.kept])
     slots, served, wait = cycle.slots[cells], calls.served[calls.kept], calls.wait[calls.kept]
     counts = np.bincount(cells, minlength=len(cycle.slots)).astype(float)
-    index, freedom = dispersion(cycle, counts)
-    if freedom and index > max(1.5, 1 + 4 * math.sqrt(2 / freedom)):
+    expected = np.where(cycle.slots >= 0, cycle.mean(counts)[cycle.slots], 0.0)
+    index, is_high = dispersion(counts, expected, cycle.slots)
+    if is_high:
         calls.warnings.append(
             f"From {cycle.kind} to {cycle.kind} the counts have {index:.1f} times the variance of Poisson counts, so "
             f"real {cycle.kind}s will on average be worse than this average one. To see them, fit with --average none."

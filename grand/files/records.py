@@ -20,6 +20,7 @@ Value = TypeVar("Value")
 
 # How far down the headings are looked for.
 HEADER_ROWS = 100
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _TOTALS = re.compile(
     r"((grand|daily|day|weekly|overall|sub)[ -]?)?"
     r"(totals?|totale|totaal|totaux|sum|summe|suma|gesamt|summary|average|avg|mean)\b",
@@ -33,6 +34,10 @@ def words_of(heading: Cell) -> list[str]:
     text = unicodedata.normalize("NFKD", str(heading)[:200])
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     return re.findall(r"[^\W\d_]+|\d+|%", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+
+
+def word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
 
 
 @dataclass(frozen=True)
@@ -111,8 +116,14 @@ class Records:
     def decimal_mark(self, column: int, flag: str | None = None) -> str:
         """The decimal mark of a column of numbers. InputError if nothing tells what 1,234 or 1.234 means."""
         if flag is not None:
-            return {"point": ".", "comma": ","}[flag]
-        cells = self.column(column)
+            return DECIMAL_MARKS[flag]
+        return self._mark_among(self.column(column), lambda position: self.place(position, column))
+
+    def row_decimal_mark(self, position: int) -> str:
+        """The same for numbers that run along one record."""
+        return self._mark_among(self.grid.rows[self.rows[position]], partial(self.place, position))
+
+    def _mark_among(self, cells: list[Cell], place: Callable[[int], str]) -> str:
         distinct = dict.fromkeys(cells)
         if proven := _proven_mark(distinct):
             return proven
@@ -131,8 +142,10 @@ class Records:
             return other
         if mark == "." and delimiter != ";":
             return "."
+        if self.grid.likely_decimal is not None:
+            return DECIMAL_MARKS[self.grid.likely_decimal]
         raise InputError(
-            f"{self.place(cells.index(marked[0][0]), column)} is {quoted(marked[0][0])}, where {mark!r} could mark "
+            f"{place(cells.index(marked[0][0]))} is {quoted(marked[0][0])}, where {mark!r} could mark "
             "decimals or thousands. Give --decimal point or --decimal comma."
         )
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from grand.files.clock import DAY, WEEKDAYS
+from grand.files.clock import DAY, WEEKDAYS, weekday_named
 from grand.files.headings import unit_of
 from grand.files.records import Records, words_of
 from grand.files.shift_patterns import EVERY_DAY, HOUR, Pattern, pattern_of
@@ -34,7 +34,7 @@ def column_role(heading: Cell) -> str | None:
         return (
             f"break {part} {' '.join(sorted(w.rstrip('s') for w in words if w in _BREAK or w.isdecimal()))}"
         )
-    if len(words) == 1 and (day := _weekday(*words)) is not None:
+    if len(words) == 1 and (day := weekday_named(*words)) is not None:
         return WEEKDAYS[day]
     if words & {"weight", "rate", "hourly"} or (
         words & {"cost", "pay", "wage"} and words & {"hour", "h", "hr"}
@@ -209,7 +209,7 @@ def _parse_days(cell: Cell, name: str) -> frozenset[int]:
     days: set[int] = set()
     text = re.sub(" ?[-\u2013] ?| to ", "-", str(cell).lower().replace("every day", "daily"))
     for part in re.split(r"(?:[ ,;/&+]|\band\b)+", text):
-        first, last = (_weekday(word) for word in (part.partition("-")[0], part.rpartition("-")[2]))
+        first, last = (weekday_named(word) for word in (part.partition("-")[0], part.rpartition("-")[2]))
         if part in _DAY_SETS:
             days |= _DAY_SETS[part]
         elif first is None or last is None:
@@ -217,9 +217,3 @@ def _parse_days(cell: Cell, name: str) -> frozenset[int]:
         else:
             days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
     return frozenset(days)
-
-
-def _weekday(word: str) -> int | None:
-    return next(
-        (k for k, name in enumerate(WEEKDAYS) if len(word) > 1 and name.lower().startswith(word)), None
-    )

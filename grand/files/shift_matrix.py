@@ -28,13 +28,7 @@ def matrix_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
             continue
         on_duty = hours.parse(column, parse_flag)
         if spells := [(times[i], times[i + 1]) for i, on in enumerate(on_duty) if on]:
-            cells = records.column(column)
-            cost, hourly, most = (
-                parse_amount(cells[i], records.place(i, column))
-                if role in labels and (not is_blank(cells[i := labels.index(role)]) or role != "maximum")
-                else None
-                for role in _EXTRA_ROWS
-            )
+            cost, hourly, most = (_extra(records, labels, role, column) for role in _EXTRA_ROWS)
             name = (
                 f"{heading:g}" if isinstance(heading, float) else str(heading) or f"Shift {len(patterns) + 1}"
             )
@@ -47,6 +41,16 @@ def matrix_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
         )
     priced = "cost" in labels or "hourly cost" in labels
     return patterns, [f"A shift's cost is {'from the row of costs' if priced else 'its paid hours'}."]
+
+
+def _extra(records: Records, labels: list[str | None], role: str, column: int) -> float | None:
+    """A shift's number in the row with that label. Only a maximum may be blank."""
+    if role not in labels:
+        return None
+    position = labels.index(role)
+    if is_blank(cell := records.cell(position, column)) and role == "maximum":
+        return None
+    return parse_amount(cell, records.place(position, column), records.row_decimal_mark(position))
 
 
 def _label(row: list[Cell]) -> str | None:

@@ -60,14 +60,10 @@ def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: 
         for day in range(-math.ceil(shift.length / DAY), math.ceil(wall / DAY) + 1):
             start = day * DAY + shift.start - seconds_of_day(origin)
             inside = (start >= 0 if periodic else start + shift.length > 0) and start < wall - 1e-6
-            allowed = (origin.weekday() + day) % 7 in weekdays if knows_weekday(clock) else bool(weekdays)
+            allowed = (origin.weekday() + day) % 7 in weekdays if clock.knows_weekday else bool(weekdays)
             if inside and allowed and (found := _in_queue_time(shift, start, clock)):
                 shifts.append(found)
     return shifts
-
-
-def knows_weekday(clock: Clock) -> bool:
-    return clock.dated or clock.weekday is not None
 
 
 def _in_queue_time(shift: Shift, start: float, clock: Clock) -> Shift | None:

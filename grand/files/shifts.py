@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 from grand.files.cells import read_grid
 from grand.files.clock import Clock
 from grand.files.grid import Grid
+from grand.files.phrases import counted
 from grand.files.records import Records, find_records
 from grand.files.shift_list import column_role, list_patterns
 from grand.files.shift_matrix import matrix_patterns
-from grand.files.shift_patterns import EVERY_DAY, Pattern, knows_weekday
+from grand.files.shift_patterns import EVERY_DAY, Pattern
 from grand.model.errors import InputError
 
 
@@ -27,7 +28,7 @@ class ShiftFile(NamedTuple):
         lines = []
         if clock.start is None:
             lines.append("Warning: The demand has no time of day, so it is taken to start at 00:00.")
-        if not knows_weekday(clock) and any(pattern.weekdays != EVERY_DAY for pattern in self.patterns):
+        if not clock.knows_weekday and any(pattern.weekdays != EVERY_DAY for pattern in self.patterns):
             lines.append(
                 "Warning: Some shifts are for certain weekdays, but the demand has no weekday, so all are on offer."
             )
@@ -38,12 +39,15 @@ def read_shift_file(
     source: Any,
     *,
     sheet: str | None = None,
-    encoding: str | None = None,
+    decimal: str | None = None,
     costs: Sequence[float] | None = None,
 ) -> ShiftFile:
-    """`costs` replace those of the file, in the order of its shifts."""
-    grid = read_grid(source, sheet=sheet, encoding=encoding, fits=lambda page: _is_list(_records(page)))
-    records = _records(grid)
+    """`costs` replace those of the file, in the order of its shifts.
+
+    `decimal` was given for the file of demand, so it counts only where this one does not show its own mark.
+    """
+    grid = read_grid(source, sheet=sheet, fits=lambda page: _is_list(_records(page)))
+    records = _records(dataclasses.replace(grid, likely_decimal=decimal))
     if not records.rows:
         raise InputError(f"{grid.title} has no rows under its headings. Give one row a shift.")
     patterns, (cost, *more) = (list_patterns if _is_list(records) else matrix_patterns)(records)
@@ -55,8 +59,7 @@ def read_shift_file(
             pattern._replace(shift=dataclasses.replace(pattern.shift, cost=price))
             for pattern, price in zip(patterns, costs, strict=True)
         ]
-    count = f"{len(patterns):,} shift{'s' * (len(patterns) != 1)}"
-    return ShiftFile(patterns, [f"Read {grid.title}: {count}. {cost}", *more])
+    return ShiftFile(patterns, [f"Read {grid.title}: {counted(len(patterns), 'shift')}. {cost}", *more])
 
 
 def _records(grid: Grid) -> Records:

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from grand.files.intervals import Intervals, wall_clock
+from grand.files.clock import wall_clock
+from grand.files.intervals import Intervals
 from grand.files.values import as_number, is_blank, quoted
 from grand.model.errors import InputError
 

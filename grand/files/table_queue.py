@@ -14,12 +14,13 @@ import numpy as np
 from grand.files.cells import read_grid
 from grand.files.clock import DAY, Clock, duration_text
 from grand.files.days import Day
-from grand.files.gaps import closures, counted, filled, first_of, without_repeats
+from grand.files.gaps import closures, filled, without_repeats
 from grand.files.history import averaged, on_days
 from grand.files.intervals import WEEK, Intervals, longest_lull
 from grand.files.layout import find_layout, has_intervals
 from grand.files.options import Overrides, TableOptions, flag
 from grand.files.overrides import queue_changes, shapes_of
+from grand.files.phrases import counted, first_of
 from grand.files.row_values import DURATIONS, with_values
 from grand.files.source import Source
 from grand.files.time_axis import timed_rows

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from grand.files.clock import DAY, SOME_MONDAY, duration_text
-from grand.files.gaps import first_of
 from grand.files.headings import names_hours_and_minutes, unit_of
 from grand.files.intervals import WEEK, Intervals, Ints, from_opening
 from grand.files.layout import Layout
 from grand.files.options import TableOptions
+from grand.files.phrases import first_of
 from grand.files.records import Records
 from grand.files.summer_time import localised
 from grand.files.times import Moment, as_moment, from_serial

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
-from grand.files.clock import DAY, WEEKDAYS
+from grand.files.clock import DAY, weekday_named
 from grand.files.values import LONGEST_VALUE, NARROW, Cell, quoted, seconds_of_day
 from grand.model.errors import InputError
 
@@ -101,6 +101,11 @@ def as_moment(cell: Cell, dates: str | None = None) -> Moment | None:
     return from_serial(cell) if 0 < cell < 1 or cell > 2400 else _written_moment(f"{cell:g}", dates)
 
 
+def any_moment(cell: Cell) -> Moment | None:
+    """The moment under either order of day and month, to tell what kind of cell it is."""
+    return as_moment(cell, "dmy") or as_moment(cell, "mdy")
+
+
 def _stamp(stamp: datetime) -> Moment:
     offset = stamp.utcoffset()
     # A spreadsheet puts a time without a date on its day 0, in 1899.
@@ -137,10 +142,9 @@ def _written_moment(text: str, dates: str | None) -> Moment | None:
 
 
 def _split_weekday(text: str) -> tuple[int | None, str]:
-    if match := re.match(r"([a-z]{2,9})\b[.,]* ?", text):
-        for number, name in enumerate(WEEKDAYS):
-            if name.lower().startswith(match[1]):
-                return number, text[match.end() :]
+    match = re.match(r"([a-z]{2,9})\b[.,]* ?", text)
+    if match and (weekday := weekday_named(match[1])) is not None:
+        return weekday, text[match.end() :]
     return None, text
 
 

@@ -68,6 +68,11 @@ def as_number(cell: object, decimal: str = ".") -> float | None:
     return float(cell) if isinstance(cell, int | float) and math.isfinite(cell) else None
 
 
+def any_number(cell: object) -> float | None:
+    """The number under either decimal mark, to tell what kind of cell it is."""
+    return as_number(cell, ",") if (number := as_number(cell)) is None else number
+
+
 def parse_number(cell: Cell, name: str, decimal: str = ".") -> float:
     number = as_number(cell, decimal)
     if number is None:

@@ -130,3 +130,32 @@ def test_the_public_files_as_they_are(data_dir):
     assert nurses.patterns[5].weekdays == {0, 1, 2, 3}
     bank = in_hours(read_shift_file(data_dir / "bank_shift_cover.csv", costs=range(8)))
     assert [shift[1:4] for shift in bank] == [(h, 6, k) for k, h in enumerate([0, 6, 8, 10, 12, 14, 16, 18])]
+
+
+MATRIX = "time;A;B\n9:00;1;0\n10:00;1;1\n11:00;0;1\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "costs"),
+    [
+        ("cost;950;1.250", [950, 1250]),
+        ("hourly cost;12,5;11,125", [25, 22.25]),
+        ("cost;12.5;1,250", [12.5, 1250]),
+    ],
+)
+def test_costs_in_a_matrix_follow_the_decimal_mark_of_their_row(read, row, costs):
+    assert [shift.cost for shift, _ in read(MATRIX + row).patterns] == costs
+
+
+@pytest.mark.parametrize(
+    "text", [MATRIX + "cost;12;11,125", "start;end;cost\n9:00;11:00;12\n10:00;12:00;11,125"]
+)
+def test_the_flag_settles_a_cost_that_could_be_thousands(read, text):
+    with pytest.raises(grand.InputError, match="--decimal"):
+        read(text)
+    assert read(text, decimal="comma").patterns[1].shift.cost == 11.125
+    assert read(text, decimal="point").patterns[1].shift.cost == 11_125
+
+
+def test_a_file_of_shifts_may_have_another_mark_than_the_demand(read):
+    assert read(MATRIX + "cost;12.5;1.250", decimal="comma").patterns[1].shift.cost == 1.25
