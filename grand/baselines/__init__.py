@@ -1,7 +1,7 @@
 """Closed forms and approximations from the literature.
 
 Those that take a whole Queue are methods of `grand.steady_state` and `grand.solve`. The names here work on
-arrays, or on models that a Queue cannot describe.
+arrays, or on models that a Queue cannot describe. The modules behind them are private.
 """
 
 from grand.baselines.dependence import EarmaService, RepeatedService
@@ -36,3 +36,7 @@ __all__ = [
     "peakedness",
     "square_root_staffing",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

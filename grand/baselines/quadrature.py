@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
 from grand.model.laws import Deterministic, Empirical, ScipyLaw, Uniform
+from grand.model.phase_type import PhaseType
 from grand.model.queue import is_exponential
 
 # The relative step of a central difference, at which truncation and rounding errors are both near 1e-10.
 _STEP = 1e-5
+# The shorter of two times has the square of this many phases. With more, quadrature is quicker.
+_MOST_PAIRED_PHASES = 4
 
 
 @lru_cache
@@ -100,7 +103,19 @@ def limited_pair_minimum(law: Distribution, x: ArrayLike) -> Floats:
     times = np.maximum(x, 0.0)
     if is_exponential(law):
         return -law.mean / 2 * np.expm1(-2 * times / law.mean)
+    if (shorter := _shorter_of_two(law)) is not None:
+        return shorter.limited_mean(np.minimum(times, knots(law)[-1]))
     edges = np.union1d(knots(law), np.minimum(times, knots(law)[-1]))
     nodes, weights = gauss_rule(edges[:-1], edges[1:])
     areas = (weights * law.sf(nodes) ** 2).reshape(len(edges) - 1, -1).sum(axis=1)
     return np.interp(times, edges, np.append(0.0, np.cumsum(areas)))
+
+
+@lru_cache(maxsize=256)
+def _shorter_of_two(law: Distribution) -> PhaseType | None:
+    form = law.phase_type()
+    if form is None or len(form.initial) > _MOST_PAIRED_PHASES:
+        return None
+    rates, same = form.generator, np.eye(len(form.initial))
+    start = np.kron(form.initial, form.initial)
+    return PhaseType(start / start.sum(), np.kron(rates, same) + np.kron(same, rates))

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.baselines.case import markovian_notes
-from grand.baselines.infinite_server import infinite_server as infinite_server
 from grand.baselines.markovian import equilibrium
 from grand.baselines.offered_load import offered_load, shape_notes
 from grand.baselines.samples import Samples, check_options, epoch_in_force, smooth_samples, stepwise_samples

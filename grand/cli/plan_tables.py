@@ -11,7 +11,7 @@ from grand.files.result_table import MEASURES, result_table
 from grand.files.shift_patterns import HOUR
 from grand.files.table import Column, Figure, Table, time_column
 from grand.files.text_output import value_text
-from grand.planning.plans import Plan, Roster, Staffing
+from grand.planning.plans import Plan, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of
 
 
@@ -37,10 +37,7 @@ def roster_table(roster: Roster, clock: Clock) -> Table:
         Figure("erlang_c_cost", "Covering Erlang C: cost", "number", rival and rival.cost),
     ]
     table = _table(roster, clock, [], figures, "Covering Erlang C")
-    worked = [
-        (shift, count) for shift, count in zip(roster.shifts, roster.counts.tolist(), strict=True) if count
-    ]
-    worked.sort(key=lambda pair: pair[0].start)
+    worked = worked_shifts(roster)
     breaks = [
         "; ".join(
             f"{_time(s.start + at, clock)}-{_time(s.start + at + pause, clock)}" for at, pause in s.breaks

@@ -36,7 +36,7 @@ def each_day(loaded: Loaded, run: Callable[[Day, Progress], Outcome], label: str
             try:
                 outcomes.append(run(day, lambda share: progress((len(outcomes) + share) / len(loaded.days))))
             except GrandError as error:
-                raise _in_context(error, day, loaded) from None
+                raise in_context(error, day, loaded) from None
     return outcomes
 
 
@@ -54,12 +54,12 @@ def solve_all_days(loaded: Loaded, **options: Any) -> Result:
         outcomes = outcomes_of([day.queue for day in days], options, progress=progress)
     for day, outcome in zip(days, outcomes, strict=True):
         if isinstance(outcome, Exception):
-            raise _in_context(outcome, day, loaded) if isinstance(outcome, GrandError) else outcome
+            raise in_context(outcome, day, loaded) if isinstance(outcome, GrandError) else outcome
         results.append(outcome)
     return join_days(results, days, loaded.queue)
 
 
-def _in_context(error: GrandError, day: Day, loaded: Loaded) -> GrandError:
+def in_context(error: GrandError, day: Day, loaded: Loaded) -> GrandError:
     """A solver's error with what the solver did not know: the day, and the unit of the times that it quotes."""
     # Bad input that stops the first day is a wrong flag, which has nothing to do with the day.
     any_day = len(loaded.days) == 1 or (day is loaded.days[0] and isinstance(error, InputError))

@@ -6,11 +6,11 @@ import grand
 from grand.cli.messages import progress_bar, say
 from grand.cli.options import SOLVING, FileOptions, OutputOptions, ReportEvery, option
 from grand.cli.output import check_output, emit
-from grand.model.errors import InputError
+from grand.model.errors import GrandError, InputError
 
 if TYPE_CHECKING:
     from grand.files.table import Table
-    from grand.methods.tradeoff import Tradeoff
+    from grand.methods.trials import Tradeoff
 
 
 def command(
@@ -34,7 +34,7 @@ def command(
     Example: `grand tradeoff calls.csv --service 4min --patience 3min --agents 12 -o tradeoff.png`
     """
     from grand.cli.loading import load
-    from grand.files.clock import duration_text
+    from grand.cli.results import in_context
     from grand.model.result import MEASURES
 
     if (form := check_output(out, file.file)) == "html":
@@ -60,9 +60,8 @@ def command(
                 seed=seed,
                 progress=progress,
             )
-    except InputError as error:
-        unit = f" Times here are in units of {duration_text(loaded.clock.unit)}."
-        raise InputError(f"{error}{unit * str(error).startswith('delta is')}") from None
+    except GrandError as error:
+        raise in_context(error, loaded.days[0], loaded) from None
     table = _table(found, loaded.clock.unit, measure)
     if form != "png" or out.output is None:
         emit(table, out, inputs=[loaded.path], sources=loaded.sources)

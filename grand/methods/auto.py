@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def solve(request: Request) -> Result:
     chooser = Chooser(request)
     if chooser.earlier == "simulation":
-        return _simulated(chooser, _simulation(chooser))
+        return simulated(chooser)
     choice = chooser.best()
     if not chooser.may_simulate:
         return _solved(chooser, choice or chooser.last_resort())
@@ -31,7 +31,7 @@ def solve(request: Request) -> Result:
         # The estimate was too hopeful. A tol that the method cannot reach, the simulator cannot either.
         if request.tol is not None:
             raise
-        return _simulated(chooser, _simulation(chooser))
+        return simulated(chooser)
 
 
 def _nearer(chooser: Chooser, choice: Choice | None) -> Result:
@@ -46,6 +46,10 @@ def _nearer(chooser: Chooser, choice: Choice | None) -> Result:
     if choice is None or simulation.expected_error() < choice.error:
         return _simulated(chooser, simulation)
     return _solved(chooser, choice)
+
+
+def simulated(chooser: Chooser) -> Result:
+    return _simulated(chooser, _simulation(chooser))
 
 
 def _simulation(chooser: Chooser) -> Simulation:

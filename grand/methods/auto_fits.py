@@ -144,11 +144,12 @@ def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool
     )
     return (
         f"The {field} law was replaced by a phase-type fit of {phases} phase{'s' * (phases > 1)} with the same "
-        f"mean. `error` does not include the effect: expect about {_percent(error)} in the mean queue.{mapping} "
+        f"mean. `error` does not include the effect: expect about {rough_percent(error)} in the mean queue.{mapping} "
         f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
         "grand.simulate needs no fit."
     )
 
 
-def _percent(share: float) -> str:
+def rough_percent(share: float) -> str:
+    """To one significant figure, which is all that an estimate of an error has."""
     return f"{float(f'{100 * share:.1g}'):g}%"

@@ -10,7 +10,7 @@ import numpy as np
 
 from grand.engines.simulation.runner import estimate_work, simulate_request
 from grand.model.errors import TooLargeError
-from grand.model.request import Request
+from grand.model.request import Request, part_of
 from grand.model.result import Result
 
 SEED = 0
@@ -72,8 +72,7 @@ class Simulation:
         return max(int(1000 + 1000 * (seconds - few) / (many - few)), FEWEST_REPLICATIONS)
 
     def _run(self, size: int, begin: float, end: float) -> Result:
-        report = self.request.progress
-        part = dataclasses.replace(self.request, progress=lambda share: report(begin + share * (end - begin)))
+        part = dataclasses.replace(self.request, progress=part_of(self.request.progress, begin, end))
         return simulate_request(part, size, SEED)
 
 

@@ -13,23 +13,27 @@ import numpy as np
 from grand.baselines.case import case_of
 from grand.methods.auto_choice import SOLVERS, seconds_for
 from grand.methods.comparison import Comparison
+from grand.methods.reference import (
+    PATIENT_SECONDS,
+    exact_solvers,
+    never_falling,
+    simulated_reference_note,
+    timed,
+)
 from grand.methods.solve import METHODS, run
-from grand.methods.steady import STEADY_METHODS, exact_formula, exact_solvers, steady_of, steady_state
+from grand.methods.steady import STEADY_METHODS, exact_formula, steady_of, steady_state
+from grand.methods.steady_fits import stretched
 from grand.model import checks
 from grand.model.errors import InputError, TooLargeError, UnstableError, UnsupportedError
-from grand.model.queue import Queue, profile_of
-from grand.model.request import Progress, Request, make_request
+from grand.model.queue import Queue
+from grand.model.request import Progress, Request, make_request, part_of
 from grand.model.result import Result
 from grand.model.steady import Steady
 from grand.model.tallies import wre
 
 SIMULATION = "simulation"
-# A method that nobody asked for by name is left out if it is expected to take longer.
-PATIENT_SECONDS = 30.0
 # By default the simulator gets about this many customers, in a number of replications within these bounds.
 _CUSTOMERS, _REPLICATIONS = 5e6, (100, 20_000)
-# The mean service times in one replication of a queue that has no horizon.
-_STEADY_SPAN = 100
 # A run that is shorter than this is timed again, since a first run also pays for imports.
 _SHORT_SECONDS = 1.0
 
@@ -77,14 +81,15 @@ def compare(
             "The queue has no horizon, so only steady states are compared. Drop report_every and initial."
         )
     request = make_request(
-        queue.replace(horizon=_STEADY_SPAN * profile_of(queue, "service").values[0].mean)
-        if steady
-        else queue,
+        queue,
         periodic=periodic or steady,
         report_every=report_every,
         within=within,
         initial=initial,
         progress=progress,
+    )
+    request = dataclasses.replace(
+        stretched(request) if steady else request, progress=never_falling(request.progress)
     )
     names = _checked_methods(methods, [*(STEADY_METHODS if steady else METHODS), SIMULATION])
     runs = _Runs(
@@ -114,7 +119,6 @@ class _Runs:
     replications: int
     seed: int
     planned: int
-    share: float = 0.0
     results: dict[str, Any] = dataclasses.field(default_factory=dict)
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     refusals: dict[str, Exception] = dataclasses.field(default_factory=dict)
@@ -135,16 +139,10 @@ class _Runs:
     def attempt(self, name: str, named: bool) -> None:
         if name in self.results or name in self.refusals:
             return
-        from numba.core.event import install_timer
-
-        compiling: list[float] = []
         try:
             if not named:
                 self._refuse_if_slow(name)
-            with install_timer("numba:compiler_lock", compiling.append):
-                result, seconds = self._timed(name)
-            if compiling or seconds < _SHORT_SECONDS:
-                seconds = min(seconds, self._timed(name)[1])
+            result, seconds = self._timed(name)
         except (UnsupportedError, TooLargeError, UnstableError) as error:
             self.refusals[name] = error
         else:
@@ -163,14 +161,9 @@ class _Runs:
     def _timed(self, name: str) -> tuple[Result | Steady, float]:
         done = len(self.results) + len(self.refusals)
 
-        def progress(share: float) -> None:
-            # A method that is timed again starts from 0 again.
-            self.share = max(self.share, min((done + share) / self.planned, 1.0))
-            self.request.progress(self.share)
-
-        start = time.perf_counter()
-        result = self._solved(name, dataclasses.replace(self.request, progress=progress))
-        return result, time.perf_counter() - start
+        progress = part_of(self.request.progress, done / self.planned, (done + 1) / self.planned)
+        request = dataclasses.replace(self.request, progress=progress)
+        return timed(lambda: self._solved(name, request), time.perf_counter, _SHORT_SECONDS)
 
     def _solved(self, name: str, request: Request) -> Result | Steady:
         if name != SIMULATION:
@@ -218,10 +211,7 @@ def _errors(result: Result | Steady, reference: Result | Steady) -> dict[str, fl
 
 def _notes(runs: _Runs, reference: str, errors: dict[str, dict[str, float]]) -> Iterator[str]:
     if reference == SIMULATION:
-        yield (
-            f"No exact method could be run, so the reference is a simulation of {runs.replications:,} replications. "
-            f"Its own error is up to {runs.results[reference].error:.1%}, and smaller errors than that may be noise."
-        )
+        yield simulated_reference_note(runs.replications, runs.results[reference].error)
     elif reference not in runs.exact_methods():
         yield "Neither an exact method nor the simulator could be run, so the reference is itself approximate."
     if endless := [name for name, row in errors.items() if math.inf in row.values()]:

@@ -6,6 +6,7 @@ import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, time
 from typing import TYPE_CHECKING, Any
 
 from grand.model import display
@@ -61,12 +62,21 @@ class Comparison:
         columns = ["method", "seconds", *self._measures(), "reason"]
         return pd.DataFrame(rows, columns=columns).set_index("method")
 
-    def plot(self, **options: Any) -> Figure:
-        """Draw the main measures over time, with a line for each method."""
+    def plot(
+        self,
+        *,
+        time_unit: str | None = None,
+        start: str | date | time | None = None,
+        target: Any = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Draw the main measures over time, with a line for each method. The options are those of `Result.plot`."""
         if not isinstance(self.results[self.reference], Result):
             raise UnsupportedError("Steady states have no course over time to draw. Use to_frame().")
         # Found by name, because this layer may not import the ones above it.
-        return importlib.import_module("grand.report.plots").plot_comparison(self, **options)
+        return importlib.import_module("grand.report.plots").plot_result(
+            self, time_unit=time_unit, start=start, target=target, title=title
+        )
 
     def _measures(self) -> list[str]:
         return [name for name in MEASURES if name in self.errors[self.reference]]

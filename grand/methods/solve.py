@@ -23,7 +23,7 @@ METHODS = {
     "psa": "grand.baselines.time_varying:psa",
     "lagged_psa": "grand.baselines.time_varying:lagged_psa",
     "mol": "grand.baselines.time_varying:mol",
-    "infinite_server": "grand.baselines.time_varying:infinite_server",
+    "infinite_server": "grand.baselines.infinite_server:infinite_server",
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -11,11 +12,14 @@ from grand.baselines.case import Case, case_of, is_poisson
 from grand.baselines.engineering import engineering
 from grand.baselines.halfin_whitt import halfin_whitt
 from grand.methods.auto_choice import FittedResult
+from grand.methods.reference import exact_solvers
 from grand.methods.solve import solve
+from grand.methods.steady_fits import long_run
 from grand.model import checks
 from grand.model.arrivals import MarkovArrivals
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.laws import Deterministic
+from grand.model.phase_type import Exponential
 from grand.model.queue import VARYING, Queue, is_exponential, profile_of
 from grand.model.result import Result
 from grand.model.steady import Steady
@@ -76,33 +80,35 @@ def exact_formula(case: Case) -> str | None:
     return None
 
 
-def exact_solvers(queue: Queue) -> list[str]:
-    """The methods of `solve` that need to fit none of the queue's laws, the most precise first."""
-    shapes = {*profile_of(queue, "service").values, *profile_of(queue, "interarrival").values}
-    if not all(law is None or isinstance(law, MarkovArrivals) or law.phase_type() for law in shapes):
-        return []
-    memoryless = all(law is None or is_exponential(law) for law in set(profile_of(queue, "patience").values))
-    return ["ctmc"] * memoryless + ["frontier"] * (queue.waiting_room is None)
-
-
 def steady_of(case: Case, result: Result, formula: str) -> Steady:
     """The Steady that the periodic Result of a constant queue stands for."""
     values = dict(result.summary)
     values["abandonments"] /= result.queue.horizon or 1.0
     values["mean_in_system"] = values["mean_busy"] + values["mean_queue"]
     return dataclasses.replace(case, method=result.method).answer(
-        formula, values, error=result.error, notes=result.notes, wait_tail=partial(_first_tail, result)
+        formula, values, error=_error_of(result), notes=result.notes, wait_tail=partial(_mean_tail, result)
     )
 
 
-def _first_tail(result: Result, wait: float) -> float:
-    return float(result.virtual_wait_sf(wait)[0])
+def _mean_tail(result: Result, wait: float) -> float:
+    return float(result.virtual_wait_sf(wait).mean())
+
+
+def _error_of(result: Result) -> float:
+    """A simulation's own `error` is that of its rows, which are far noisier than their mean."""
+    if result.half_width is None:
+        return result.error
+    widths = result.half_width.summary
+    shares = [widths[name] / value for name, value in result.summary.items() if value > 0]
+    return max((share for share in shares if not math.isnan(share)), default=result.error)
 
 
 def _timeless(case: Case) -> Queue:
-    """The queue with no horizon, and one value for each field that repeats it."""
+    """The queue with no horizon, one value for each field that repeats it, and no rule for shifts that never end."""
     return case.queue.replace(
-        horizon=None, **{name: profile_of(case.queue, name).values[0] for name in VARYING}
+        horizon=None,
+        shift_end="idle_first",
+        **{name: profile_of(case.queue, name).values[0] for name in VARYING},
     )
 
 
@@ -115,7 +121,11 @@ def _ctmc(case: Case) -> Steady:
 
 
 def _by_solver(case: Case) -> Steady:
-    result = solve(_timeless(case), method=case.method, periodic=True, within=case.within)
+    queue = _timeless(case)
+    if case.method == "auto":
+        result = long_run(case, queue)
+    else:
+        result = solve(queue, method=case.method, periodic=True, within=case.within)
     exact_here = result.method in exact_solvers(case.queue) and not isinstance(result, FittedResult)
     return steady_of(
         case, result, "exact for PH/PH/s+G" if exact_here else "a solver's long run; no formula is exact"
@@ -126,9 +136,7 @@ def _auto(case: Case) -> Steady:
     if name := exact_formula(case):
         return STEADY_METHODS[name](dataclasses.replace(case, method=name))
     if case.rate == 0:  # With no arrivals, no shape matters.
-        return _auto(
-            case_of(case.queue.replace(service=case.service.mean, interarrival=None), "auto", case.within)
-        )
+        return _auto(dataclasses.replace(case, service=Exponential(case.service.mean), interarrival=None))
     for solver in [_ctmc] * ("ctmc" in exact_solvers(case.queue)) + [_by_solver]:
         try:
             return solver(case)

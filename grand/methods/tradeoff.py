@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import importlib
 import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,98 +15,28 @@ from grand.engines.simulation.runner import simulate_request
 from grand.engines.stability import require_stable
 from grand.engines.stepwise import solver as stepwise
 from grand.engines.stepwise.grid import periods_of
+from grand.methods.reference import (
+    PATIENT_SECONDS,
+    exact_solvers,
+    never_falling,
+    simulated_reference_note,
+    timed,
+)
 from grand.methods.solve import run
-from grand.methods.steady import exact_solvers
+from grand.methods.trials import Tradeoff, Trial
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
 from grand.model.queue import Queue
-from grand.model.request import Progress, Request, make_request
+from grand.model.request import Progress, Request, make_request, part_of
 from grand.model.result import MEASURES, Result
 from grand.model.tallies import wre
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 FRONTIER_TOLS = (1e-2, 1e-3, 1e-4)
 _REFERENCE_TOLS = {"ctmc": 1e-9, "frontier": 1e-5}
 # A simulation that serves as the reference has this many times the replications of the largest on trial.
 _REFERENCE_FACTOR = 25
-# Of the default deltas, the first two are always run, and the others if they should take less than this.
-_PATIENT_SECONDS = 30.0
 _SHORT_SECONDS = 0.3
-
-
-@dataclass(frozen=True, kw_only=True)
-class Trial:
-    """One method at one setting.
-
-    Attributes
-    ----------
-    method : str
-        "grand", "ctmc", "frontier", "simulation", or "extrapolated" for two runs of "grand": the one at `delta`
-        and the one with the next longer period, combined so as to cancel their first-order error.
-    delta, tol, replications
-        The setting. Those that do not apply are None.
-    seconds : float
-        Processor time on one thread, without compilation.
-    errors : mapping
-        From each measure to its weighted relative error.
-    """
-
-    method: str
-    delta: float | None = None
-    tol: float | None = None
-    replications: int | None = None
-    seconds: float
-    errors: Mapping[str, float]
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Tradeoff:
-    """What `tradeoff` returns.
-
-    Attributes
-    ----------
-    trials : tuple of Trial
-        Each has `method`, `delta`, `tol`, `replications`, `seconds` and `errors`, a mapping by measure.
-    reference : str
-        The method against which the errors are taken.
-    reference_error : float
-        Its own estimated error. Smaller errors than this mean little.
-    notes : tuple of str
-        What was left out, and what limits the errors.
-    """
-
-    trials: tuple[Trial, ...]
-    reference: str
-    reference_error: float
-    notes: tuple[str, ...] = ()
-
-    def to_frame(self) -> pd.DataFrame:
-        """One row a trial: `method`, `delta`, `tol`, `replications`, `seconds` and the error of each measure."""
-        import pandas as pd
-
-        rows = [{**vars(trial), **trial.errors} for trial in self.trials]
-        return (
-            pd.DataFrame(rows)
-            .drop(columns="errors")
-            .astype(dict.fromkeys(["delta", "tol", "replications"], float))
-        )
-
-    def plot(self, measure: str = "mean_queue") -> Figure:
-        """Draw the error of `measure` against delta, run time against delta, and error against run time."""
-        # Found by name, because this layer may not import the ones above it.
-        return importlib.import_module("grand.report.tradeoff").plot_tradeoff(self, measure)
-
-    def __repr__(self) -> str:
-        lines = [f"Errors of mean_queue against {self.reference}", f"  {'':<36}{'error':>10}{'seconds':>10}"]
-        for trial in self.trials:
-            given = {name: getattr(trial, name) for name in ("delta", "tol", "replications")}
-            name = " ".join([trial.method, *(f"{key}={value:g}" for key, value in given.items() if value)])
-            lines.append(f"  {name:<36}{trial.errors['mean_queue']:>10.1e}{trial.seconds:>10.3g}")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
 
 def tradeoff(
@@ -166,11 +94,10 @@ def tradeoff(
         *(("simulation", {"replications": size}) for size in sizes),
     ]
 
-    def part(done: int) -> Request:
-        def progress(share: float) -> None:
-            request.progress((done + share) / (len(settings) + 1))
+    report, parts = never_falling(request.progress), len(settings) + 1
 
-        return dataclasses.replace(request, progress=progress)
+    def part(done: int) -> Request:
+        return dataclasses.replace(request, progress=part_of(report, done / parts, (done + 1) / parts))
 
     reference = _reference(part(0), _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
     exact = {name: getattr(reference, name) for name in MEASURES if name != "arrivals"}
@@ -230,7 +157,7 @@ def _deltas(request: Request, given: object, notes: list[str]) -> list[float]:
     deltas = [longest, longest / 2]
     while len(deltas) < 5:
         seconds = stepwise.estimated_seconds(dataclasses.replace(request, delta=deltas[-1] / 2))
-        if seconds > _PATIENT_SECONDS:
+        if seconds > PATIENT_SECONDS:
             cost = f"take about {seconds:,.0f} seconds" if seconds < math.inf else "be past the limits"
             notes.append(f"The next shorter delta would {cost}, so it was left out.")
             break
@@ -245,29 +172,14 @@ def _reference(request: Request, replications: int, seed: int, notes: list[str])
         except (UnsupportedError, TooLargeError):
             continue
     result = simulate_request(request, replications, seed)
-    notes.append(
-        f"No exact method could be run, so the reference is a simulation of {replications:,} replications. "
-        f"Its own error is up to {result.error:.1%}, and smaller errors than that may be noise."
-    )
+    notes.append(simulated_reference_note(replications, result.error))
     return result
 
 
 def _timed(request: Request, method: str, setting: dict[str, Any], seed: int) -> tuple[Result, float]:
-    """A run that compiled anything is timed again, like a short one, which may have paid for imports."""
-    from numba.core.event import install_timer
-
-    def once(request: Request) -> tuple[Result, float]:
-        start = time.process_time()
+    def once() -> Result:
         if method == "simulation":
-            result: Result = simulate_request(request, setting["replications"], seed, threads=1)
-        else:
-            result = run(method, dataclasses.replace(request, **setting))
-        return result, time.process_time() - start
+            return simulate_request(request, setting["replications"], seed, threads=1)
+        return run(method, dataclasses.replace(request, **setting))
 
-    compiling: list[float] = []
-    with install_timer("numba:compiler_lock", compiling.append):
-        result, seconds = once(request)
-    if compiling or seconds < _SHORT_SECONDS:
-        again = dataclasses.replace(request, progress=lambda share: request.progress(1.0))
-        seconds = min(seconds, once(again)[1])
-    return result, seconds
+    return timed(once, time.process_time, _SHORT_SECONDS)

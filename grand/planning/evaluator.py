@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from grand.engines.ctmc.resolver import Resolver
 from grand.engines.stability import require_stable
-from grand.methods.auto import explained
+from grand.methods.auto import explained, simulated
 from grand.methods.auto_choice import Choice, Chooser
 from grand.methods.solve import check_solve_options, run
 from grand.model import checks
@@ -85,34 +85,48 @@ class Evaluator:
                 options["report_every"] = interval
         self._method = options.pop("method", "auto")
         self._queue, self._options = queue, options
-        checked = self._staffed(np.full(len(self.starts), MAX_SERVERS))
+        checked = self._staffed(queue, np.full(len(self.starts), MAX_SERVERS))
         self._progress = checked.progress
         # Made once: a fit that changed between calls would be a step in the objective.
         self._choice: Choice | None = None
+        self._simulates = False
         self._resolver: Resolver | None = None
+        self._resolved = queue  # As the resolver has it, with any fits.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_resolver": None}
 
     def __call__(self, servers: ArrayLike) -> Result:
-        return self._evaluated(self._staffed(self._checked(servers)))
+        return self._evaluated(self._staffed(self._queue, self._checked(servers)))
 
     def _evaluated(self, request: Request) -> Result:
-        if self._method == "auto" and self._choice is None:
-            chooser = Chooser(request)
-            choice = chooser.best()
-            self._choice = choice if choice and chooser.is_good(choice) else None
-        if self._choice is None:
+        if self._method != "auto":
             return self._solved(self._method, request)
         chooser = Chooser(request)
-        return explained(
-            chooser, self._choice, self._solved(self._choice.method, chooser.with_fits(self._choice.orders))
-        )
+        if self._simulates:
+            result = simulated(chooser)
+            request.progress(1.0)
+            return result
+        if self._choice is None:
+            choice = None if chooser.earlier == "simulation" else chooser.best()
+            if choice is None or not chooser.is_good(choice):
+                return self._first_of_a_hard_queue(chooser, choice)
+            self._choice = choice
+        method, orders, _ = self._choice
+        return explained(chooser, self._choice, self._solved(method, chooser.with_fits(orders)))
+
+    def _first_of_a_hard_queue(self, chooser: Chooser, choice: Choice | None) -> Result:
+        """Only a pilot run tells whether the simulator beats a rough fit. Whichever won is kept."""
+        result = run("auto", chooser.request)
+        self._simulates = result.method == "simulation"
+        self._choice = None if self._simulates else choice or chooser.last_resort()
+        return result
 
     def _solved(self, method: str, request: Request) -> Result:
         if method != "ctmc" or request.cycle_tol is not None:
             return run(method, request)
-        self._resolver = self._resolver or Resolver(request)
+        if self._resolver is None:
+            self._resolver, self._resolved = Resolver(request), request.queue
         result = self._resolver.solve(request)
         request.progress(1.0)
         return result
@@ -141,7 +155,8 @@ class Evaluator:
 
     def _measure_near(self, servers: NDArray[np.int64], measure: str) -> Floats | float:
         try:
-            request = self._staffed(servers, progress=no_progress)
+            queue = self._queue if self._resolver is None else self._resolved
+            request = self._staffed(queue, servers, progress=no_progress)
             require_stable(request)
         except (UnstableError, InputError):  # The latter: `initial` no longer has room.
             return np.nan
@@ -154,8 +169,8 @@ class Evaluator:
             summary_of(tallies, duty_time, request.edges)[measure], measures_of(tallies, duty_time)[measure]
         )
 
-    def _staffed(self, servers: NDArray[np.int64], **changes: Any) -> Request:
-        queue = self._queue.replace(servers=Profile(self.starts, servers.tolist()))
+    def _staffed(self, queue: Queue, servers: NDArray[np.int64], **changes: Any) -> Request:
+        queue = queue.replace(servers=Profile(self.starts, servers.tolist()))
         return make_request(queue, **{**self._options, **changes})
 
     def _checked(self, servers: ArrayLike) -> NDArray[np.int64]:

@@ -26,6 +26,7 @@ from grand.planning.plans import Counts, Shortfall, Staffing
 from grand.planning.target import Target
 
 MAX_INTERVALS = 20_000
+_PASSED_ON = ("periodic", "max_wait", "tol", "delta", "cycle_tol")
 _EXACT_METHODS = ("auto", "ctmc", "frontier", "grand")
 # The length of a search is not known. After this many solves it is shown as half done.
 _HALFWAY_SOLVES = 30
@@ -180,7 +181,7 @@ class Judge:
                 within=within,
                 method=self._method,
                 initial=None if request.periodic else request.initial,
-                **{name: getattr(request, name) for name in ("periodic", "max_wait", "tol", "delta")},
+                **{name: getattr(request, name) for name in _PASSED_ON},
             )
         return self._evaluators[within, fine](servers)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -115,10 +116,15 @@ class Plan(Staffing):
             frame.insert(place, name, getattr(self, name))
         return frame
 
-    def plot(self, **options: Any) -> Figure:
+    def plot(
+        self,
+        *,
+        time_unit: str | None = None,
+        start: str | datetime.date | datetime.time | None = None,
+        title: str | None = None,
+    ) -> Figure:
         """Draw the plan beside Erlang C's, with what each achieves."""
-        # Found by name, because planning may not import the layers above it.
-        return importlib.import_module("grand.report.plots").plot_plan(self, **options)
+        return _plot(self, time_unit=time_unit, start=start, title=title)
 
     def __repr__(self) -> str:
         lines = [
@@ -170,9 +176,15 @@ class Roster(Staffing):
         ]
         return pd.DataFrame(rows, columns=["name", "start", "length", "count", "cost"])
 
-    def plot(self, **options: Any) -> Figure:
+    def plot(
+        self,
+        *,
+        time_unit: str | None = None,
+        start: str | datetime.date | datetime.time | None = None,
+        title: str | None = None,
+    ) -> Figure:
         """Draw the shifts, the staff that they give and what they achieve."""
-        return importlib.import_module("grand.report.plots").plot_roster(self, **options)
+        return _plot(self, time_unit=time_unit, start=start, title=title)
 
     def __repr__(self) -> str:
         lines = [f"Roster: cost {self.cost:,.6g}, lower bound {self.lower_bound:,.6g}, {verdict_on(self)}"]
@@ -184,3 +196,14 @@ class Roster(Staffing):
         if self.erlang_c:
             lines += [f"  Covering Erlang C: cost {self.erlang_c.cost:,.6g}, {verdict_on(self.erlang_c)}"]
         return display.as_text(lines, self.notes)
+
+
+def _plot(plan: Staffing, **options: Any) -> Figure:
+    # Found by name, because planning may not import the layers above it.
+    return importlib.import_module("grand.report.plots").plot_result(plan, **options)
+
+
+def worked_shifts(roster: Roster) -> list[tuple[Shift, int]]:
+    """The shifts that somebody works, each with its count, in the order of their starts."""
+    pairs = zip(roster.shifts, roster.counts.tolist(), strict=True)
+    return sorted(((shift, count) for shift, count in pairs if count), key=lambda pair: pair[0].start)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from grand.files.clock import Clock
 from grand.files.result_table import MEASURES
 from grand.files.table import Column, Figure, time_column
-from grand.planning.plans import Plan, Roster, Staffing, verdict_on
+from grand.planning.plans import Plan, Roster, Staffing, verdict_on, worked_shifts
 from grand.report import words
 from grand.report.axis import Axis
 from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
@@ -125,10 +125,7 @@ def _shortfalls(plan: Staffing, clock: Clock | None) -> Iterator[Listing]:
 
 
 def _shifts(roster: Roster, clock: Clock, priced: bool) -> Listing:
-    used = sorted(
-        ((shift, count) for shift, count in zip(roster.shifts, roster.counts.tolist(), strict=True) if count),
-        key=lambda pair: pair[0].start,
-    )
+    used = worked_shifts(roster)
     columns = [
         Column("name", "Shift", "text", [shift.name for shift, _ in used]),
         Column("count", "People", "count", [count for _, count in used]),

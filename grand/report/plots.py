@@ -1,4 +1,4 @@
-"""The figures behind the `plot` methods. `plot_result` describes their options."""
+"""The figures behind the `plot` methods."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from grand.files.clock import Clock
 from grand.files.scenario import clock_from
 from grand.files.values import parse_length
 from grand.methods.comparison import Comparison
-from grand.model.errors import InputError
+from grand.model.errors import InputError, UnsupportedError
 from grand.model.result import Result
 from grand.planning.plans import Plan, Roster
 from grand.report.comparisons import comparison_contents
@@ -22,7 +22,7 @@ from grand.report.targets import asked_levels
 
 
 def plot_result(
-    result: Result,
+    subject: Result | Comparison | Plan | Roster,
     *,
     time_unit: str | None = None,
     start: str | date | time | None = None,
@@ -38,7 +38,7 @@ def plot_result(
     start : str, datetime or time, optional
         What the clock shows at time 0, such as "08:00", "Mon 08:00" or "2024-03-04 08:00".
     target : float or Target, optional
-        A service level, or several targets, to draw as lines.
+        A service level, or several targets, to draw as lines. A plan or a roster draws its own.
     title : str, optional
 
     Returns
@@ -46,43 +46,19 @@ def plot_result(
     matplotlib.figure.Figure
         A notebook shows it, and its `savefig` writes it. It needs no display, and pyplot does not hold it.
     """
-    return picture(
-        result_contents(result, _clock(time_unit, start), asked_levels(target, result.within)), title
-    )
+    return picture(contents_of(subject, _clock(time_unit, start), target), title)
 
 
-def plot_comparison(
-    comparison: Comparison,
-    *,
-    time_unit: str | None = None,
-    start: str | date | time | None = None,
-    target: Any = None,
-    title: str | None = None,
-) -> Figure:
-    """Draw the main measures with a line for each method."""
-    return picture(comparison_contents(comparison, _clock(time_unit, start), target), title)
-
-
-def plot_plan(
-    plan: Plan,
-    *,
-    time_unit: str | None = None,
-    start: str | date | time | None = None,
-    title: str | None = None,
-) -> Figure:
-    """Draw a plan beside Erlang C's, with what each achieves against the plan's own targets."""
-    return picture(plan_contents(plan, _clock(time_unit, start)), title)
-
-
-def plot_roster(
-    roster: Roster,
-    *,
-    time_unit: str | None = None,
-    start: str | date | time | None = None,
-    title: str | None = None,
-) -> Figure:
-    """Draw the shifts, the staff that they give and what they achieve against the roster's own targets."""
-    return picture(roster_contents(roster, _clock(time_unit, start)), title)
+def contents_of(subject: object, clock: Clock | None, target: Any) -> Contents:
+    if isinstance(subject, Result):
+        return result_contents(subject, clock, asked_levels(target, subject.within))
+    if isinstance(subject, Comparison):
+        return comparison_contents(subject, clock, target)
+    if isinstance(subject, Plan):
+        return plan_contents(subject, clock)
+    if isinstance(subject, Roster):
+        return roster_contents(subject, clock)
+    raise UnsupportedError(f"There is no picture of a {type(subject).__name__}. Write a .csv or .xlsx file.")
 
 
 def picture(contents: Contents, title: str | None) -> Figure:

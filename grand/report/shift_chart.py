@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grand.files.text_output import printable
-from grand.planning.plans import Roster
+from grand.planning.plans import Roster, worked_shifts
 from grand.planning.shifts import Shift, duty_spells
 from grand.report.axis import Axis
 from grand.report.drawing import BLUE, INK, Panel, literal
@@ -40,18 +40,15 @@ def shift_panel(roster: Roster, axis: Axis) -> Panel:
 def _lanes(roster: Roster) -> list[Lane]:
     """Shifts of one name share a lane, unless they overlap."""
     lanes: list[Lane] = []
-    for shift, count in sorted(
-        zip(roster.shifts, roster.counts.tolist(), strict=True), key=lambda p: p[0].start
-    ):
-        if count:
-            free = (
-                lane
-                for lane in lanes
-                if (last := lane[-1][0]).name == shift.name and last.start + last.length <= shift.start
-            )
-            if (lane := next(free, None)) is None:
-                lanes.append(lane := [])
-            lane.append((shift, count))
+    for shift, count in worked_shifts(roster):
+        free = (
+            lane
+            for lane in lanes
+            if (last := lane[-1][0]).name == shift.name and last.start + last.length <= shift.start
+        )
+        if (lane := next(free, None)) is None:
+            lanes.append(lane := [])
+        lane.append((shift, count))
     return lanes
 
 

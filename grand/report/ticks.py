@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime, time, timedelta
+from datetime import datetime
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from grand.files.clock import DAY, SOME_MONDAY, WEEKDAYS, Clock, duration_text, time_text
+from grand.files.clock import DAY, SOME_MONDAY, WEEKDAYS, Clock, duration_text, time_text, wall_clock
 from grand.model.checks import Floats
 from grand.report.axis import Axis, changes
 
@@ -43,11 +43,11 @@ def _times_of_day(axis: Axis, clock: Clock, step: int) -> Iterator[Tick]:
     starts = np.unique(np.append(axis.starts[axis.openings], jumps))
     lefts, walls = axis.position(starts), axis.wall(starts)
     rights = np.append(lefts[1:] - 1e-3 / clock.unit, axis.edges[-1] + 1e-3 / clock.unit)
-    name_days = clock.dated or clock.weekday is not None or axis.ends[-1] * clock.unit > DAY
+    name_days = clock.knows_weekday or axis.ends[-1] * clock.unit > DAY
     last_day = None
     for left, right, wall in zip(lefts, rights, walls, strict=True):
         for mark in np.arange(np.ceil(wall / step) * step, wall + (right - left) * clock.unit, step):
-            moment, position = _moment(mark), left + (mark - wall) / clock.unit
+            moment, position = wall_clock(mark), left + (mark - wall) / clock.unit
             is_new = name_days and moment.date() != last_day and position < axis.edges[-1] * (1 - 1e-9)
             yield position, time_text(moment) + f"\n{_day_text(moment, clock, ' ')}" * bool(is_new)
             last_day = moment.date()
@@ -67,14 +67,10 @@ def _dates(axis: Axis, clock: Clock, most: int) -> list[Tick]:
     firsts, monthly = next((choice for choice in choices if len(choice[0]) <= room + 1), choices[-1])
     found = []
     for first in firsts[:: -(-len(firsts) // (room + 1))]:
-        moment = _moment(walls[first])
+        moment = wall_clock(walls[first])
         label = f"{_MONTHS[moment.month - 1]}\n{moment.year}" if monthly else _day_text(moment, clock, "\n")
         found.append((float(axis.edges[rows[first]]), label))
     return found
-
-
-def _moment(wall: float) -> datetime:
-    return datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=float(wall))
 
 
 def _day_text(moment: datetime, clock: Clock, between: str) -> str:

@@ -17,7 +17,7 @@ from grand.model.errors import InputError
 from grand.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, RED, WIDE, Picture, literal
 
 if TYPE_CHECKING:
-    from grand.methods.tradeoff import Tradeoff, Trial
+    from grand.methods.trials import Tradeoff, Trial
 
 _STYLES = {
     "grand": ("grand, one run", BLUE, "o"),

@@ -10,6 +10,7 @@ import numpy as np
 from grand.files.clock import DAY, Clock, duration_text
 from grand.files.result_table import misses_sentence
 from grand.files.text_output import value_text
+from grand.methods.auto_fits import rough_percent
 from grand.model.arrivals import MarkovArrivals
 from grand.model.distribution import Distribution
 from grand.model.laws import Deterministic, Empirical
@@ -141,7 +142,7 @@ def method_sentence(result: Result) -> str:
         return f"{sentence} This method cannot tell how far off it is."
     if result.half_width is not None:
         return f"{sentence} A figure after \u00b1 is the half-width of a 95% confidence interval."
-    size = "under 0.001%" if result.error < 1e-5 else f"about {float(f'{100 * result.error:.1g}'):g}%"
+    size = "under 0.001%" if result.error < 1e-5 else f"about {rough_percent(result.error)}"
     return f"{sentence} The numerical error is {size}, apart from any approximation in the notes."
 
 

@@ -123,3 +123,14 @@ def test_the_delay_probability_of_a_queue_uses_its_peakedness():
 def test_bad_input_is_named(call, message):
     with pytest.raises(grand.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("law", [grand.Hyperexponential(3, 4), grand.Erlang(2, 3), grand.Erlang(2, 6)])
+def test_the_shorter_of_two_times_is_the_integral_of_the_squared_tail(law):
+    from scipy.integrate import quad
+
+    from grand.baselines.quadrature import limited_pair_minimum
+
+    ends = [0.0, 0.7, 5.0, np.inf]
+    exact = [quad(lambda x: law.sf(x) ** 2, 0, end)[0] for end in ends]
+    assert limited_pair_minimum(law, ends) == pytest.approx(exact, rel=1e-8)

@@ -253,7 +253,39 @@ def test_past_the_limits_of_the_solvers_auto_takes_a_formula(monkeypatch, patien
     def refuse(*arguments, **options):
         raise grand.TooLargeError
 
-    monkeypatch.setattr("grand.methods.steady.solve", refuse)
+    monkeypatch.setattr("grand.methods.steady.long_run", refuse)
     found = steady(service=grand.Lognormal(3, 2), patience=patience)
     assert found.method == method
     assert "past the limits" in found.notes[0]
+
+
+def test_a_quick_fit_is_as_near_as_its_note_says():
+    # With one server, Pollaczek and Khinchine's formula is exact.
+    found = grand.steady_state(grand.Queue(arrival_rate=0.8, servers=1, service=grand.Lognormal(1, 1.5)))
+    assert found.method == "ctmc"
+    assert "expect about 0.05%" in found.notes[0]
+    assert found.mean_queue == pytest.approx(0.8**2 * 2.5 / (2 * 0.2), rel=0.005)
+
+
+def test_a_simulated_steady_state_states_the_error_of_its_averages(monkeypatch):
+    monkeypatch.setattr("grand.methods.steady_fits._SIMULATED_SECONDS", 0.3)
+    queue = grand.Queue(arrival_rate=16, servers=20, service=grand.Deterministic(1))
+    found, exact = grand.steady_state(queue.replace(waiting_room=1000)), grand.steady_state(queue)
+    assert (found.method, exact.method) == ("simulation", "mds")
+    assert found.error < 0.15
+    for name in ("mean_queue", "var_queue", "p_delay", "mean_wait"):
+        assert found.summary[name] == pytest.approx(exact.summary[name], rel=2 * found.error)
+
+
+def test_the_rule_for_shifts_does_not_matter_when_staff_is_level():
+    queue = grand.Queue(
+        arrival_rate=1, servers=4, service=3, interarrival=grand.Erlang(1, 2), patience=grand.Weibull(2, 0.5)
+    )
+    assert (
+        grand.steady_state(queue.replace(shift_end="preemptive")).summary == grand.steady_state(queue).summary
+    )
+
+
+def test_the_answer_keeps_the_queue_that_was_asked_about():
+    queue = grand.Queue(arrival_rate=0, servers=2, service=grand.Lognormal(1, 2), patience=1)
+    assert grand.steady_state(queue).queue == queue

@@ -230,3 +230,9 @@ def test_the_simulator_confirms_the_plan_for_the_emergency_week(data_dir):
     queue = grand.Queue(horizon=168 * 60, arrival_rate=rates, service=15, patience=240)
     plan = grand.staff(queue, grand.Target(service_level=0.8, within=10), 240, periodic=True)
     assert_confirmed_by_simulation(plan, 0.8, 1000)
+
+
+def test_an_option_that_the_method_lacks_is_refused():
+    queue, target = grand.Queue(horizon=60, arrival_rate=[1, 2], service=4), grand.Target(service_level=0.8)
+    with pytest.raises(grand.UnsupportedError, match="cycle_tol"):
+        grand.staff(queue, target, periodic=True, cycle_tol=0.1)

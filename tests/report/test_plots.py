@@ -83,7 +83,7 @@ def test_nights_are_cut_out_and_a_short_last_row_keeps_its_length():
     day = level_rows(90, 60)
     rates = grand.Profile([0, 90, 1440], [1, 0, 1])
     clock = Clock(60, datetime(2024, 3, 4, 9))
-    days = [Day(day.queue, clock), Day(day.queue, clock.from_time(1440), 1440)]
+    days = [Day(day.queue, clock), Day(day.queue, Clock(clock.unit, clock.at(1440)), 1440)]
     joined = join_days([day, day], days, day.queue.replace(horizon=1530, arrival_rate=rates))
     axis = Axis(joined, clock)
     assert axis.edges.tolist() == [0, 60, 90, 150, 180]
