@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. The modules behind them are private, except `baselines`.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
-if TYPE_CHECKING:
+if _typing.TYPE_CHECKING:
     from grand import baselines as baselines
     from grand.engines.simulation.simulate import simulate as simulate
     from grand.files.log_fit import fit_log as fit_log
@@ -90,12 +90,12 @@ _HOMES = {
 __all__ = [*_HOMES, "baselines"]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> _typing.Any:
     if name == "baselines":
-        return importlib.import_module("grand.baselines")
+        return _importlib.import_module("grand.baselines")
     if name not in _HOMES:
         raise AttributeError(f"module 'grand' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    globals()[name] = getattr(_importlib.import_module(_HOMES[name]), name)
     return globals()[name]
 
 
