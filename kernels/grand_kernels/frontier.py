@@ -14,6 +14,8 @@ from grand_kernels.frontier_lanes import LANES
 from grand_kernels.frontier_layout import (
     ABANDONMENTS,
     AREA,
+    BEGIN,
+    CELL_EFFORT,
     DIVERGED,
     DONE,
     ENTER,
@@ -40,7 +42,7 @@ from grand_kernels.frontier_layout import (
     Work,
 )
 from grand_kernels.frontier_length import coefficient, expand
-from grand_kernels.frontier_matrices import prepare, prepare_cell
+from grand_kernels.frontier_matrices import matrix_effort, prepare, prepare_cell
 from grand_kernels.frontier_parts import pasted, whole
 from grand_kernels.frontier_patience import area_now, survive_period
 from grand_kernels.frontier_staff import add_server, remove_server
@@ -62,10 +64,6 @@ from grand_kernels.frontier_tally import (
     tally_period,
 )
 from grand_kernels.frontier_terms import write_terms
-
-# The effort of counting one cell for one period, in units of one state in one stage.
-_CELL_EFFORT = 100
-
 
 _GO_ON = -1
 
@@ -178,11 +176,11 @@ def _close_period(work: Work, laws: Laws, curves: Curves, out: Output, run: Reco
     elapsed = run["period"] * length
     start, was = segment["start"] + elapsed, (run["full"], run["busy"], run["prompt"], run["delayed"])
     period = (start, length, segment["clock"] + segment["speed"] * elapsed, segment["speed"], run["within"])
-    dropped = push_old_cells(work, run, start + length, segment["keep"])
+    dropped = push_old_cells(work, run, start, start + length, segment["keep"], out.tallies.shape[1] - 1)
     observe(work, laws, run)
     tally_period(work, curves, out.tallies, run, segment, period, was)
     log_waits(work.cells, out, run, start, start + length)
-    run["effort"] += _CELL_EFFORT * (run["cells"] + LANES)
+    run["effort"] += (CELL_EFFORT + matrix_effort(work.small.shape[1])) * (run["cells"] + LANES)
     if dropped:
         drop_cells(work, run, dropped)
     if segment["rate"] == 0 and run["period"] > 0 and run["cells"] > 1:
@@ -228,7 +226,10 @@ def _step(
         sum_margins(work, mixes, run)
     if run["share"] == 1:
         _close_period(work, laws, curves, out, run, segment)
-        if segment["drains"] and abs(run["full"]) <= run["negligible"]:
+        # Servers may stay busy long after the last who waited have given up and their cells have been dropped.
+        if segment["drains"] and (
+            abs(run["full"]) <= run["negligible"] or work.cells[BEGIN, 0] >= segment["start"]
+        ):
             return DONE
     fit_window(work, mixes, run)
     return _GO_ON
@@ -298,4 +299,4 @@ def _compiled(sources: str) -> Callable[..., int]:
 
 
 _FILES = sorted(Path(__file__).parent.glob("frontier_*.py"))
-advance = _compiled(hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest())
+advance = _compiled(hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest() + str(LANES))

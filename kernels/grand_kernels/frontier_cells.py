@@ -90,10 +90,11 @@ def _write_push(cells: Floats, cell: int, small: Floats) -> None:
 
 
 @part
-def push_old_cells(work: Work, run: Record, now: float, keep: float) -> int:
+def push_old_cells(work: Work, run: Record, since: float, now: float, keep: float, rows: int) -> int:
     """Empty the oldest cells into their neighbours while that changes nothing, and return how many.
 
     That is so if a cell holds next to no mass, or if next to nobody is left in it and in the next.
+    Mass in a cell has passed half of it, so the next must also have had all its deadlines counted by `since`.
     """
     cells, margin, count, phases = work.cells, work.margin, run["cells"], work.small.shape[1]
     for cell in range(count - 1):
@@ -104,6 +105,8 @@ def push_old_cells(work: Work, run: Record, now: float, keep: float) -> int:
             left = cells[SURVIVAL, cell] * most_arrivals(cells, cell, phases)
             left += cells[SURVIVAL, cell + 1] * most_arrivals(cells, cell + 1, phases)
             if now - cells[END, cell] <= keep + run["slack"] or held * left * count > run["negligible"]:
+                return cell
+            if cells[ROW, cell + 1] < rows and cells[END, cell + 1] + run["within"] > since + run["slack"]:
                 return cell
             run["pushed"] = 1
         if held > 0:

@@ -1,4 +1,4 @@
-"""Eight numbers at a time, in the processor's vector registers.
+"""More operations on the vectors of `lanes.py`: arithmetic, masks, shifts, and flat access to any array.
 
 The frontier method's loops are 10 to 50 long. numba's own vectoriser spends more on entering such a loop than
 on running it, and cannot vectorise a recurrence at all. Each function here has a plain body, which runs when
@@ -14,26 +14,17 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from llvmlite import ir
 from numba.core import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, type_callable
 
 from grand_kernels.frontier_parts import part
 from grand_kernels.jit import Floats, Ints
+from grand_kernels.lanes import _LANES, _VECTOR, _LanesType
+from grand_kernels.lanes import LANES as LANES
 
-LANES = 8
 Lanes = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
-
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="FrontierLanes")
-
-
-_lanes = _LanesType()
-register_model(_LanesType)(lambda manager, kind: cast(Any, models.PrimitiveModel)(manager, kind, _VECTOR))
 
 
 def _compiled_as(
@@ -92,11 +83,11 @@ for _operation, _instruction in (
     (operator.truediv, "fdiv"),
 ):
     for _pair in ((_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType)):
-        _compiled_as(_lanes, _pair, _arithmetic(_instruction))(_operation)
+        _compiled_as(_LANES, _pair, _arithmetic(_instruction))(_operation)
 
 
 @_compiled_as(
-    _lanes, (types.Array, types.Integer), lambda b, data, at: b.load(_address(b, data, at), align=8)
+    _LANES, (types.Array, types.Integer), lambda b, data, at: b.load(_address(b, data, at), align=8)
 )
 def load(array: Floats, start: int) -> Lanes:
     """Eight numbers of a C-ordered array, from a flat position."""
@@ -133,13 +124,13 @@ def put(array: Floats, at: int, value: float) -> None:
     array.reshape(-1)[at] = value
 
 
-@_compiled_as(_lanes, (types.Float,), _spread)
+@_compiled_as(_LANES, (types.Float,), _spread)
 def spread(value: float) -> Lanes:
     return np.full(LANES, value)
 
 
 @_compiled_as(
-    _lanes, (types.Float,), lambda b, first: b.fadd(_spread(b, first), _VECTOR([*map(float, range(LANES))]))
+    _LANES, (types.Float,), lambda b, first: b.fadd(_spread(b, first), _VECTOR([*map(float, range(LANES))]))
 )
 def ramp(first: float) -> Lanes:
     """`first`, `first + 1` and so on."""
@@ -147,7 +138,7 @@ def ramp(first: float) -> Lanes:
 
 
 @_compiled_as(
-    _lanes,
+    _LANES,
     (_LanesType, types.Float, _LanesType),
     lambda b, keys, least, values: b.select(
         b.fcmp_ordered(">=", keys, _spread(b, least)), values, _VECTOR(None)
@@ -167,7 +158,7 @@ def _mover(places: int) -> Callable[[Lanes, float], Lanes]:
     order = [*range(LANES - places, 2 * LANES - places)]
 
     @_compiled_as(
-        _lanes,
+        _LANES,
         (_LanesType, types.Float),
         lambda b, values, fill: _shuffle(b, _spread(b, fill), values, order),
     )

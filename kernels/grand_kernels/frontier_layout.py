@@ -136,6 +136,11 @@ TALLIES = (
     SERVED_WAIT,
 ) = range(len(TALLIES))
 
+# Effort is counted in states times stages. This is that of counting one cell for one period.
+CELL_EFFORT = 100
+# That of preparing one cell's matrices, over the cube of the arrival phases.
+MATRIX_EFFORT = 4
+
 # Why the kernel returned.
 DONE, PAUSED, NEEDS_CELLS, NEEDS_LOG, NEEDS_LENGTHS, DIVERGED = range(6)
 

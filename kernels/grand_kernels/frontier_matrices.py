@@ -31,6 +31,7 @@ from grand_kernels.frontier_layout import (
     FIELDS,
     FINDS,
     LOUD,
+    MATRIX_EFFORT,
     ONWARD,
     SILENT,
     SURVIVAL,
@@ -47,6 +48,12 @@ Square = tuple[Any, Any, Any, Any]
 def entry(matrix: int, phases: int, row: int, column: int) -> int:
     """The row of `Work.cells` that holds one entry of a matrix."""
     return FIELDS + (matrix * phases + row) * phases + column
+
+
+@part
+def matrix_effort(phases: int) -> int:
+    """The effort of `prepare` for one cell. With one or two phases it is too small to count."""
+    return MATRIX_EFFORT * phases * phases * phases if phases > 2 else 0
 
 
 @part

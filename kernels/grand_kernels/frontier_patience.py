@@ -68,7 +68,7 @@ def mean_area(curves: Curves, cells: Floats, cell: int, phases: int, one: float,
 @part
 def mean_survival(curves: Curves, cells: Floats, cell: int, phases: int, one: float, other: float) -> float:
     """The mean survival between two ages."""
-    young, old = min(one, other), max(one, other)
+    young, old = max(min(one, other), 0.0), max(one, other, 0.0)
     _, area, level = at_age(curves, cells, cell, phases, young)
     if old - young <= _NARROW * max(old, 0.0) or level < _FAINT:
         # An age that equals a jump of the curve on paper must not fall short of it by rounding.

@@ -29,7 +29,7 @@ from grand_kernels.frontier_layout import (
     Terms,
     Work,
 )
-from grand_kernels.frontier_matrices import prepare
+from grand_kernels.frontier_matrices import matrix_effort, prepare
 from grand_kernels.frontier_parts import part, pasted
 from grand_kernels.frontier_scan import scan_completions, term_range
 from grand_kernels.jit import Floats
@@ -291,5 +291,6 @@ def step_once(
     share = 1.0 if steps == 1 else done + (1 - done) / steps
     _take_step(work, terms, mixes, laws, run, rate, (share - done) * length, (done, share))
     columns = run["level_high"] - run["level_low"] + run["crowded"] * run["cells"] * phases + 4 * LANES
-    run["effort"] += STAGES * (run["mix_high"] - run["mix_low"]) * phases * columns
+    states = (run["mix_high"] - run["mix_low"]) * phases * columns
+    run["effort"] += STAGES * (states + run["crowded"] * 2 * matrix_effort(phases))
     return share

@@ -176,8 +176,10 @@ def _tally_newest(
         behind = cells[BEHIND, cell]
         tallies[LATE_TIME, row] += length * (full - (full - behind) * on_time[0] - share * behind)
     tallies[QUEUE_TIME, row] += length * survival * (delayed + 2 * unseen) / 6
-    reached = delayed - unseen if run["servers"] else 0.0
-    return _reach(tallies, row, reached, survival, length / 3, on_time)
+    if not run["servers"]:
+        # Nobody is reached, so the two counts differ by the grid's error, which must not pass for abandonment.
+        return (delayed - unseen) * survival
+    return _reach(tallies, row, delayed - unseen, survival, length / 3, on_time)
 
 
 @part

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import grand
 from grand.engines.frontier import cost
@@ -53,17 +54,22 @@ def test_a_coarse_delta_is_refused_or_states_its_error(delta):
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "options"),
     [
-        {"servers": 3000, "arrival_rate": 3000, "service": grand.Erlang(1, 4)},
-        {"horizon": 1e12},
-        {"patience": 1e-12},
+        ({"servers": 3000, "arrival_rate": 3000, "service": grand.Erlang(1, 4)}, {}),
+        ({"horizon": 1e12}, {}),
+        ({"patience": 1e-12}, {}),
+        ({"interarrival": grand.Erlang(1, 300)}, {}),
+        ({}, {"initial": 10**9}),
+        ({}, {"delta": 1e-9}),
+        ({"servers": 0, "patience": 1e7}, {"periodic": True}),
+        ({"servers": 0, "patience": stats.lomax(0.8)}, {"periodic": True}),
     ],
 )
-def test_a_job_past_the_limits_is_refused_at_once(change):
+def test_a_job_past_the_limits_is_refused_at_once(change, options):
     shares = []
-    with pytest.raises(grand.TooLargeError, match="would need"):
-        frontier(QUEUE.replace(**change), progress=shares.append)
+    with pytest.raises(grand.TooLargeError, match=r"would need|would still be waiting"):
+        frontier(QUEUE.replace(**change), progress=shares.append, **options)
     assert not shares
 
 

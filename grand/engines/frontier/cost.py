@@ -7,10 +7,12 @@ import math
 import numpy as np
 
 from grand.engines.counts import how_many
-from grand.engines.frontier.outline import Outline, outline_of
+from grand.engines.fitted import fitted_laws
+from grand.engines.frontier.outline import CELLS_KEPT, CELLS_PER_DOUBLING, Outline, outline_of
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
+from grand_kernels.frontier_layout import CELL_EFFORT, MATRIX_EFFORT
 
 DEFAULT_TOL = 1e-3
 MAX_SECONDS = 3600.0
@@ -36,7 +38,7 @@ def estimated_seconds(
 
     `stiffness` is the rate of the fastest service phase times the mean. By default it is that of a typical fit.
     """
-    outline = outline_of(request)
+    outline = outline_of(request, fitted_laws(request))
     if estimated_bytes(request, outline, service_phases, arrival_phases) > MAX_BYTES:
         return math.inf
     effort = estimated_effort(
@@ -47,12 +49,12 @@ def estimated_seconds(
 
 def estimated_bytes(request: Request, outline: Outline, service_phases: int, arrival_phases: int) -> float:
     most = int(request.timeline.servers.max())
-    cells = float((_longest_waits(request, outline) / outline.widths).max()) * _levels(request, outline)[-1]
+    cells = float((_spans(request, outline) / outline.widths).max()) * _levels(request, outline)[-1]
+    cells += _initial(request)
     rows = min(how_many(service_phases - 1, most), 10**30) * arrival_phases
-    tables = 12 * service_phases * min(how_many(service_phases, most + 1), 10**30)
-    return (
-        24.0 * rows * (most + 3 * cells + 150 + 9 * service_phases) + tables + 150 * cells * arrival_phases**2
-    )
+    # A cell has its own fields and matrices, in the kernel and in the states that are kept of each run.
+    per_cell = 150 * arrival_phases**2 + 1000 * (_initial(request) > 0)
+    return 24.0 * rows * (most + 3 * cells + 150 + 9 * service_phases) + per_cell * cells
 
 
 def estimated_effort(
@@ -73,17 +75,24 @@ def estimated_effort(
     rate = timeline.arrival_rate * arrival_phases + top * (1 + 0.7 * (stiffness - 1)) / outline.service
     segments = np.bincount(timeline.epoch_at(outline.cuts[:-1]), minlength=len(top))
     coarse = np.maximum(np.ceil(timeline.lengths / outline.widths), segments)
-    waits = np.where(top >= timeline.servers, _longest_waits(request, outline), 0.0)
-    per_cell = arrival_phases
+    spans = np.where(top >= timeline.servers, _spans(request, outline), 0.0)
+    # Each `initial` customer has a cell while anyone could still be waiting.
+    early = ((spans.max() - timeline.edges[:-1]) / timeline.lengths).clip(0, 1)
+    # The scan has no hand-written form for three or more arrival phases.
+    scan, matrix = (1, 0) if arrival_phases <= 2 else (3, MATRIX_EFFORT * arrival_phases**3)
     effort = 0.0
     for level in _levels(request, outline):
         periods = np.maximum(coarse * level, segments)
-        cells = waits * periods / timeline.lengths
+        own = np.minimum(spans, timeline.lengths)
+        cells = own * periods / timeline.lengths + (spans - own) * periods.sum() / request.horizon
+        cells += early * _initial(request)
         steps = np.ceil(timeline.lengths / periods * rate / 5.8 * max(level / 3, 1.0) ** 0.75) * (top > 0)
-        stage = mixes * arrival_phases * (levels + per_cell * cells + 32) * max(service_phases / 2, 1.0)
-        effort += float(periods @ (10 * steps * stage + 100 * (cells + 8)))
-    # The scan has no hand-written form for three or more arrival phases.
-    return effort * _laps(request, outline) * (1 if arrival_phases <= 2 else 3)
+        stage = mixes * arrival_phases * (levels + arrival_phases * cells + 32) * max(service_phases / 2, 1.0)
+        effort += float(
+            periods @ (10 * steps * (scan * stage + 2 * matrix) + (scan * CELL_EFFORT + matrix) * (cells + 8))
+        )
+        effort += CELL_EFFORT * float(early @ segments) * _initial(request) ** 1.5  # The law of their number.
+    return effort * _laps(request, outline)
 
 
 def levels_from(request: Request, outline: Outline) -> tuple[int, ...]:
@@ -114,8 +123,29 @@ def _longest_waits(request: Request, outline: Outline) -> Floats:
     return np.where(timeline.servers > 0, waits, 0.0)
 
 
+def _spans(request: Request, outline: Outline) -> Floats:
+    """For each epoch, the stretch of arrival time that the cells cover."""
+    if request.periodic and not request.timeline.servers.any():
+        followed = CELLS_KEPT * outline.widths.min() if request.max_wait is None else request.max_wait
+        patience = np.where(np.isfinite(outline.patience), outline.patience, 0.0)
+        return np.maximum(12 * patience, max(request.within, followed))
+    waits = _longest_waits(request, outline)
+    return (
+        waits if request.periodic or not isinstance(request.initial, int) else waits.clip(max=request.horizon)
+    )
+
+
+def _initial(request: Request) -> int:
+    return request.initial if isinstance(request.initial, int) else 0
+
+
 def _laps(request: Request, outline: Outline) -> float:
+    """The work of a run, in horizons."""
     if not request.periodic:
-        return 1 + float(_longest_waits(request, outline)[-1]) / request.horizon / 2
+        wait, width = float(_longest_waits(request, outline)[-1]), float(outline.widths[-1])
+        widening = CELLS_PER_DOUBLING * math.log2(outline.draining / width)
+        return 1 + min(wait, width * (widening + wait / outline.draining)) / request.horizon / 2
+    if not request.timeline.servers.any():
+        return 3 + float(_spans(request, outline).max()) / request.horizon
     memory = outline.memory / request.horizon
     return 1 + min(6 * memory, 5 + 2 * memory)

@@ -19,6 +19,7 @@ _WARM_UPS = (4.0, 6.0, 9.0, 14.0, 24.0, 48.0)
 # A slow queue's fixed point is sought for a map of several laps, which spans this share of its memory.
 _SHARE_OF_MEMORY = 0.1
 _MOST_SEGMENTS = 200_000
+_MOST_CELLS_UNSERVED = 20_000
 _SHARE_LEFT_WAITING = 1e-3
 _REMEMBERED = 30
 _MOST_ROUNDS = 1000
@@ -75,17 +76,23 @@ def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float)
 def _never_open(runner: Runner, state: State, target: float) -> Pass:
     """With no servers the frontier only falls behind, until the customers whom it waits for have all gone."""
     # Only customers still waiting are misplaced here, so no rare event calls for a finer threshold.
-    laps, runner.negligible = 1, target * _SHARE_LEFT_WAITING
-    while not runner.pushed:
-        if laps > 1 and state.cells.shape[1] > _MOST_SEGMENTS / 10:
-            raise TooLargeError(
-                f"With no servers at all, customers are still waiting after {laps - 1:,} cycles. "
-                "Add servers, or solve a finite horizon without periodic."
-            )
-        state, laps = runner.laps(state, laps, reported=False).state, 2 * laps
-    leg, rows = runner.laps(runner.laps(state, 1, reported=False).state, 1), runner.plan.rows
-    # Every virtual wait is infinite.
-    leg.tallies[layout.P_LATE] = 1.0
+    runner.negligible = target * _SHARE_LEFT_WAITING
+    plan, segments, rows = runner.plan, runner.segments, runner.plan.rows
+    arrivals = np.bincount(segments["row"], segments["rate"] * segments["length"], rows + 1)
+    most = math.ceil(_MOST_CELLS_UNSERVED / max(segments["periods"][segments["rate"] > 0].sum(), 1))
+    if arrivals.sum() * plan.catalogue.highest(np.array([most * plan.ticks]))[0] > runner.negligible:
+        raise TooLargeError(
+            f"With no servers at all, customers would still be waiting after {most:,} cycles. "
+            "Add servers, or solve a finite horizon without periodic."
+        )
+    laps = 0
+    # Not before all of the first lap's arrivals have gone is every earlier lap sure to have left nobody.
+    while laps == 0 or state.cells[layout.BEGIN, 0] < (1 - laps) * plan.horizon - plan.slack:
+        more = 1 + laps // 4
+        state, laps = runner.laps(state, more, reported=False).state, laps + more
+    leg = runner.laps(state, 1)
+    # Everyone gives up, and every virtual wait is infinite.
+    leg.tallies[layout.ABANDONED], leg.tallies[layout.P_LATE] = arrivals, 1.0
     log = np.column_stack([np.arange(float(rows)), np.zeros(rows), np.ones(rows)])
     return Pass(leg.tallies[:, :-1], log, np.ones(rows), leg.state)
 
@@ -108,7 +115,8 @@ def _by_warm_up(
             state = end = state.earlier_by(plan.horizon, plan.ticks)
         if len(legs) >= len(cuts):
             before, lap = legs[-len(cuts)], legs[1 - len(cuts) :]
-            gap = _distance(before.state, lap[-1].state, rarity) / -math.expm1(-plan.horizon / plan.memory)
+            gap = _distance(before.state, lap[-1].state, plan.within, rarity)
+            gap /= -math.expm1(-plan.horizon / plan.memory)
             if gap <= target:
                 warm_up = max(
                     (time for time in times if time <= runner.segments["start"][last % plan.inside]),
@@ -139,7 +147,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
         moves = made - given
         if len(moves) > 1 and (change := np.abs(moves[-1] - moves[0]).sum()) > 0:
             leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
-        gap = _distance(state, leg.state, rarity) * leverage
+        gap = _distance(state, leg.state, plan.within, rarity) * leverage
         if gap <= target:
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
@@ -172,12 +180,28 @@ def _flat(state: State, cells: int) -> Floats:
     return np.append(state.levels, _held(state, cells))
 
 
-def _distance(one: State, other: State, rarity: float) -> float:
-    """Total variation. That of the crowded states is relative, and weighs long waits as a variance does."""
-    cells = max(one.held.shape[2], other.held.shape[2])
-    ages, held = np.arange(cells, 0, -1), _held(other, cells)
-    masses, misses = np.abs(held).sum(axis=(0, 1)), np.abs(_held(one, cells) - held).sum(axis=(0, 1))
+def _distance(one: State, later: State, within: float, rarity: float) -> float:
+    """Total variation, or the relative change of a part that some measure rests on alone, if that is larger."""
+    cells = max(one, later, key=lambda state: state.cells.shape[1]).cells
+    count = cells.shape[1]
+    ages, held = np.arange(count, 0, -1), _held(later, count)
+    change = held - _held(one, count)
+    masses, misses = np.abs(held).sum(axis=(0, 1)), np.abs(change).sum(axis=(0, 1))
+    idle, idle_misses = (
+        np.abs(later.levels).sum(axis=(0, 1)),
+        np.abs(later.levels - one.levels).sum(axis=(0, 1)),
+    )
+    # Long waits weigh as they do in a variance.
     weights = 1 + (ages * max(masses.sum(), rarity) / max(masses @ ages, rarity)) ** 2
-    return (
-        float(np.abs(one.levels - other.levels).sum() + misses @ weights / max(masses @ weights, rarity)) / 2
+    # Cells that the earlier state is too young to have may be all that there is yet to show of late customers.
+    late = (cells[layout.END, -1] - cells[layout.BEGIN] > within) | (ages > one.cells.shape[1])
+    variance = masses @ ages**2 - (masses @ ages) ** 2
+    return float(
+        max(
+            (idle_misses.sum() + misses @ weights / max(masses @ weights, rarity)) / 2,
+            idle_misses.sum() / max(idle.sum(), rarity) / 2,
+            idle_misses[1:].sum() / max(idle[1:].sum() + masses.sum(), rarity),
+            abs(change.sum(axis=(0, 1)) @ late) / max(masses @ late, rarity),
+            abs(change.sum(axis=(0, 1)) @ ages**2) / max(variance, masses @ ages, rarity),
+        )
     )

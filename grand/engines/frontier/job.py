@@ -12,7 +12,7 @@ from grand.engines.frontier import cost
 from grand.engines.frontier.accuracy import FLOOR, Gap, gap_between, rarity_of, tallies_of
 from grand.engines.frontier.cost import DEFAULT_TOL, LEVELS
 from grand.engines.frontier.horizon import Pass, periodic, transient
-from grand.engines.frontier.outline import Outline
+from grand.engines.frontier.outline import Outline, outline_of
 from grand.engines.frontier.plan import Fineness, Plan, plan_of
 from grand.engines.frontier.runner import Diverged, Runner
 from grand.engines.frontier.state import State, first_state, handed_over
@@ -49,13 +49,8 @@ class Run:
 
 
 class Job:
-    def __init__(
-        self,
-        request: Request,
-        laws: FittedLaws,
-        outline: Outline,
-        history: History,
-    ) -> None:
+    def __init__(self, request: Request, laws: FittedLaws, history: History) -> None:
+        outline = outline_of(request, laws)
         self.request, self.outline, self.history = request, outline, history
         self.tol = _TOL_WITH_DELTA if request.delta else request.tol or DEFAULT_TOL
         self.expected = _checked_effort(request, laws, outline)

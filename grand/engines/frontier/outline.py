@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.fitted import once_each
+from grand.engines.fitted import FittedLaws, once_each
 from grand.engines.frontier.cuts import cuts_of
 from grand.engines.stability import share_who_stay
 from grand.model.checks import Floats
@@ -20,6 +20,10 @@ from grand.model.result import Result
 # Events in a cell of the coarsest run. With many servers the laws are wide, and cells may be wider too.
 _EVENTS_PER_CELL = 3.6
 _FEW_SERVERS = 8.0
+# With no max_wait, waits are followed for this many of the coarsest cells even after everyone has given up.
+CELLS_KEPT = 100
+# Past the horizon, cells double in width after so many.
+CELLS_PER_DOUBLING = 16
 
 
 @dataclass(frozen=True)
@@ -31,17 +35,19 @@ class Outline:
     busy: Floats  # The most servers busy in the fluid model.
     backlog: Floats  # The most customers waiting in it.
     widths: Floats  # The widest cell of the coarsest run.
+    draining: float  # The same once arrivals have ended, when only service sets the pace.
     cuts: Floats  # The times at which a cell must end.
     memory: float  # The time in which the whole queue forgets its state by a factor e.
 
 
-def outline_of(request: Request) -> Outline:
+def outline_of(request: Request, laws: FittedLaws) -> Outline:
     timeline = request.timeline
     service = np.array([law.mean for law in timeline.service])
     patience = np.array(once_each(lambda law: law._time_scale if law else math.inf, timeline.patience))
     busy, backlog = _fluid(request, service, patience)
-    pace = np.maximum(timeline.arrival_rate, np.minimum(timeline.servers, busy + 1).clip(1) / service)
-    widths = np.minimum(_EVENTS_PER_CELL * (busy / _FEW_SERVERS).clip(1) ** 0.15 / pace, service / 2)
+    events = _EVENTS_PER_CELL * (busy / _FEW_SERVERS).clip(1) ** 0.15
+    by_service = service * np.minimum(events / np.minimum(timeline.servers, busy + 1).clip(1), 0.5)
+    widths = np.minimum(by_service, events / np.maximum(timeline.arrival_rate, events / by_service))
     widths = np.minimum(widths, patience / 2)
     if request.within > 0:
         # The error takes its regular form only once cells are no wider than `within`.
@@ -52,8 +58,9 @@ def outline_of(request: Request) -> Outline:
         busy,
         backlog,
         widths,
+        float(max(by_service[-1] / 2, widths[-1])),
         cuts_of(request, patience),
-        _memory(request, service, patience),
+        _memory(request, laws, service, patience) if request.periodic else 0.0,
     )
 
 
@@ -78,22 +85,40 @@ def _fluid(request: Request, service: Floats, patience: Floats) -> tuple[Floats,
     return np.minimum(most, timeline.servers), np.maximum(most - timeline.servers, 0.0)
 
 
-def _memory(request: Request, service: Floats, patience: Floats) -> float:
-    if not request.periodic:
-        return 0.0
+def _memory(request: Request, laws: FittedLaws, service: Floats, patience: Floats) -> float:
+    timeline = request.timeline
+    serving, waiting = _relaxation(request, service, patience, 1.0)
+    # Staff who leave in mid-service add capacity, so a stable queue may look overloaded here.
+    memory = serving + (waiting if waiting < math.inf else request.horizon)
+    rate = float(timeline.arrival_rate @ timeline.lengths) / request.horizon
+    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
+    if not processes or rate == 0:
+        return memory
+    gap = min(-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes)
+    # The arrival phase starts in its stationary law and stays in it, however slowly it moves. So the queue
+    # forgets no more slowly than it would if the busiest phase lasted for ever.
+    surge = max(float(process.d1.sum(axis=1).max()) for process in processes)
+    return float(min(memory + 1 / (rate * gap), 2 * sum(_relaxation(request, service, patience, surge))))
+
+
+def _relaxation(request: Request, service: Floats, patience: Floats, surge: float) -> tuple[float, float]:
+    """The memory of the servers and that of the line, with Poisson arrivals at `surge` times the given rate."""
     timeline = request.timeline
     shares = timeline.lengths / request.horizon
-    demand, capacity = float(timeline.arrival_rate @ shares), float((timeline.servers / service) @ shares)
+    demand, capacity = (
+        surge * float(timeline.arrival_rate @ shares),
+        float((timeline.servers / service) @ shares),
+    )
     spread = max(min(max(law.scv for law in timeline.service), 100.0), 1.0)
 
     def queueing(rate: float) -> float:
         """The relaxation time of a single-server queue."""
-        return spread / (math.sqrt(capacity) - math.sqrt(rate)) ** 2 if rate < capacity else math.inf
+        room = max(math.sqrt(capacity) - math.sqrt(rate), 0.0) ** 2
+        return spread / room if room else math.inf
 
     waiting = queueing(demand)
     if np.isfinite(patience).all():
         never = max(once_each(share_who_stay, timeline.patience))
         staying = queueing(never * demand) if never * demand > 0 else 0.0
         waiting = min(waiting, 1 / float((1 / patience) @ shares) + staying)
-    # Staff who leave in mid-service add capacity, so a stable queue may look overloaded here.
-    return float(spread / ((1 / service) @ shares) + (waiting if waiting < math.inf else request.horizon))
+    return spread / float((1 / service) @ shares), waiting

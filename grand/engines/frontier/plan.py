@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.engines.fitted import FittedLaws, once_each
-from grand.engines.frontier.outline import Outline
+from grand.engines.frontier.outline import CELLS_KEPT, CELLS_PER_DOUBLING, Outline
 from grand.engines.frontier.survival import Catalogue
 from grand.model.arrivals import MarkovArrivals
 from grand.model.checks import Floats
@@ -21,8 +21,6 @@ from grand_kernels.frontier_layout import SEGMENT, Curves
 
 Segments = NDArray[Any]
 
-# With no max_wait, waits are followed for this many of the coarsest cells even after everyone has given up.
-_CELLS_KEPT = 100
 # With no max_wait, the law of the wait stops at about this many points in the coarsest run.
 _POINTS_LOGGED = 500_000
 # The last segment outlasts any wait; the run leaves it once nobody waits.
@@ -63,8 +61,8 @@ class Plan:
     services: list[PhaseType]
     catalogue: Catalogue
     curves: Curves
-    # Whether changes of shape map phases. If not, arrivals restart and customers keep their patience law.
-    maps_arrivals: bool
+    arrivals_restart: bool
+    # Whether a change in the shape of patience maps phases. If not, customers keep their law.
     maps_patience: bool
     # The longest wait whose chance is logged, and the longest for which it survives dropping emptied cells.
     reach: float
@@ -87,25 +85,29 @@ class Plan:
         segments["periods"] *= fineness.level
         if fineness.halved:
             segments["periods"] = (segments["periods"] + 1) // 2
-        widths = (segments["length"] / segments["periods"])[segments["servers"] > 0]
+        open_ = segments["servers"] > 0
+        widths = segments["length"] / segments["periods"] * open_
         # The spare cells are for interpolation. A closed queue keeps all until it opens, if it ever does.
-        segments["keep"] = self.kept + 3 * widths.max(initial=0.0)
-        if len(widths):
-            segments["keep"][segments["servers"] == 0] = np.inf
+        segments["keep"] = self.kept + 3 * np.maximum(widths, widths[: self.inside].max())
+        if open_.any():
+            segments["keep"][~open_] = np.inf
         return segments
 
 
 def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Catalogue) -> Plan:
     timeline, rows = request.timeline, len(request.edges) - 1
     curves, maps_patience = _patience_curves(request, catalogue)
-    edges = _with_aftermath(request, outline, _before_openings(request, outline))
+    edges = _before_openings(request, outline)
+    widths = outline.widths[timeline.epoch_at(edges[:-1])]
+    if not request.periodic:
+        edges, widths = _with_aftermath(request, outline, edges, widths)
     inside, epochs = int(np.searchsorted(edges, request.horizon)), timeline.epoch_at(edges[:-1])
     numbers: dict[int, int] = {}
     services = np.array([numbers.setdefault(id(law), len(numbers)) for law in laws.service])[epochs]
     coarse = _segments(request, outline, edges, epochs, inside)
     coarse["curve"], coarse["service"] = np.array(curves)[epochs], services
     coarse["kink"] = (services != np.roll(services, 1)) | (coarse["servers"] != np.roll(coarse["servers"], 1))
-    _count_periods(coarse, outline.widths[epochs], catalogue, request.periodic)
+    _count_periods(coarse, widths, catalogue, request.periodic)
     shapes = [Shapes(laws.service[i], laws.arrivals[i], curves[i]) for i in epochs.tolist()]
     reach, kept = _waits_followed(request, outline, inside)
     return Plan(
@@ -115,7 +117,7 @@ def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Cat
         within=request.within,
         idle_first=request.queue.shift_end == "idle_first",
         initial=request.initial if isinstance(request.initial, int) else 0,
-        memory=outline.memory + _arrival_memory(request, laws),
+        memory=outline.memory,
         coarse=coarse,
         inside=inside,
         shapes=shapes,
@@ -123,7 +125,7 @@ def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Cat
         services=list({id(law): law for law in laws.service}.values()),
         catalogue=catalogue,
         curves=catalogue.packed(),
-        maps_arrivals=all(once_each(_is_markovian, timeline.interarrival)),
+        arrivals_restart=laws.arrivals_restart,
         maps_patience=maps_patience,
         reach=reach,
         kept=kept,
@@ -146,7 +148,7 @@ def _waits_followed(request: Request, outline: Outline, segments: int) -> tuple[
         return least, least
     width = request.horizon / float((request.timeline.lengths / outline.widths).sum())
     points = _POINTS_LOGGED / (len(request.edges) - 1)
-    return max(least, points * min(width, request.horizon / segments)), max(least, _CELLS_KEPT * width)
+    return max(least, points * min(width, request.horizon / segments)), max(least, CELLS_KEPT * width)
 
 
 def same_moves(old: PhaseType, new: PhaseType) -> bool:
@@ -159,25 +161,18 @@ def _differ(old: Shapes, new: Shapes, maps_patience: bool) -> bool:
     return patience or old.arrivals is not new.arrivals or not same_moves(old.service, new.service)
 
 
-def _is_markovian(shape: Any) -> bool:
-    return shape is None or isinstance(shape, MarkovArrivals) or shape.phase_type() is not None
+def _with_aftermath(
+    request: Request, outline: Outline, edges: Floats, widths: Floats
+) -> tuple[Floats, Floats]:
+    """Add segments past the horizon, in which the last customers are reached if anyone is on duty.
 
-
-def _arrival_memory(request: Request, laws: FittedLaws) -> float:
-    """The time in which the slowest arrival process forgets its phase."""
-    rate = float(request.timeline.arrival_rate @ request.timeline.lengths) / request.horizon
-    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
-    gaps = [-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes]
-    return 1 / (rate * min(gaps)) if gaps and rate > 0 and request.periodic else 0.0
-
-
-def _with_aftermath(request: Request, outline: Outline, edges: Floats) -> Floats:
-    """Add a last segment past the horizon, in which the last customers are reached if anyone is on duty."""
-    if request.periodic:
-        return edges
-    return np.append(
-        edges, edges[-1] + outline.widths[-1] * (_DRAINING_CELLS if request.timeline.servers[-1] else 1)
-    )
+    Their cells double in width until they suit the service, which may be far slower than all else.
+    """
+    added, cells = outline.widths[-1:], np.ones(1)
+    if request.timeline.servers[-1]:
+        added = added * np.exp2(np.arange(int(math.log2(outline.draining / added[0])) + 1))
+        cells = np.append(np.full(len(added) - 1, CELLS_PER_DOUBLING), _DRAINING_CELLS)
+    return np.append(edges, edges[-1] + np.cumsum(added * cells)), np.append(widths, added)
 
 
 def _before_openings(request: Request, outline: Outline) -> Floats:

@@ -188,16 +188,17 @@ def _aligned(*shape: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _mixes(phases: int, most: int) -> layout.Mixes:
-    """The count vectors of total `most`, whose order is that of the mixes at every level."""
-    table = counts(phases, most + 1)
-    own = slice(table.first[most], table.first[most + 1])
-    vectors, size = table.vectors[own].astype(np.int64), how_many(phases - 1, most)
-    vectors[:, 0] -= most
-    up = table.up[own] - table.first[most + 1]
-    down = np.where(table.down[own] >= 0, table.down[own] - table.first[max(most - 1, 0)], -1)
-    down[:, 0] = np.arange(size)
+    """A mix is a count vector of the phases after the first, to which the first is added as a column."""
+    size = how_many(phases - 1, most)
+    own = np.arange(size)[:, None]
+    if phases == 1:
+        return layout.Mixes(own, own, own, np.arange(most + 2).clip(max=1))
+    table = counts(phases - 1, most)
     return layout.Mixes(
-        vectors, np.where(up < size, up, -1), down, np.append(0, np.diff(table.first[: most + 2]))
+        np.column_stack([-table.totals[:size], table.vectors[:size]]).astype(np.int64),
+        np.hstack([own, np.where(table.up[:size] < size, table.up[:size], -1)]),
+        np.hstack([own, table.down[:size]]),
+        table.first[: most + 2],
     )
 
 

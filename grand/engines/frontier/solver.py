@@ -10,7 +10,6 @@ import numpy as np
 from grand.engines.fitted import fitted_laws, once_each
 from grand.engines.frontier.cost import estimated_seconds
 from grand.engines.frontier.job import History, Job, Run
-from grand.engines.frontier.outline import outline_of
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES
 from grand.engines.frontier.survival import shape_of
 from grand.engines.frontier.waits import LoggedWaits, WaitTail
@@ -36,8 +35,8 @@ class EndState:
 def solve(request: Request) -> Result:
     history = _supported_history(request)
     require_stable(request)
-    laws, outline = fitted_laws(request), outline_of(request)
-    job = Job(request, laws, outline, history)
+    laws = fitted_laws(request)
+    job = Job(request, laws, history)
     runs, weights, error = job.at_delta(request.delta) if request.delta else job.to_tolerance()
     plan, chosen = job.plan, runs[-len(weights) :]
     waits = tuple(LoggedWaits(run.done.log, run.done.forever, plan.slack) for run in chosen)

@@ -81,7 +81,7 @@ def with_shapes(state: State, plan: Plan, shapes: Shapes, time: float, clock: fl
         state = _new_service(state, duration_map(old.service, shapes.service))
     if old.arrivals is not shapes.arrivals and old.arrivals != shapes.arrivals:
         restart = np.tile(shapes.arrivals._stationary, (len(old.arrivals.d0), 1))
-        chances = arrival_map(old.arrivals, shapes.arrivals) if plan.maps_arrivals else restart
+        chances = restart if plan.arrivals_restart else arrival_map(old.arrivals, shapes.arrivals)
         state = _new_arrivals(state, plan, chances, time, clock)
     if plan.maps_patience and old.curve != shapes.curve:
         state = _new_patience(state, plan, shapes.curve, clock)
