@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from grand.baselines.case import is_poisson
 from grand.baselines.normal import exceeds, positive_part
-from grand.baselines.offered_load import offered_load, shape_notes
+from grand.baselines.offered_load import corner_times, offered_load, shape_notes
 from grand.baselines.samples import (
     AT_ROW_START,
     TIME_INTEGRALS,
@@ -33,7 +33,9 @@ def infinite_server(request: Request) -> Result:
     timeline, queue = request.timeline, request.queue
     if not all(arrival_variability(shape) < math.inf for shape in set(timeline.interarrival)):
         raise UnsupportedError("Method 'infinite_server' needs gaps of finite variance. Use method='mol'.")
-    samples = smooth_samples(request, (timeline.edges - request.within) % request.horizon)
+    corners = corner_times(request)
+    earlier = (np.append(timeline.edges, corners) - request.within) % request.horizon
+    samples = smooth_samples(request, corners, earlier)
     load, variance = offered_load(request, samples.times)
     staff = timeline.servers[timeline.epoch_at(samples.times)]
     p_delay, waiting, spread = _excess(request, load, variance, staff)

@@ -12,17 +12,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from grand.baselines.quadrature import limited_pair_minimum
+from grand.baselines.quadrature import knots, limited_pair_minimum
 from grand.baselines.variability import arrival_variability
+from grand.engines.fitted import once_each
 from grand.model.checks import Floats
 from grand.model.distribution import Distribution
 from grand.model.errors import TooLargeError
+from grand.model.laws import Deterministic, Empirical, Uniform
 from grand.model.request import Request
+from grand.model.timeline import Timeline
 
 # Customers of an age that fewer than this share reach are forgotten.
 _FORGOTTEN = 1e-12
 # The earlier cycles whose arrivals are followed one by one. Older ones count as spread evenly.
 _CYCLES = 64
+# A law with more corners than this has only slight ones.
+_MOST_CORNERS = 32
 # Pairs of an epoch and a time at which some of its arrivals are still present.
 MAX_PAIRS = 2_000_000_000
 
@@ -33,8 +38,7 @@ def offered_load(request: Request, times: Floats, later: float = 0.0) -> tuple[F
     The variance is (5) of Pang and Whitt (2012): exact for Poisson arrivals, and else a limit for high load.
     """
     timeline = request.timeline
-    means = np.array([law.mean for law in timeline.service])
-    clock = np.append(0.0, np.cumsum(timeline.lengths / means))
+    means, clock = _service_clock(timeline)
     cycle = float(clock[-1])
 
     def on_clock(at: Floats) -> Floats:
@@ -62,6 +66,27 @@ def offered_load(request: Request, times: Floats, later: float = 0.0) -> tuple[F
             request.progress(0.5 * i / len(timeline))
     mean, variance = np.maximum(totals[:, np.argsort(order)], 0.0)
     return mean, variance
+
+
+def corner_times(request: Request) -> Floats:
+    """Where the load bends: a change of input, plus a service time that has a chance of its own or ends a range."""
+    timeline = request.timeline
+    clock = _service_clock(timeline)[1]
+    ages = once_each(_corner_ages, timeline.service)
+    bends = np.concatenate([np.add.outer(clock[i : i + 2], these).ravel() for i, these in enumerate(ages)])
+    return np.interp(bends % clock[-1] if request.periodic else bends, clock, timeline.edges)
+
+
+def _corner_ages(law: Distribution) -> tuple[float, ...]:
+    if not isinstance(law, Deterministic | Uniform | Empirical) or len(knots(law)) > _MOST_CORNERS:
+        return ()
+    return tuple(knots(law)[1:] / law.mean)
+
+
+def _service_clock(timeline: Timeline) -> tuple[Floats, Floats]:
+    """The mean service time in each epoch, and the clock at each edge."""
+    means = np.array([law.mean for law in timeline.service])
+    return means, np.append(0.0, np.cumsum(timeline.lengths / means))
 
 
 def _ages(

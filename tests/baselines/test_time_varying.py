@@ -166,3 +166,17 @@ def test_nothing_is_negative_or_missing(method, rates, staff, scale, patience, r
     assert not np.isnan([result.mean_queue, result.var_queue, result.p_delay, result.p_late]).any()
     assert not np.isnan(result.service_level[result.arrivals > 0]).any()
     assert (result.mean_busy <= result.servers * (1 + 1e-9) + 1e-9).all()
+
+
+@pytest.mark.parametrize("method", ["mol", "infinite_server"])
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("service", [grand.Deterministic(0.9), grand.Empirical([0.3, 0.8, 1.7])])
+def test_totals_do_not_depend_on_the_rows_where_the_load_has_corners(method, periodic, service):
+    rates = grand.Profile([0, 2.5], [0.5, 2.4])
+    queue = grand.Queue(horizon=3, arrival_rate=rates, servers=2, service=service, patience=1)
+    coarse, fine = (
+        grand.solve(queue, method=method, periodic=periodic, report_every=row, within=0.125).summary
+        for row in (3, 0.002)
+    )
+    for name in ("mean_queue", "p_late", "service_level"):
+        assert coarse[name] == pytest.approx(fine[name], rel=2e-6)

@@ -11,7 +11,8 @@ import numpy as np
 
 import grand
 from grand.baselines.case import case_of
-from grand.methods.steady import exact_formula, exact_solvers
+from grand.methods.reference import exact_solvers
+from grand.methods.steady import exact_formula
 from grand.model.result import MEASURES
 from tests.trust.answers import AT_ROW_START, BASELINES, SOLVERS, answer_of, disagreements, run_method
 from tests.trust.cases import draw_case, in_two_horizons, with_split_epochs
