@@ -90,6 +90,13 @@ def _write_push(cells: Floats, cell: int, small: Floats) -> None:
 
 
 @part
+def _left(cells: Floats, cell: int, count: int, phases: int) -> float:
+    """Those still waiting in `count` such cells. A row's measures are for each arrival, however few there are."""
+    arrivals = count * most_arrivals(cells, cell, phases)
+    return cells[SURVIVAL, cell] * max(arrivals, 1.0) if arrivals > 0 else 0.0
+
+
+@part
 def push_old_cells(work: Work, run: Record, since: float, now: float, keep: float, rows: int) -> int:
     """Empty the oldest cells into their neighbours while that changes nothing, and return how many.
 
@@ -102,12 +109,13 @@ def push_old_cells(work: Work, run: Record, since: float, now: float, keep: floa
         for a in range(phases):
             held += abs(margin[a, column])
         if held > run["negligible"]:
-            left = cells[SURVIVAL, cell] * most_arrivals(cells, cell, phases)
-            left += cells[SURVIVAL, cell + 1] * most_arrivals(cells, cell + 1, phases)
-            if now - cells[END, cell] <= keep + run["slack"] or held * left * count > run["negligible"]:
+            left = _left(cells, cell, count, phases) + _left(cells, cell + 1, count, phases)
+            if now - cells[END, cell] <= keep + run["slack"] or held * left > run["negligible"]:
                 return cell
             if cells[ROW, cell + 1] < rows and cells[END, cell + 1] + run["within"] > since + run["slack"]:
                 return cell
+            # Those whom the frontier passes in this way have met no server.
+            cells[SURVIVAL, cell] = cells[SURVIVAL, cell + 1] = 0.0
             run["pushed"] = 1
         if held > 0:
             _write_push(cells, cell, work.small)

@@ -8,6 +8,7 @@ import pytest
 import grand
 from grand.methods import auto_choice
 from grand.model.result import MEASURES
+from tests.trust.differential import judge
 
 HALF_AT_ONCE = grand.Empirical([0.0, 5.0])
 
@@ -110,3 +111,28 @@ def test_error_covers_rare_measures(name, method):
 def test_initial_customers_with_no_patience_count_as_abandonments():
     queue = grand.Queue(horizon=1, arrival_rate=0, servers=0, service=1, patience=grand.Empirical([0, 5]))
     assert grand.solve(queue, method="frontier", initial=4).abandonments[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(406, id="the variance of a slow cycle"),
+        pytest.param(21508, id="a cycle that only overtime keeps stable"),
+        pytest.param(1053, id="rare waits that are longer than the cycle"),
+        pytest.param(1225, id="rare abandonment with nobody on duty"),
+        pytest.param(20455, id="the wait of very few arrivals"),
+    ],
+)
+def test_frontier_agrees_with_ctmc_in_cases_once_wrong(seed):
+    verdict = judge(seed, methods=("ctmc", "frontier"))
+    assert "ctmc and frontier" in verdict.compared
+    assert verdict.faults == []
+
+
+def test_frontier_serves_nobody_by_dropping_old_cells():
+    """One service in a million ends in time for a waiting customer, and those few set the mean wait."""
+    queue = grand.Queue(horizon=3, arrival_rate=1, servers=1, service=1e6, patience=1)
+    exact, result = (
+        grand.solve(queue, method=method, report_every=3, max_wait=0) for method in ("ctmc", "frontier")
+    )
+    assert result.mean_wait[0] == pytest.approx(exact.mean_wait[0], rel=2e-3)

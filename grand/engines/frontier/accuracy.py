@@ -12,7 +12,7 @@ from grand.model.tallies import Tallies, measures_of, ratio
 from grand_kernels import frontier_layout as layout
 
 # A measure whose rows average under this is judged as if they averaged this. For the mean wait it is a share
-# of the mean service time. Relative accuracy in events that never happen would cost without bound.
+# of the shortest mean service or patience. Relative accuracy in events that never happen would cost without bound.
 FLOOR = 1e-6
 
 
@@ -31,8 +31,8 @@ class Gap(NamedTuple):
     summary: float
 
 
-def gap_between(one: Tallies, other: Tallies, duty: Floats, edges: Floats, service: float) -> Gap:
-    ours, theirs = _compared(one, duty, service), _compared(other, duty, service)
+def gap_between(one: Tallies, other: Tallies, duty: Floats, edges: Floats, scale: float) -> Gap:
+    ours, theirs = _compared(one, duty, scale), _compared(other, duty, scale)
     both = ~(np.isnan(ours) | np.isnan(theirs))
     sizes = np.abs(ours).sum(axis=1, where=both).clip(FLOOR * ours.shape[1])
     means = (
@@ -44,9 +44,9 @@ def gap_between(one: Tallies, other: Tallies, duty: Floats, edges: Floats, servi
     )
 
 
-def _compared(tallies: Tallies, duty: Floats, service: float) -> Floats:
+def _compared(tallies: Tallies, duty: Floats, scale: float) -> Floats:
     measures = measures_of(tallies, duty)
-    measures["mean_wait"] /= service
+    measures["mean_wait"] /= scale
     # Unclipped too, since two answers that are both out of range do not agree for that.
     raw = [tallies.mean_queue, tallies.var_queue, tallies.p_delay, tallies.p_late]
     shares = [ratio(count, tallies.arrivals) for count in (tallies.served_within, tallies.abandoned)]

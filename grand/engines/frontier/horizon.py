@@ -23,6 +23,7 @@ _MOST_CELLS_UNSERVED = 20_000
 _SHARE_LEFT_WAITING = 1e-3
 _REMEMBERED = 30
 _MOST_ROUNDS = 1000
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -147,8 +148,10 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
         moves = made - given
         if len(moves) > 1 and (change := np.abs(moves[-1] - moves[0]).sum()) > 0:
             leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
-        gap = _distance(state, leg.state, plan.within, rarity) * leverage
-        if gap <= target:
+        moved = _distance(state, leg.state, plan.within, rarity)
+        if moved * leverage <= target:
+            leverage = max(leverage, _leverage_seen(starts, ends, plan.within, rarity))
+        if (gap := moved * leverage) <= target:
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
         mixture = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-10)[0]
@@ -161,6 +164,15 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
         f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
         "is very near to overload. Give a larger tol, add servers, or solve a finite horizon without periodic."
     )
+
+
+def _leverage_seen(starts: list[State], ends: list[State], within: float, rarity: float) -> float:
+    """The most by which the move of an earlier round understated its distance from the latest state."""
+    ratios = [
+        _distance(start, ends[-1], within, rarity) / max(_distance(start, end, within, rarity), _ROUNDING)
+        for start, end in zip(starts, ends, strict=True)
+    ]
+    return max(ratios)
 
 
 def _pass_of(runner: Runner, lap: list[Leg], end: State, gap: float) -> Pass:

@@ -60,7 +60,7 @@ class Job:
         timeline = request.timeline
         self.arrivals = timeline.integral(timeline.arrival_rate, request.edges)
         self.duty = timeline.integral(timeline.servers, request.edges)
-        self.service = float(outline.service.min())
+        self.scale = float(min(outline.service.min(), outline.patience.min()))
         self.share = 0.0
         self.spent, self.rarity, self.warm_up = 0.0, FLOOR if request.delta else 0.03, 0.0
 
@@ -116,7 +116,7 @@ class Job:
         self, runs: list[Run], weights: tuple[float, ...], others: list[Run], theirs: tuple[float, ...]
     ) -> Gap:
         one, other = self.tallies(runs, weights), self.tallies(others, theirs)
-        return gap_between(one, other, self.duty, self.request.edges, self.service)
+        return gap_between(one, other, self.duty, self.request.edges, self.scale)
 
     def _extrapolation_error(self, runs: list[Run]) -> float:
         last, smooth = runs[-3:], self.plan.catalogue.smooth

@@ -12,7 +12,7 @@ import numpy as np
 
 from grand.engines.fitted import FittedLaws, once_each
 from grand.engines.frontier.cuts import cuts_of
-from grand.engines.stability import share_who_stay
+from grand.engines.stability import saturated_starts, share_who_stay
 from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import Result
@@ -87,38 +87,30 @@ def _fluid(request: Request, service: Floats, patience: Floats) -> tuple[Floats,
 
 def _memory(request: Request, laws: FittedLaws, service: Floats, patience: Floats) -> float:
     timeline = request.timeline
-    serving, waiting = _relaxation(request, service, patience, 1.0)
-    # Staff who leave in mid-service add capacity, so a stable queue may look overloaded here.
-    memory = serving + (waiting if waiting < math.inf else request.horizon)
-    rate = float(timeline.arrival_rate @ timeline.lengths) / request.horizon
-    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
-    if not processes or rate == 0:
-        return memory
-    gap = min(-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes)
-    # The arrival phase starts in its stationary law and stays in it, however slowly it moves. So the queue
-    # forgets no more slowly than it would if the busiest phase lasted for ever.
-    surge = max(float(process.d1.sum(axis=1).max()) for process in processes)
-    return float(min(memory + 1 / (rate * gap), 2 * sum(_relaxation(request, service, patience, surge))))
-
-
-def _relaxation(request: Request, service: Floats, patience: Floats, surge: float) -> tuple[float, float]:
-    """The memory of the servers and that of the line, with Poisson arrivals at `surge` times the given rate."""
-    timeline = request.timeline
     shares = timeline.lengths / request.horizon
-    demand, capacity = (
-        surge * float(timeline.arrival_rate @ shares),
-        float((timeline.servers / service) @ shares),
-    )
+    demand, capacity = float(timeline.arrival_rate @ shares), float((timeline.servers / service) @ shares)
     spread = max(min(max(law.scv for law in timeline.service), 100.0), 1.0)
+    serving, giving_up = spread / float((1 / service) @ shares), float((1 / patience) @ shares)
+    if never := max(once_each(share_who_stay, timeline.patience)):
+        # Near overload it matters that staff who leave in mid-service add capacity.
+        capacity = saturated_starts(request) / request.horizon
 
     def queueing(rate: float) -> float:
         """The relaxation time of a single-server queue."""
         room = max(math.sqrt(capacity) - math.sqrt(rate), 0.0) ** 2
         return spread / room if room else math.inf
 
-    waiting = queueing(demand)
-    if np.isfinite(patience).all():
-        never = max(once_each(share_who_stay, timeline.patience))
-        staying = queueing(never * demand) if never * demand > 0 else 0.0
-        waiting = min(waiting, 1 / float((1 / patience) @ shares) + staying)
-    return spread / float((1 / service) @ shares), waiting
+    def waiting(rate: float) -> float:
+        if not giving_up:
+            return queueing(rate)
+        return min(queueing(rate), 1 / giving_up + (queueing(never * rate) if never * rate > 0 else 0.0))
+
+    memory = serving + (waiting(demand) if waiting(demand) < math.inf else request.horizon)
+    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
+    if not processes or demand == 0:
+        return memory
+    gap = min(-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes)
+    # The arrival phase starts in its stationary law and stays in it, however slowly it moves. So the queue
+    # forgets no more slowly than it would if the busiest phase lasted for ever.
+    surge = max(float(process.d1.sum(axis=1).max()) for process in processes)
+    return float(min(memory + 1 / (demand * gap), 2 * (serving + waiting(surge * demand))))
