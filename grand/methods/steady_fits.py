@@ -1,33 +1,24 @@
-"""The long run of a queue whose laws need a fit, at a cost that suits a calculator.
-
-`auto` would fit as many phases as it can afford over a horizon. The balance equations cost far more than that:
-the cube of the states at each queue length, for every length.
-"""
+"""The long run of a queue whose laws need a fit, on a budget that suits a calculator."""
 
 from __future__ import annotations
 
 import dataclasses
-import math
 
-from grand.baselines import exact
 from grand.baselines.case import Case
-from grand.engines.fitted import fitted_laws
 from grand.methods import auto
-from grand.methods.auto_choice import DEFAULT_GOAL, LONGEST_SECONDS, Choice, Chooser
+from grand.methods.auto_choice import DEFAULT_GOAL, LONGEST_SECONDS, Choice, Chooser, seconds_for
 from grand.methods.auto_fits import Orders
 from grand.methods.solve import run
 from grand.model.queue import Queue
 from grand.model.request import Request, make_request
 from grand.model.result import Result
 
-# On a nominal core: the equations take about a second at the most, and a simulation this long.
-_MOST_WORK, _SIMULATED_SECONDS = 4e8, 3.0
+# On a nominal core.
+_SOLVED_SECONDS, _SIMULATED_SECONDS = 1.5, 3.0
 # A fit that is expected to leave no more than this WRE is about as good as that simulation, and is not noisy.
 _FAIR_FIT = 0.02
 # Far under the error of any fit.
 _TOL = 1e-6
-# The standard deviations of the queue that the solver follows.
-_SPREADS = 20
 # The mean service times in one replication.
 _SIMULATED_ROWS = 100
 
@@ -37,7 +28,7 @@ def long_run(case: Case, queue: Queue) -> Result:
     chooser = Chooser(make_request(queue, periodic=True, within=case.within))
     if not chooser.fits.needed or chooser.method_error or chooser.methods[0] != "ctmc":
         return run("auto", chooser.request)
-    choice = _affordable_fit(case, chooser)
+    choice = _affordable_fit(chooser)
     if choice is not None and choice.error <= _FAIR_FIT:
         request = dataclasses.replace(chooser.with_fits(choice.orders), tol=_TOL)
         return auto.explained(chooser, choice, run("ctmc", request))
@@ -58,22 +49,13 @@ def _simulated(request: Request) -> Result:
         "No close fit of this queue's laws is quick to solve, so it was simulated. `error` is the largest 95% "
         "half-width, relative to its measure. For less, call grand.simulate with more replications."
     )
-    return dataclasses.replace(result, notes=(note, *result.notes))
+    about_rows = "See half_width"  # A Steady has no rows, and its error is that of their mean.
+    return dataclasses.replace(result, notes=(note, *(one for one in result.notes if about_rows not in one)))
 
 
-def _affordable_fit(case: Case, chooser: Chooser) -> Choice | None:
-    rough = exact.erlang(case)
-    lengths = case.servers + rough.mean_queue + _SPREADS * math.sqrt(rough.var_queue)
-
+def _affordable_fit(chooser: Chooser) -> Choice | None:
     def affordable(orders: Orders) -> bool:
-        return _states_per_length(chooser.with_fits(orders), case.servers) ** 3 <= _MOST_WORK / max(
-            lengths, 1
-        )
+        return seconds_for("ctmc", chooser.with_fits(orders)) <= _SOLVED_SECONDS
 
     orders = chooser.fits.climb(False, DEFAULT_GOAL, _SIMULATED_SECONDS, affordable)
     return orders and Choice("ctmc", orders, chooser.fits.error(orders))
-
-
-def _states_per_length(request: Request, servers: int) -> int:
-    laws = fitted_laws(request)
-    return math.comb(servers + len(laws.service[0].initial) - 1, servers) * len(laws.arrivals[0].d0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -125,10 +126,18 @@ class Result:
 
         return pd.DataFrame({name: getattr(self, name) for name in ("time", "servers", *MEASURES)})
 
-    def plot(self, **options: Any) -> Figure:
+    def plot(
+        self,
+        *,
+        time_unit: str | None = None,
+        start: str | datetime.date | datetime.time | None = None,
+        target: Any = None,
+        title: str | None = None,
+    ) -> Figure:
         """Draw demand against staff, the service level, the queue, waits and abandonment."""
         # Found by name, because the model may not import the layers above it.
-        return importlib.import_module("grand.report.plots").plot_result(self, **options)
+        draw = importlib.import_module("grand.report.plots").plot_result
+        return draw(self, time_unit=time_unit, start=start, target=target, title=title)
 
     def _headline(self) -> str:
         rows = f"{len(self.time):,} row{'s' * (len(self.time) != 1)} of {self.report_every:g}"

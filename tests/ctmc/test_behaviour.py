@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.engines.ctmc import forward, repeating, stepping
+from grand.engines.ctmc import balance, forward, repeating, stepping
 from grand.engines.stability import saturated_starts
 from grand.model.request import make_request
 from grand.model.result import MEASURES
@@ -216,3 +216,28 @@ def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, p
     assert asked[:2] == [False, True]
     monkeypatch.setattr(forward, "_may_meet_a_change", lambda *given: True)
     assert worst(sparing, solve(queue, periodic=periodic)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"arrival_rate": 1e-6},
+        {"arrival_rate": 1e6, "waiting_room": 70},
+        {"arrival_rate": 30, "patience": 30},
+        {"servers": 0, "waiting_room": 3},
+        {"servers": 0, "patience": grand.Erlang(2, 2)},
+        {"waiting_room": 0},
+        {"arrival_rate": 0},
+    ],
+)
+def test_the_balance_equations_come_out_the_same_by_blocks(monkeypatch, changes):
+    queue = grand.Queue(
+        arrival_rate=2, servers=3, service=grand.TwoMoment(1, 0.4), interarrival=grand.Erlang(1, 2)
+    ).replace(**changes)
+    monkeypatch.setattr(balance, "DENSE_FROM", np.inf)
+    sparse = solve(queue, periodic=True, within=0.5)
+    monkeypatch.setattr(balance, "DENSE_FROM", 0)
+    dense = solve(queue, periodic=True, within=0.5)
+    for name in MEASURES:
+        assert getattr(dense, name) == pytest.approx(getattr(sparse, name), rel=1e-8, abs=1e-16, nan_ok=True)

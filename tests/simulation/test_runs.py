@@ -134,6 +134,13 @@ def test_a_warm_up_too_long_to_check_is_refused(monkeypatch):
         )
 
 
+def test_an_overloaded_queue_of_very_patient_customers_is_refused_without_a_trial(monkeypatch):
+    monkeypatch.delattr(warm_up, "run_batches")
+    queue = grand.Queue(horizon=1, arrival_rate=4, servers=2, service=1, patience=1e7)
+    with pytest.raises(grand.TooLargeError, match="warm_up"):
+        grand.simulate(queue, periodic=True, replications=100, seed=1)
+
+
 def test_evenly_spaced_arrivals_do_not_hold_up_the_warm_up():
     fixed = grand.Deterministic(1.5)
     queue = grand.Queue(horizon=2, arrival_rate=1, servers=2, service=fixed, interarrival=fixed)

@@ -121,3 +121,12 @@ def test_memory_does_not_grow_with_the_periods():
 
     solve(delta=1, within=0.5, periodic=True)
     assert peak(10 / 8000) < 1.1 * peak(10 / 2000)
+
+
+def test_runs_that_agree_by_chance_do_not_end_the_halving():
+    queue = grand.Queue(horizon=3, arrival_rate=[1.901, 2.316], servers=1, service=1, waiting_room=0)
+    stepped, exact = (
+        grand.solve(queue, method=method, report_every=3, tol=tol)
+        for method, tol in (("grand", 0.01), ("ctmc", None))
+    )
+    assert stepped.service_level == pytest.approx(exact.service_level, rel=stepped.error)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from grand.engines.ctmc.stationary import is_constant, stationary_seconds
 from grand.engines.ctmc.sweep import require_memory
+from grand.engines.fixed_point import MAX_CYCLES
 from grand.engines.states.plan import Plan
 from grand.engines.states.size import forecast
 from grand.engines.states.space import Regime, require_fit
@@ -20,7 +22,6 @@ _SECONDS_PER_STATE_STEP, _SECONDS_PER_PIECE = 1.2e-9, 2e-4
 class Cost(NamedTuple):
     steps: float
     seconds: float
-    top: int
 
 
 def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
@@ -45,10 +46,13 @@ def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
             f"{MAX_STATE_STEPS:.0e} for their product. Check that the horizon, rates and times share one unit, "
             "shorten the horizon, or use grand.steady_state or grand.simulate."
         )
+    top = max(epoch.top for epoch in epochs)
+    direct = stationary_seconds(plan, top) if plan.periodic and is_constant(plan) else None
+    passes = 1 + (_cycles(plan) if direct is None else 0)
     # Changes of regime add a cohort and a backward pass, and each one within reach of a wait adds its nodes.
-    passes = 1 + _cycles(plan) + (3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0)
+    passes += 3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0
     seconds = work * passes * _SECONDS_PER_STATE_STEP + pieces * _SECONDS_PER_PIECE
-    return Cost(steps, seconds, max(epoch.top for epoch in epochs))
+    return Cost(steps, seconds + (direct or 0.0))
 
 
 def _cycles(plan: Plan) -> float:
@@ -57,4 +61,4 @@ def _cycles(plan: Plan) -> float:
         return 0.0
     regime = plan.regimes[0]
     memory = 1 / max(min(regime.service_speed, regime.patience_speed), regime.service_speed / 10)
-    return min(2 + 30 * memory / plan.horizon, 80)
+    return min(2 + 30 * memory / plan.horizon, MAX_CYCLES if is_constant(plan) else 80)

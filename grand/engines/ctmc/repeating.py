@@ -54,7 +54,7 @@ def _cycle_end(
     request: Request, plan: Plan, chains: Chains, precision: Precision
 ) -> tuple[State, float, float]:
     """The state, its error, and the number of cycles over which an error lingers."""
-    if is_constant(plan) and (found := stationary_state(plan, chains, 0, precision.floor)):
+    if is_constant(plan) and (found := stationary_state(plan, chains, precision.floor)):
         return *found, 1.0
     lengths, epochs = np.diff(plan.edges), len(plan.regimes)
     cycles = 0.0

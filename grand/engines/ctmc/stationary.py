@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from grand.engines.ctmc.chains import Chain, Chains
+from grand.engines.ctmc.balance import DENSE_FROM, balanced_law
+from grand.engines.ctmc.chains import Chains
 from grand.engines.states.plan import Plan
+from grand.engines.states.size import forecast
 from grand.engines.states.space import State
 from grand.model.checks import Floats
 from grand.model.queue import Queue
 from grand.model.request import make_request
 from grand.model.result import Result
+from grand_kernels.jit import Ints
 
-# Elimination fills in each level's block of the matrix, at a cost of its size cubed. Past these, cycling is cheaper;
-# less so the more levels there are, since a long queue mixes slowly.
-_MOST_FILL, _MOST_WORK = 6e7, 1e9
+# Elimination fills in the block of each number present, at a cost of its size cubed. Past these, cycling is
+# cheaper; less so the more blocks there are, since a long queue mixes slowly.
+_MOST_FILL, _MOST_WORK = 1e8, 6e9
+# On a nominal core, allowing for a second try on a longer queue.
+_SECONDS_PER_WORK, _SECONDS_PER_DENSE_BLOCK = 4e-10, 4e-4
 
 
 def solve_stationary(queue: Queue, within: float | None) -> Result:
@@ -28,41 +35,45 @@ def is_constant(plan: Plan) -> bool:
     return not plan.change_times and len(set(plan.arrival_rates)) == len(set(plan.arrivals)) == 1
 
 
-def stationary_state(plan: Plan, chains: Chains, top: int, floor: float) -> tuple[State, float] | None:
+def stationary_seconds(plan: Plan, top: int) -> float | None:
+    """The time of `stationary_state` if the queue ends by `top`, or None if it would give up."""
+    sizes = _block_sizes(plan, top).astype(float)
+    work = float(np.sum(sizes**3))
+    if np.sum(sizes**2) > _MOST_FILL or work > _MOST_WORK * (1 + len(sizes) / 50):
+        return None
+    return work * _SECONDS_PER_WORK + (sizes.max() >= DENSE_FROM) * len(sizes) * _SECONDS_PER_DENSE_BLOCK
+
+
+def stationary_state(plan: Plan, chains: Chains, floor: float) -> tuple[State, float] | None:
     """The state and the mass cut off it, or None if the equations are too large to solve directly."""
     regime, arrivals = plan.regimes[0], plan.arrivals[0]
     speeds = np.array([plan.arrival_rates[0], regime.service_speed, regime.patience_speed])
-    chain = chains.queue(regime, arrivals, top)
-    while True:
-        blocks = np.diff(
-            np.append(
-                regime.service.group(regime.servers).first[: regime.servers] * arrivals.phases, chain.levels
-            )
-        )
-        if np.sum(blocks**2.0) > _MOST_FILL or np.sum(blocks**3.0) > _MOST_WORK * (1 + len(blocks) / 50):
-            return None
-        law = _balance(chain, speeds)
-        tails = np.cumsum(np.add.reduceat(law, np.append(0, chain.levels[1:-1]))[::-1])[::-1]
+    top = max(epoch.top for epoch in forecast(plan, 0))
+    while stationary_seconds(plan, top) is not None:
+        chain = chains.queue(regime, arrivals, top)
+        law = balanced_law(chain.moves, speeds, _block_sizes(plan, chain.capacity))
+        masses = np.add.reduceat(law, np.append(0, chain.levels[1:-1]))
+        tails = np.cumsum(masses[::-1])[::-1]
         if chain.capacity >= plan.room or tails[-1] * chain.capacity <= floor:
             top = max(int((tails > floor).sum()) - 1, 0)
             return State(law[: chain.levels[top + 1]], top, regime, arrivals), 2 * floor
-        chain = chains.queue(regime, arrivals, chain.capacity, outgrown=True)
+        top = min(_longer(masses, floor / chain.capacity / 10, regime.patience.phases), plan.room)
+    return None
 
 
-def _balance(chain: Chain, speeds: Floats) -> Floats:
-    """Inverse iteration. The shift keeps the matrix an M-matrix, so it needs no pivoting and no law goes negative."""
-    from scipy.sparse import csc_array, diags_array
-    from scipy.sparse.linalg import splu
+def _longer(masses: Floats, goal: float, patience_phases: int) -> int:
+    """A queue at which the `masses` by length may have fallen to `goal`."""
+    top, growth = len(masses) - 1, 4 ** (1 / patience_phases)
+    middle, end = masses[top * 7 // 8 - 1], masses[top - 1]
+    if not 0 < goal < end < middle:
+        return int(top * growth) + 1
+    more = math.log(end / goal) / math.log(middle / end) * (top - top * 7 // 8)
+    return int(min(top + more, top * growth)) + 1
 
-    moves, leaving = chain.moves, speeds @ chain.moves.leaving
-    inflow = csc_array(
-        (moves.rates * speeds[moves.clocks], moves.targets, moves.starts), shape=(chain.size,) * 2
-    )
-    matrix = csc_array(diags_array(leaving * (1 + 1e-14) + 1e-14 * (leaving.min() or speeds.max())) - inflow)
-    factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0)
-    law = np.zeros(chain.size)
-    law[0] = 1.0
-    for _ in range(5):
-        law = np.abs(factors.solve(law))
-        law /= law.sum()
-    return law
+
+def _block_sizes(plan: Plan, top: int) -> Ints:
+    """The states with each number present."""
+    regime = plan.regimes[0]
+    idle = np.diff(regime.service.group(regime.servers).first[: regime.servers + 1])
+    busy = np.diff(regime.patience.group(top).first[: top + 2]) * regime.block
+    return np.append(idle, busy) * plan.arrivals[0].phases

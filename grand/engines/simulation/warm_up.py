@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.engines.simulation.batches import new_batch, run_batches
 from grand.engines.simulation.counts import WaitGrid
@@ -29,14 +30,26 @@ _MOST_DRIFT = 3.0  # Standard errors.
 
 
 def first_lag(request: Request) -> int:
-    """The least lag that the service laws allow: a rare long service hardly shows in a few trial runs."""
+    """The least lag worth trying. A rare long service hardly shows in a few trial runs, so it sets a floor."""
     lags = 2.0 ** np.arange(60)
     shortfall = np.zeros(len(lags))
     for law in set(request.timeline.service):
         shortfall = np.maximum(
             shortfall, 1 - law.limited_mean(WARM_UP_LAGS * request.horizon * lags) / law.mean
         )
-    return int(lags[np.count_nonzero(shortfall[:-1] > _MISSING_LOAD)])
+    too_short = (shortfall > _MISSING_LOAD) | _backlog_grows(request, request.horizon * lags)
+    return int(lags[np.count_nonzero(too_short[:-1])])
+
+
+def _backlog_grows(request: Request, waits: Floats) -> NDArray[np.bool_]:
+    """Whether more customers would sit out each wait than a cycle can serve."""
+    timeline = request.timeline
+    if request.queue.waiting_room is not None or None in timeline.patience:
+        return np.zeros(len(waits), dtype=bool)
+    staying = np.min([law.sf(waits) for law in set(timeline.patience) if law is not None], axis=0)
+    served = timeline.servers * timeline.lengths @ [1 / law.mean for law in timeline.service]
+    overtime = np.maximum(np.roll(timeline.servers, 1) - timeline.servers, 0).sum()
+    return staying * (timeline.arrival_rate @ timeline.lengths) > served + overtime
 
 
 def find_warm_up(course: Course, grid: WaitGrid, replications: int, seed: int, threads: int) -> int:

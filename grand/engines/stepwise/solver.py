@@ -19,6 +19,8 @@ from grand.model.tallies import Tallies, make_result
 
 DEFAULT_TOL, SMALLEST_TOL = 1e-3, 1e-7
 _MOST_MIXED = 4
+# A gap that falls faster than this in one halving does so by chance, where two powers of the period cancel.
+_FASTEST_FALL = 64
 # The first period of an extrapolation, as a share of the time in which the queue's law changes shape.
 _FIRST_PERIOD = 0.4
 
@@ -122,11 +124,13 @@ class _Job:
         if (rarity := rarity_of(self.request, self.plan, runs[0])) < 0.3:
             self._rarity = rarity
             runs = [self._run(periods)]
+        runs.append(self._run(periods := 2 * periods))
+        latest = self._gap(runs)
         while True:
             periods *= 2
             runs = [*runs[1 - _MOST_MIXED :], self._run(periods)]
-            best = extrapolated(runs)
-            gap = largest_gap(self.request, self.plan, best, extrapolated(runs[1:]))
+            best, earlier, latest = extrapolated(runs), latest, self._gap(runs)
+            gap = max(latest, earlier / _FASTEST_FALL)
             gap += self._interpolation_error([periods >> back for back in reversed(range(len(runs)))])
             error = gap + best.error
             if error <= self.tol:
@@ -144,6 +148,9 @@ class _Job:
                     f"method='grand' has reached an error of {error:.2g}, and tol={self.tol:g} would take it past "
                     f"its limits. Give a tol of {1.1 * error:.2g} or more, or use method='auto'."
                 ) from None
+
+    def _gap(self, runs: list[Run]) -> float:
+        return largest_gap(self.request, self.plan, extrapolated(runs), extrapolated(runs[1:]))
 
     def first_periods(self) -> int:
         periods = self.fewest * max(math.ceil(min(self._enough_periods(), 1e30) / self.fewest), 1)
