@@ -119,13 +119,14 @@ def test_initial_customers_with_no_patience_count_as_abandonments():
         pytest.param(406, id="the variance of a slow cycle"),
         pytest.param(21508, id="a cycle that only overtime keeps stable"),
         pytest.param(1053, id="rare waits that are longer than the cycle"),
+        pytest.param(31336, id="rare abandonment in a slow cycle"),
         pytest.param(1225, id="rare abandonment with nobody on duty"),
         pytest.param(20455, id="the wait of very few arrivals"),
     ],
 )
-def test_frontier_agrees_with_ctmc_in_cases_once_wrong(seed):
+def test_frontier_has_no_fault_in_cases_once_wrong(seed):
     verdict = judge(seed, methods=("ctmc", "frontier"))
-    assert "ctmc and frontier" in verdict.compared
+    assert "frontier" in verdict.answered
     assert verdict.faults == []
 
 

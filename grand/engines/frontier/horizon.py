@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,11 @@ _SHARE_LEFT_WAITING = 1e-3
 _REMEMBERED = 30
 _MOST_ROUNDS = 1000
 _ROUNDING = 1e-14
+# The measures of so many earlier rounds are compared with those of the last.
+_COMPARED = 3
+
+# The largest relative difference of a measure between two sets of tallies.
+Apart = Callable[[Floats, Floats], float]
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ def transient(runner: Runner, start: State) -> Pass:
     return Pass(tallies[:, :-1], np.concatenate([main.log, after.log]), forever, end)
 
 
-def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float) -> Pass:
+def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:
     """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
     plan = runner.plan
     start = first_state(plan)
@@ -71,7 +77,7 @@ def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float)
         found, start = _by_warm_up(runner, start, target, rarity, least_warm_up)
         if found is not None:
             return found
-    return _by_acceleration(runner, start, target, rarity)
+    return _by_acceleration(runner, start, target, rarity, apart)
 
 
 def _never_open(runner: Runner, state: State, target: float) -> Pass:
@@ -127,7 +133,7 @@ def _by_warm_up(
     return None, state
 
 
-def _by_acceleration(runner: Runner, state: State, target: float, rarity: float) -> Pass:
+def _by_acceleration(runner: Runner, state: State, target: float, rarity: float, apart: Apart) -> Pass:
     """Anderson's (1965) method: start each round from the mixture of earlier ends that moves least."""
     plan = runner.plan
     laps = max(min(int(_SHARE_OF_MEMORY * plan.memory / plan.horizon), _MOST_SEGMENTS // plan.inside), 1)
@@ -136,11 +142,12 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
     # Trimming makes the map uneven, and extrapolating along it magnifies that.
     runner.negligible = max(runner.negligible * 1e-3, 1e-16)
     starts: list[State] = []
-    ends: list[State] = []
+    legs: list[Leg] = []
     state = runner.laps(state, laps).state
     for _ in range(_MOST_ROUNDS):
         leg = runner.laps(state, laps)
-        starts, ends = [*starts[-_REMEMBERED:], state], [*ends[-_REMEMBERED:], leg.state]
+        starts, legs = [*starts[-_REMEMBERED:], state], [*legs[-_REMEMBERED:], leg]
+        ends = [one.state for one in legs]
         longest = max(starts + ends, key=lambda one: one.cells.shape[1])
         given, made = (
             np.array([_flat(one, longest.cells.shape[1]) for one in some]) for some in (starts, ends)
@@ -150,7 +157,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
             leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
         moved = _distance(state, leg.state, plan.within, rarity)
         if moved * leverage <= target:
-            leverage = max(leverage, _leverage_seen(starts, ends, plan.within, rarity))
+            leverage = max(leverage, _leverage_seen(starts, legs, plan.within, rarity, apart))
         if (gap := moved * leverage) <= target:
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
@@ -166,13 +173,15 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float)
     )
 
 
-def _leverage_seen(starts: list[State], ends: list[State], within: float, rarity: float) -> float:
-    """The most by which the move of an earlier round understated its distance from the latest state."""
-    ratios = [
-        _distance(start, ends[-1], within, rarity) / max(_distance(start, end, within, rarity), _ROUNDING)
-        for start, end in zip(starts, ends, strict=True)
-    ]
-    return max(ratios)
+def _leverage_seen(starts: list[State], legs: list[Leg], within: float, rarity: float, apart: Apart) -> float:
+    """The most by which an earlier round's move understated how far its state, or its measures, had yet to go."""
+    leverage, last = 1.0, legs[-1]
+    for ago, (start, leg) in enumerate(zip(starts[-2::-1], legs[-2::-1], strict=True)):
+        left = _distance(start, last.state, within, rarity)
+        if ago < _COMPARED:
+            left = max(left, apart(last.tallies[:, :-1], leg.tallies[:, :-1]))
+        leverage = max(leverage, left / max(_distance(start, leg.state, within, rarity), _ROUNDING))
+    return leverage
 
 
 def _pass_of(runner: Runner, lap: list[Leg], end: State, gap: float) -> Pass:

@@ -110,7 +110,15 @@ class Job:
 
     def tallies(self, runs: list[Run], weights: tuple[float, ...]) -> Tallies:
         mixed = sum(weight * run.done.tallies for weight, run in zip(weights, runs, strict=True))
-        return tallies_of(np.asarray(mixed), self.arrivals, patient=not self.plan.coarse["speed"].any())
+        return self._named(np.asarray(mixed))
+
+    def _named(self, counted: Floats) -> Tallies:
+        return tallies_of(counted, self.arrivals, patient=not self.plan.coarse["speed"].any())
+
+    def _apart(self, one: Floats, other: Floats) -> float:
+        return max(
+            gap_between(self._named(one), self._named(other), self.duty, self.request.edges, self.scale)
+        )
 
     def _gap(
         self, runs: list[Run], weights: tuple[float, ...], others: list[Run], theirs: tuple[float, ...]
@@ -167,7 +175,9 @@ class Job:
 
     def _pass(self, runner: Runner, start: State | None) -> Pass:
         if runner.plan.periodic:
-            return periodic(runner, _SETTLING * self.tol, self.rarity, self.warm_up)
+            # Of an earlier horizon only the last state counts.
+            apart = self._apart if runner.plan is self.plan else lambda one, other: 0.0
+            return periodic(runner, _SETTLING * self.tol, self.rarity, self.warm_up, apart)
         return transient(runner, handed_over(start, runner.plan) if start else first_state(runner.plan))
 
     def _start(self, fineness: Fineness) -> State | None:
