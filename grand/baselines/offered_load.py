@@ -28,6 +28,8 @@ _FORGOTTEN = 1e-12
 _CYCLES = 64
 # A law with more corners than this has only slight ones.
 _MOST_CORNERS = 32
+# From a crossing, in gaps between the probes around it.
+_CLOSING_IN = np.append(0.0, np.outer([-1, 1], 4.0 ** -np.arange(5)))
 # Pairs of an epoch and a time at which some of its arrivals are still present.
 MAX_PAIRS = 2_000_000_000
 
@@ -75,6 +77,20 @@ def corner_times(request: Request) -> Floats:
     ages = once_each(_corner_ages, timeline.service)
     bends = np.concatenate([np.add.outer(clock[i : i + 2], these).ravel() for i, these in enumerate(ages)])
     return np.interp(bends % clock[-1] if request.periodic else bends, clock, timeline.edges)
+
+
+def crossing_times(request: Request, probes: Floats) -> Floats:
+    """Times that close in on each moment at which the load passes the staff, where a formula bends or jumps."""
+    timeline, times = request.timeline, np.union1d(probes, request.timeline.edges)
+    servers, load = timeline.servers[timeline.epoch_at(times[:-1])], offered_load(request, times)[0]
+    found = np.flatnonzero((load[:-1] > servers) != (load[1:] > servers))
+    if not len(found):
+        return np.zeros(0)
+    finer = np.linspace(times[found], times[found + 1], 33, axis=1)
+    excess = offered_load(request, finer.ravel())[0].reshape(finer.shape) - servers[found, None]
+    rising = np.sign(excess[:, -1] - excess[:, 0])
+    moments = [np.interp(0.0, way * row, at) for way, row, at in zip(rising, excess, finer, strict=True)]
+    return (np.outer(np.diff(times)[found], _CLOSING_IN) + np.array(moments)[:, None]).ravel()
 
 
 def _corner_ages(law: Distribution) -> tuple[float, ...]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from grand.baselines.case import markovian_notes
 from grand.baselines.markovian import equilibrium
-from grand.baselines.offered_load import corner_times, offered_load, shape_notes
+from grand.baselines.offered_load import corner_times, crossing_times, offered_load, shape_notes
 from grand.baselines.samples import Samples, check_options, epoch_in_force, smooth_samples, stepwise_samples
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
@@ -78,9 +78,12 @@ def lagged_psa(request: Request) -> Result:
 def mol(request: Request) -> Result:
     """Modified offered load: each moment in the steady state of the load that unlimited servers would carry."""
     check_options(request, "mol")
-    timeline, samples = request.timeline, smooth_samples(request, corner_times(request))
+    timeline, corners = request.timeline, corner_times(request)
     # The mean load is the same for any shape of arrivals, and is found fastest for Poisson ones.
     poisson = dataclasses.replace(request, queue=request.queue.replace(interarrival=None))
+    searching = dataclasses.replace(poisson, progress=lambda _: request.progress(0.0))
+    crossings = crossing_times(searching, smooth_samples(request, corners).times)
+    samples = smooth_samples(request, corners, crossings)
     load = offered_load(poisson, samples.times)[0]
     means = np.array([law.mean for law in timeline.service])[timeline.epoch_at(samples.times)]
     note = (

@@ -180,3 +180,14 @@ def test_totals_do_not_depend_on_the_rows_where_the_load_has_corners(method, per
     )
     for name in ("mean_queue", "p_late", "service_level"):
         assert coarse[name] == pytest.approx(fine[name], rel=2e-6)
+
+
+def test_mol_is_integrated_across_the_start_of_an_overload():
+    def on_time(time):
+        load = 1.5 * -np.expm1(-time)
+        return 1 - load * np.exp(-(1 - load) * 7)
+
+    result = grand.solve(
+        grand.Queue(horizon=3, arrival_rate=1.5, servers=1, service=1), method="mol", within=7
+    )
+    assert result.service_level == pytest.approx(integrate.quad(on_time, 0, np.log(3))[0] / 3, rel=1e-6)
