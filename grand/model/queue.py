@@ -16,6 +16,7 @@ from grand.model.arrivals import MarkovArrivals
 from grand.model.distribution import Distribution
 from grand.model.errors import InputError
 from grand.model.laws import as_distribution
+from grand.model.memo import once_for_each
 from grand.model.profile import Profile
 
 SHIFT_ENDS = ("idle_first", "random", "preemptive")
@@ -133,6 +134,7 @@ class Queue:
                     )
 
 
+@once_for_each
 def profile_of(queue: Queue, name: str) -> Profile[Any]:
     """The field `name` of `queue` as a Profile, in whichever form it was given."""
     given = getattr(queue, name)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand_kernels.jit import Floats, Ints, kernel
+from grand_kernels.jit import Floats, Ints, kernel, leaf
 from grand_kernels.lanes import LANES, abs_sum, load, multiply_add, splat, store
 from grand_kernels.stepwise_tables import Advance, Heads, Period, Table
 
@@ -34,25 +34,25 @@ class Turned(NamedTuple):
     envelope: Floats
 
 
-@kernel
+@leaf
 def _add(into: Floats, at: int, weight: float, source: Floats, start: int, width: int) -> None:
     for i in range(0, width, LANES):
         store(into, at + i, multiply_add(splat(weight), load(source, start + i), load(into, at + i)))
 
 
-@kernel
+@leaf
 def _put(into: Floats, at: int, weight: float, source: Floats, start: int, width: int) -> None:
     for i in range(0, width, LANES):
         store(into, at + i, multiply_add(splat(weight), load(source, start + i), splat(0.0)))
 
 
-@kernel
+@leaf
 def _clear(rows: Floats, at: int, width: int) -> None:
     for i in range(0, width, LANES):
         store(rows, at + i, splat(0.0))
 
 
-@kernel
+@leaf
 def _window(masses: Floats) -> tuple[int, int]:
     """The range of the rows that hold mass."""
     low, high = 0, len(masses)
@@ -63,7 +63,7 @@ def _window(masses: Floats) -> tuple[int, int]:
     return low, high
 
 
-@kernel
+@leaf
 def _advance(table: Table, law: Advance, floor: float) -> None:
     """Let each customer advance at most one phase, in place."""
     rows, masses, width = table
@@ -91,7 +91,7 @@ def _advance(table: Table, law: Advance, floor: float) -> None:
             masses[row] *= chances[move, here, 0]
 
 
-@kernel
+@leaf
 def _arrive_at_queues(
     period: Period, weights: Floats, least: float, law: Advance, old: Table, new: Table
 ) -> None:
@@ -123,7 +123,7 @@ def _arrive_at_queues(
         masses[b] = mass
 
 
-@kernel
+@leaf
 def _arrive_at_servers(
     floor: float, weights: Floats, least: float, law: Advance, old: Table, new: Table, busy: Table
 ) -> None:
@@ -153,7 +153,7 @@ def _arrive_at_servers(
             masses[k] = old_masses[k] * floor / least
 
 
-@kernel
+@leaf
 def _take_over(old: Table, new: Table) -> None:
     """Move `new` into the first columns of `old`."""
     (rows, masses, width), (new_rows, new_masses, new_width) = old, new
@@ -165,7 +165,7 @@ def _take_over(old: Table, new: Table) -> None:
             new_masses[row] = 0.0
 
 
-@kernel
+@leaf
 def _turn(busy: Table, turned: Turned, block: int, columns: int, start: int, length: int) -> None:
     """Fill the last `block` rows of `turned`."""
     (rows, masses, width), (new, bounds, ends, envelope) = busy, turned
@@ -189,7 +189,7 @@ def _turn(busy: Table, turned: Turned, block: int, columns: int, start: int, len
                 bounds[row], ends[row] = max(bounds[row], mass / envelope[b // LANES]), b + LANES
 
 
-@kernel
+@leaf
 def _turn_back(busy: Table, turned: Turned, block: int, columns: int, start: int, length: int) -> None:
     (rows, masses, width), (old, bounds, ends, _) = busy, turned
     front, span = len(bounds) - block, width // columns
@@ -209,7 +209,7 @@ def _turn_back(busy: Table, turned: Turned, block: int, columns: int, start: int
         masses[b] = 1.0  # Until the rows are weighed.
 
 
-@kernel
+@leaf
 def _advance_turned(turned: Turned, base: int, columns: int, length: int, law: Advance, floor: float) -> None:
     """As `_advance`, where row r is count vector `base + r`. An unlikely move is made for short queues only."""
     rows, bounds, ends, envelope = turned
@@ -237,10 +237,10 @@ def _advance_turned(turned: Turned, base: int, columns: int, length: int, law: A
             bounds[row] *= chances[move, here, 0]
 
 
-@kernel
+@leaf
 def _take_head(rows: Floats, at: int, into: int, start: int, size: int, longer: Ints, heads: Heads) -> None:
     """From the queues at `at`, write `size` queues without their head to `into`, and then a chunk of zeros."""
-    taken, following, stride, b = heads.taken.ravel(), heads.following, heads.taken.shape[1], start
+    taken, following, stride, b = heads.taken, heads.following, heads.stride, start
     while b < start + size:  # Each chunk overwrites what the last one wrote past its end.
         total = splat(0.0)
         for u in range(longer.shape[1]):
@@ -251,7 +251,7 @@ def _take_head(rows: Floats, at: int, into: int, start: int, size: int, longer: 
     store(rows, into + size, splat(0.0))
 
 
-@kernel
+@leaf
 def _serve(
     period: Period,
     serving: Advance,
@@ -305,7 +305,7 @@ def _serve(
     _turn_back(busy, turned, block, columns, start, length)
 
 
-@kernel
+@leaf
 def _weigh(table: Table, law: Advance, floor: float, trace: Floats) -> None:
     """Make the masses exact, drop the rows under `floor`, and add the queues to `trace` unless it is empty."""
     rows, masses, width = table
@@ -332,7 +332,7 @@ def _weigh(table: Table, law: Advance, floor: float, trace: Floats) -> None:
             _clear(rows, row * width, width)
 
 
-@kernel
+@leaf
 def _sum_up(table: Table, sums: Table) -> None:
     (rows, masses, width), (sum_rows, _, sum_width) = table, sums
     for row in range(len(masses)):
@@ -340,7 +340,7 @@ def _sum_up(table: Table, sums: Table) -> None:
             _add(sum_rows, row * sum_width, 1.0, rows, row * width, sum_width)
 
 
-@kernel
+@leaf
 def _mix_followers(busy: Table, end: int, weights: Floats, kept: float, span: int, spare: Floats) -> None:
     """In the rows up to `end`, make the followers `kept` times themselves plus some columns times `weights`.
 

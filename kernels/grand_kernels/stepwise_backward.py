@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand_kernels.jit import Floats, Ints, kernel
+from grand_kernels.jit import Floats, Ints, kernel, leaf
 from grand_kernels.lanes import LANES, load, multiply_add, splat, store
 from grand_kernels.stepwise_tables import Advance, Heads
 
@@ -67,7 +67,7 @@ def _list_terms(law: Advance, base: int, needed: Floats, cut: float) -> _Terms:
     return _Terms(rows[:listed], starts, sources, weights)
 
 
-@kernel
+@leaf
 def _apply(terms: _Terms, values: Floats, width: int) -> None:
     rows, starts, sources, weights = terms
     for i in range(len(rows) - 1, -1, -1):
@@ -82,7 +82,7 @@ def _apply(terms: _Terms, values: Floats, width: int) -> None:
             store(values, into + at + LANES, right)
 
 
-@kernel
+@leaf
 def _age(prospects: Prospects, rows: Floats, queues: int, width: int, span: int, spare: Floats) -> None:
     ageing, gains = prospects.ageing, prospects.gains
     for b in range(queues):
@@ -96,7 +96,7 @@ def _age(prospects: Prospects, rows: Floats, queues: int, width: int, span: int,
                 store(rows, at + column * span, load(spare, column * LANES))
 
 
-@kernel
+@leaf
 def _fill_servers(
     prospects: Prospects,
     serving: Advance,
@@ -112,7 +112,7 @@ def _fill_servers(
     """The values of the turned rows with free servers, from those with one more busy."""
     base, full = serving.first[prospects.fewest], serving.first[prospects.servers]
     initial, up, longer, at_server = serving.initial, serving.up, waiting.up, prospects.at_server
-    chances, following, stride = heads.chances.ravel(), heads.following, heads.chances.shape[1]
+    chances, following, stride = heads.chances, heads.following, heads.stride
     shorter, phases, gap = waiting.first[waiting.totals[queues - 1]], longer.shape[1], length + LANES
     for k in range(full - 1, base - 1, -1):
         if needed[k - base] == 0:
@@ -137,7 +137,7 @@ def _fill_servers(
             turned[at] = at_server[column]
 
 
-@kernel
+@leaf
 def _copy(source: Floats, strides: _ByAxis, target: Floats, new_strides: _ByAxis, sizes: _ByAxis) -> None:
     """From one layout of (b, column, k) to another, a chunk of b at a time so as to stay in the cache."""
     for b in range(0, sizes[0], LANES):

@@ -54,6 +54,7 @@ class Heads(NamedTuple):
     chances: Floats  # (u, b): the chance that the head of b is in phase u.
     taken: Floats  # (u, b): the same for the queue that has one more in u than b has.
     following: Ints  # From b to following[b], those longer queues are neighbours too. At most a chunk on.
+    stride: int  # The length of a row of the first two, which are flat.
 
 
 @kernel

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from grand.engines.fitted import fitted_laws
-from grand.engines.memo import once_for_each
 from grand.engines.states.changes import RULES
 from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, shape_of
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
+from grand.model.memo import once_for_each
 from grand.model.phase_type import PhaseType
 from grand.model.request import Request
 from grand.model.result import Result

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.counts import how_many
-from grand.engines.memo import once_for_each
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import Regime
+from grand.model.memo import once_for_each
 
 # The window of states that hold mass reaches about this many standard deviations each side of the mean.
 _DEVIATIONS = 9

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from grand.engines.states.shapes import ArrivalShape, Shape
@@ -13,6 +15,7 @@ from grand_kernels.stepwise_tables import Advance, Heads, fill_binomials, fill_c
 from grand_kernels.uniformization import poisson_bound, poisson_weights
 
 
+@lru_cache(maxsize=256)
 def one_period(shape: Shape, work: float) -> tuple[Floats, Floats]:
     """One customer's chance of each next phase, and of leaving, in a period of `work` mean durations."""
     law = shape.law
@@ -65,7 +68,8 @@ def heads_of(shape: Shape, most: int) -> Heads:
     taken[:, :shorter] = longest[longer, np.arange(shape.phases)].T
     ends = np.append(np.flatnonzero((np.diff(longer, axis=0) != 1).any(axis=1)) + 1, shorter)
     own = np.arange(shorter)
-    return Heads(chances, taken, np.minimum(own + LANES, ends[ends.searchsorted(own, side="right")]))
+    following = np.minimum(own + LANES, ends[ends.searchsorted(own, side="right")])
+    return Heads(chances.ravel(), taken.ravel(), following, chances.shape[1])
 
 
 def counting_process(arrivals: ArrivalShape, expected: float, cut: float) -> Floats:

@@ -23,6 +23,7 @@ from grand_kernels.stepwise_tables import Advance, Heads, Period, Table
 # A call of a kernel takes at most this many periods, and about this many updates of an entry.
 _CHUNK_PERIODS, _CHUNK_WORK = 1024, 3e7
 _NO_MATRIX, _NO_CELLS, _NO_ARRIVALS = np.zeros((0, 0)), np.zeros((0, 1, 0)), np.zeros((1, 0, 0))
+_NO_TABLE = Table(np.zeros(0), np.zeros(0), 0)
 # Binomial terms are kept to this many times the floor, since no row holds all the mass.
 _CUT = 10
 
@@ -175,6 +176,8 @@ def _aligned_zeros(size: int) -> Floats:
 
 def _laid_out(cells: Floats) -> tuple[Table, Floats]:
     """A Table of zeros, and a view of it in the shape of `cells`: (b, k, column), or (k, column, 1) if idle."""
+    if cells is _NO_CELLS:
+        return _NO_TABLE, cells
     rows, block, columns = cells.shape
     span = block + -block % LANES
     numbers = _aligned_zeros((rows + LANES) * columns * span)
