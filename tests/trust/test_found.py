@@ -8,6 +8,7 @@ import pytest
 import grand
 from grand.methods import auto_choice
 from grand.model.result import MEASURES
+from tests.trust.cases import draw_case
 from tests.trust.differential import judge
 
 HALF_AT_ONCE = grand.Empirical([0.0, 5.0])
@@ -128,6 +129,26 @@ def test_frontier_has_no_fault_in_cases_once_wrong(seed):
     verdict = judge(seed, methods=("ctmc", "frontier"))
     assert "frontier" in verdict.answered
     assert verdict.faults == []
+
+
+@pytest.mark.parametrize(("patience", "expected"), [(1, [3, 0]), (2, [0, 3])])
+def test_initial_customers_who_give_up_at_a_row_of_a_later_horizon_count_in_it(patience, expected):
+    queue = grand.Queue(
+        horizon=1, arrival_rate=0, servers=0, service=1, patience=grand.Deterministic(patience)
+    )
+    first = grand.solve(queue, method="frontier", initial=3)
+    second = grand.solve(queue.replace(horizon=2), method="frontier", initial=first, report_every=1)
+    assert first.abandonments.sum() == pytest.approx(0)
+    assert second.abandonments == pytest.approx(expected)
+
+
+def test_error_covers_two_extrapolations_that_agree_by_chance():
+    case = draw_case(40164)
+    exact, result = (
+        grand.solve(case.queue, method=method, **case.options) for method in ("ctmc", "frontier")
+    )
+    values, right = result.service_level_of_served, exact.service_level_of_served
+    assert np.abs(values - right).sum() <= 2 * result.error * right.sum()
 
 
 def test_frontier_serves_nobody_by_dropping_old_cells():

@@ -42,6 +42,8 @@ class Pass:
     # A bound on the relative distance from the periodic steady state, and the warm-up that reached it.
     unsettled: float = 0.0
     warm_up: float = 0.0
+    # Those who give up at the very instant of the horizon. They count in a run that goes on from here.
+    gone_at_end: float = 0.0
 
 
 def transient(runner: Runner, start: State) -> Pass:
@@ -64,7 +66,8 @@ def transient(runner: Runner, start: State) -> Pass:
         marked = cells[layout.MARK] >= 0
         forever[cells[layout.MARK, marked].astype(np.int64)] = cells[layout.BEFORE, marked]
     end = main.state.earlier_by(plan.horizon, plan.ticks)
-    return Pass(tallies[:, :-1], np.concatenate([main.log, after.log]), forever, end)
+    log, gone = np.concatenate([main.log, after.log]), float(main.tallies[layout.ABANDONMENTS, -1])
+    return Pass(tallies[:, :-1], log, forever, end, gone_at_end=gone)
 
 
 def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:

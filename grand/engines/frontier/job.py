@@ -66,14 +66,18 @@ class Job:
 
     def to_tolerance(self) -> tuple[list[Run], tuple[float, ...], float]:
         runs: list[Run] = []
+        before = math.inf
         for level in cost.levels_from(self.request, self.outline):
             try:
                 runs.append(self._run(Fineness(level), pmf=True))
             except Diverged:
-                runs = []
+                runs, before = [], math.inf
             if len(runs) < 3:
                 continue
-            error = self._extrapolation_error(runs) + self._other_errors(runs[-3:])
+            # Two extrapolations may agree by chance, so a fall faster than fourth order is not believed.
+            least = before * (runs[-2].fineness.level / level) ** 4 if before < math.inf else 0.0
+            before = self._extrapolation_error(runs)
+            error = max(before, least) + self._other_errors(runs[-3:])
             if error <= self.tol:
                 return runs, _richardson(runs[-3:]), error
             self._check_reachable(runs[-1], error)

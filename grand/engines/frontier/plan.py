@@ -202,8 +202,8 @@ def _segments(
     rows = np.searchsorted(request.edges, edges[:-1] + 2e-12 * request.horizon, side="right") - 1
     segments["row"] = rows
     segments["opens_row"][:inside] = np.diff(rows, prepend=-1)[:inside] > 0
-    # Only `initial` customers can give up together, at a time known beforehand.
-    together = isinstance(request.initial, int) and request.initial > 0
+    # Only `initial` customers, here or of an earlier horizon, can give up together, at a time known beforehand.
+    together = not isinstance(request.initial, int) or request.initial > 0
     segments["next_row"] = np.append(rows[1:], rows[-1]) if together else rows
     segments["drains"][inside:] = 1
     return segments

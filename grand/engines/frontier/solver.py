@@ -30,6 +30,7 @@ class EndState:
     """To go on from a result, each grid takes up its own state, so that extrapolation covers the past too."""
 
     links: History
+    gone: float  # Those who give up at the very instant of the horizon.
 
 
 def solve(request: Request) -> Result:
@@ -54,7 +55,10 @@ def solve(request: Request) -> Result:
         notes=[*laws.notes, *_notes(request, pmf)],
         queue_pmf=pmf,
         wait_tail=WaitTail(waits, weights, covered),
-        end_state=EndState((*history, (plan, {run.fineness: run.done.end for run in runs}))),
+        end_state=EndState(
+            (*history, (plan, {run.fineness: run.done.end for run in runs})),
+            float(np.dot(weights, [run.done.gone_at_end for run in chosen])),
+        ),
     )
 
 
@@ -89,9 +93,12 @@ def _supported_history(request: Request) -> History:
 
 
 def _gone_at_once(request: Request) -> float:
-    """Those of the `initial` customers who find no server and have no patience at all. No cell ever holds them."""
+    """Those who give up at time 0: from an earlier horizon, or `initial` ones with no server and no patience."""
     patience = request.timeline.patience[0]
-    if patience is None or isinstance(request.initial, Result):
+    if isinstance(request.initial, Result):
+        end = request.initial._end_state
+        return end.gone if isinstance(end, EndState) else 0.0
+    if patience is None:
         return 0.0
     return max(request.initial - int(request.timeline.servers[0]), 0) * (1 - float(patience.sf(0)))
 
