@@ -12,6 +12,7 @@ from grand.engines.simulation.runner import estimate_work
 from grand.methods import auto_choice
 from grand.model.request import make_request
 from grand.model.result import MEASURES
+from tests.trust.cases import FIRST_LARGE
 
 SOLVERS = ("ctmc", "frontier", "grand", "auto")
 BASELINES = ("sipp", "psa", "lagged_psa", "mol", "infinite_server")
@@ -53,12 +54,12 @@ def run_method(name, case, progress=None):
     """The method's Result, or None if it refuses or is too dear. A warning is raised as an exception."""
 
     def run(queue, **options):
-        _require_affordable(name, make_request(queue, tol=_tol(name, case), **options))
+        _require_affordable(name, make_request(queue, tol=_tol(name, case), **options), allowance)
         if name == "simulation":
             return grand.simulate(queue, replications=REPLICATIONS, seed=case.seed, threads=1, **options)
         return grand.solve(queue, method=name, tol=_tol(name, case), **options)
 
-    options = {**case.options, "progress": progress}
+    options, allowance = {**case.options, "progress": progress}, 5 if case.seed >= FIRST_LARGE else 1
     with warnings.catch_warnings(), mock.patch.object(auto_choice, "BUDGET_SECONDS", AUTO_BUDGET):
         warnings.simplefilter("error")
         try:
@@ -69,17 +70,17 @@ def run_method(name, case, progress=None):
             return None
 
 
-def _require_affordable(name, request):
+def _require_affordable(name, request, allowance):
     if name == "frontier":
         laws = fitted_laws(request)
         phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-        dear = auto_choice.solver(name).estimated_seconds(request, *phases) > AFFORDABLE_SECONDS
+        dear = auto_choice.solver(name).estimated_seconds(request, *phases) > allowance * AFFORDABLE_SECONDS
     elif name in auto_choice.SOLVERS:
-        dear = auto_choice.solver(name).estimated_seconds(request) > AFFORDABLE_SECONDS
+        dear = auto_choice.solver(name).estimated_seconds(request) > allowance * AFFORDABLE_SECONDS
     elif name in BASELINES or (name == "auto" and not request.periodic):
         dear = False
     else:
-        dear = estimate_work(request, REPLICATIONS) > AFFORDABLE_CUSTOMERS
+        dear = estimate_work(request, REPLICATIONS) > allowance * AFFORDABLE_CUSTOMERS
     if dear:
         raise grand.TooLargeError(name)
 

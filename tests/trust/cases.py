@@ -1,4 +1,4 @@
-"""Small random queues over everything that a Queue and `solve` can say. One seed gives one case."""
+"""Random queues over everything that a Queue and `solve` can say. One seed gives one case."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ from tests.ctmc.random_queues import random_arrivals, random_law
 UNITS = (1.0, 1.0, 1.0, 60.0, 1 / 7, 0.1, 1 / 86400, 3.7e5)
 # Times are mostly whole ticks of the horizon, so that changes, deadlines and fixed times often coincide.
 TICKS = 12
+# From this seed on, the servers, arrivals and waiting room are 6 to 80 times as large.
+FIRST_LARGE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class _Draw:
         self.periodic = self.chance(0.35)
         self.constant = self.chance(0.3 if self.periodic else 0.05)
         self.room = self.pick(None, None, None, None, None, 0, 1, 4)
+        self.crowd = self.pick(6, 6, 20, 80) if seed >= FIRST_LARGE else 1
         self.shift_end = self.pick("idle_first", "idle_first", "idle_first", "random", "random", "preemptive")
         self.patience = self.pick(None, "exponential", "exponential", "phases", "any", "any", "any")
         self.service = self.pick("exponential", "exponential", "phases", "phases", "phases", "any")
@@ -84,11 +87,11 @@ class _Draw:
         return grand.Queue(
             horizon=self.horizon,
             arrival_rate=self.varying(self.rate, 0.7),
-            servers=self.varying(lambda: self.pick(0, 1, 1, 2, 2, 3, 3, 4), 0.7),
+            servers=self.varying(lambda: self.pick(0, 1, 1, 2, 2, 3, 3, 4) * self.crowd, 0.7),
             service=self.laws(self.service, self.scales["service"]),
             patience=self.patience and self.laws(self.patience, self.scales["patience"], endless=True),
             interarrival=self.arrivals and self.varying(self.arrival_shape, 0.3),
-            waiting_room=self.room,
+            waiting_room=self.room and self.room * self.crowd,
             shift_end=self.shift_end,
         )
 
@@ -105,7 +108,7 @@ class _Draw:
         return grand.Profile([0, *starts * self.tick], values)
 
     def rate(self):
-        return self.rng.uniform(0.3, 2.5) * self.chance(0.9) * self.scales["rate"] / self.unit
+        return self.rng.uniform(0.3, 2.5) * self.chance(0.9) * self.scales["rate"] * self.crowd / self.unit
 
     def laws(self, kind, scale, endless=False):
         """Laws that differ in mean only, or in shape too."""
