@@ -13,6 +13,8 @@ from grand.model.result import MEASURES, Result, WaitTail
 
 # A denominator under this share of the arrivals is lost in rounding, and counts as nothing.
 NEGLIGIBLE_SHARE = 1e-12
+# A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
+SMALLEST_MEASURE = 1e-6
 
 
 @dataclass

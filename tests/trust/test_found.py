@@ -8,6 +8,7 @@ import pytest
 import grand
 from grand.methods import auto_choice
 from grand.model.result import MEASURES
+from grand.model.tallies import wre
 from tests.trust.cases import draw_case
 from tests.trust.differential import judge
 
@@ -158,3 +159,34 @@ def test_frontier_serves_nobody_by_dropping_old_cells():
         grand.solve(queue, method=method, report_every=3, max_wait=0) for method in ("ctmc", "frontier")
     )
     assert result.mean_wait[0] == pytest.approx(exact.mean_wait[0], rel=2e-3)
+
+
+def test_periods_are_short_beside_the_arrivals_where_the_room_fills():
+    queue = grand.Queue(horizon=3, arrival_rate=193, servers=160, service=1, waiting_room=0)
+    options = {"report_every": 0.5, "initial": 102}
+    stepped, exact = grand.solve(queue, method="grand", tol=0.01, **options), grand.solve(queue, **options)
+    assert wre(stepped.p_blocked, exact.p_blocked) < stepped.error < 0.01
+
+
+def test_a_room_that_is_always_full_has_no_variance():
+    queue = grand.Queue(horizon=1.5, arrival_rate=25, servers=0, service=1, waiting_room=320)
+    assert grand.solve(queue, method="grand", periodic=True).var_queue[0] < 1e-8
+
+
+@pytest.mark.parametrize("load", [0.9, 0.97, 0.995])
+def test_the_error_covers_the_variance_of_a_queue_that_forgets_slowly(load):
+    queue = grand.Queue(horizon=2, arrival_rate=[load, np.nextafter(load, 1)], servers=1, service=1)
+    result = grand.solve(queue, periodic=True)
+    exact = load**2 * (1 + load - load**2) / (1 - load) ** 2
+    assert abs(result.var_queue[0] / exact - 1) < result.error < 1e-8
+
+
+def test_the_error_counts_rounding_in_a_row_where_next_to_nobody_is_served():
+    def solved(unit):
+        servers = grand.Profile(np.array([0, 0.5, 2.25, 2.75]) * unit, [3, 0, 1, 0])
+        service = grand.TwoMoment(0.5 * unit, 2)
+        queue = grand.Queue(horizon=3 * unit, arrival_rate=13 / unit, servers=servers, service=service)
+        return grand.solve(queue, report_every=0.5 * unit, tol=1e-12)
+
+    one, other = solved(1), solved(7)
+    assert wre(one.mean_wait, other.mean_wait / 7) < one.error + other.error

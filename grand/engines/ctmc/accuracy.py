@@ -9,10 +9,10 @@ import numpy as np
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import UNLIMITED
 from grand.model.checks import Floats
-from grand.model.tallies import NEGLIGIBLE_SHARE, Tallies, ratio
+from grand.model.tallies import NEGLIGIBLE_SHARE, SMALLEST_MEASURE, Tallies, ratio
 
-# A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
-SMALLEST_MEASURE = 1e-6
+# The share of a number that rounding leaves behind when its equal is subtracted.
+_CANCELLED = 1e-15
 
 
 class Losses(NamedTuple):
@@ -58,3 +58,13 @@ def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floa
     # A measure that is exactly 0 throughout cannot happen, or has no mass within reach of the floor.
     sizes = np.where(sizes > 0, np.maximum(sizes, SMALLEST_MEASURE * rows * np.array(units)), np.inf)
     return float((np.nansum(errors, axis=1) / sizes).max())
+
+
+def cancellation_error(tallies: Tallies, served_taken: Floats, wait_taken: Floats) -> float:
+    """The WRE of the ratios over those served, where a correction has taken nearly all of them away."""
+    t, least = tallies, NEGLIGIBLE_SHARE * tallies.arrivals
+    mean_wait, on_time = ratio(t.served_wait, t.served, least), ratio(t.served_within, t.served, least)
+    slips = _CANCELLED * ratio(served_taken, t.served, least)
+    wait_slips = _CANCELLED * ratio(wait_taken, t.served, least) + slips * mean_wait
+    pairs = ((np.nansum(wait_slips), np.nansum(mean_wait)), (np.nansum(slips * on_time), np.nansum(on_time)))
+    return max((float(error / size) for error, size in pairs if size > 0), default=0.0)

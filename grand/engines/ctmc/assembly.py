@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.ctmc.accuracy import Losses
+from grand.engines.ctmc.accuracy import Losses, cancellation_error
 from grand.engines.ctmc.forward import COLUMNS
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision
@@ -49,10 +49,13 @@ def totals_of(plan: Plan, attempt: Attempt) -> Totals:
     firsts = [i for i, piece in enumerate(pieces) if piece.opens_row]
     lost = start.error + np.cumsum(by_piece["lost"])
     share = by_piece["share_error"] + (precision.share / 10 if plan.periodic and plan.change_times else 0.0)
+    tallies = Tallies(*np.add.reduceat(numbers[: len(fields(Tallies))], firsts, axis=1))
+    taken = np.add.reduceat(np.maximum(-corrections[[0, 2]], 0.0), firsts, axis=1)
+    rounding = start.rounding + float(by_piece["relative_error"].sum()) + max(sweep.gaps) + 1e-14
     return Totals(
-        Tallies(*np.add.reduceat(numbers[: len(fields(Tallies))], firsts, axis=1)),
+        tallies,
         Losses(*np.maximum.reduceat([lost, share, by_piece["top"], *corrections[3:]], firsts, axis=1)),
-        start.rounding + float(by_piece["relative_error"].sum()) + max(sweep.gaps) + 1e-14,
+        rounding + cancellation_error(tallies, *taken),
     )
 
 

@@ -9,14 +9,14 @@ from grand.engines.ctmc.sweep import require_memory
 from grand.engines.fixed_point import MAX_CYCLES
 from grand.engines.states.plan import Plan
 from grand.engines.states.size import forecast
-from grand.engines.states.space import Regime, require_fit
+from grand.engines.states.space import Regime, count_states, require_fit
 from grand.model.errors import TooLargeError
 
 MAX_STATE_STEPS = 1e12
 # A step costs at least as much as this many states do.
 _STEP_OVERHEAD = 100
 # On a nominal core.
-_SECONDS_PER_STATE_STEP, _SECONDS_PER_PIECE = 1.2e-9, 2e-4
+_SECONDS_PER_STATE_STEP, _SECONDS_PER_PIECE, _SECONDS_TO_BUILD = 1.2e-9, 2e-4, 1e-6
 
 
 class Cost(NamedTuple):
@@ -51,7 +51,12 @@ def cost_of(plan: Plan, heads: float, rows: int, within: float) -> Cost:
     passes = 1 + (_cycles(plan) if direct is None else 0)
     # Changes of regime add a cohort and a backward pass, and each one within reach of a wait adds its nodes.
     passes += 3 + 8 * min(changes * within / plan.horizon, 30) if changes else 0
-    seconds = work * passes * _SECONDS_PER_STATE_STEP + pieces * _SECONDS_PER_PIECE
+    # A waiting customer's own phase multiplies the states, and each has as many more moves.
+    passes *= max(regime.patience.phases for regime in plan.regimes) ** 2
+    built = sum(count_states(*space) for space in largest.values())
+    seconds = (
+        work * passes * _SECONDS_PER_STATE_STEP + pieces * _SECONDS_PER_PIECE + built * _SECONDS_TO_BUILD
+    )
     return Cost(steps, seconds + (direct or 0.0))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -21,6 +22,8 @@ from grand.model.request import Request
 
 # The share of the progress bar that finding the state may fill.
 WARM_UP_SHARE = 0.3
+# Where a queue forgets slowly, rounding sits in its tail, and costs the variance up to this many times its mass.
+_TAIL_LEVERAGE = 100
 
 
 def periodic_sweep(
@@ -47,7 +50,7 @@ def periodic_sweep(
     if checkpoints:
         checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
     rounding = min(error, 10 * NOISE * gain)
-    return EndState(state, error - rounding, (), rounding), sweep
+    return EndState(state, error - rounding, (), rounding * (_TAIL_LEVERAGE if gain >= 2 else 1)), sweep
 
 
 def _cycle_end(
@@ -58,6 +61,9 @@ def _cycle_end(
         return *found, 1.0
     lengths, epochs = np.diff(plan.edges), len(plan.regimes)
     cycles = 0.0
+    if lengths @ [regime.patience_speed for regime in plan.regimes] < 1:
+        # With little abandonment, what a cycle drops may pile up over very many.
+        precision = dataclasses.replace(precision, floor=precision.floor * 1e-6)
 
     def run(state: State, first: int = 0) -> State:
         nonlocal cycles

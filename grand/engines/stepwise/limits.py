@@ -25,6 +25,7 @@ class Cost:
         epochs = forecast(plan, starting_heads(request.initial))
         for epoch, regime, arrivals in zip(epochs, plan.regimes, plan.arrivals, strict=True):
             require_fit(regime, arrivals.phases, epoch.top)
+        self.fills_room = [epoch.top >= plan.room for epoch in epochs]
         windows = np.array([epoch.window for epoch in epochs]) + _STATES_OVERHEAD
         self._states = float(windows @ np.diff(plan.edges)) / plan.horizon
         self._events = float(windows @ [epoch.steps for epoch in epochs]) / _EVENTS_TO_DOUBLE

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from grand.engines.stability import require_stable, saturated_starts
 from grand.engines.states.changes import change_state
 from grand.engines.states.periodic import periodic_state
 from grand.engines.states.plan import Plan, with_heads
-from grand.engines.states.space import State
+from grand.engines.states.space import State, read
 from grand.engines.stepwise.grid import Grid, Piece, Wait
 from grand.engines.stepwise.limits import require_memory
 from grand.engines.stepwise.stepper import Stepper
@@ -20,6 +21,7 @@ from grand.model.errors import TooLargeError, UnstableError
 from grand.model.phase_type import PhaseType
 from grand.model.profile import Profile
 from grand.model.request import Request
+from grand.model.tallies import SMALLEST_MEASURE
 
 
 def keeps_up(request: Request, plan: Plan, delta: float) -> bool:
@@ -47,14 +49,26 @@ def _slowed(request: Request, plan: Plan, delta: float) -> Request:
 
 
 def cycle_end(request: Request, grid: Grid, stepper: Stepper, goal: float) -> tuple[State, float]:
-    """The state that a cycle returns to, and an estimate of the 1-norm of its error."""
+    """The state that a cycle returns to, and an estimate of the relative error that it leaves."""
     plan = grid.plan
     epochs = grid.pieces(plan.edges, Wait(0, 0.0))
     # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
     half = epochs[len(epochs) // 2 :]
     state = _run(grid, stepper, half, with_heads(0, half[0].regime, half[0].arrivals))
     capacity = saturated_starts(_slowed(request, plan, grid.delta))
-    return periodic_state(plan, lambda start: _run(grid, stepper, epochs, start), state, capacity, goal)[:2]
+    cycle = partial(_run, grid, stepper, epochs)
+    state, error, _ = periodic_state(plan, cycle, state, capacity, goal)
+    if error * _leverage(state, plan.room) > goal:
+        state, error, _ = periodic_state(plan, cycle, state, capacity, goal / _leverage(state, plan.room))
+    return state, error * _leverage(state, plan.room)
+
+
+def _leverage(state: State, room: int) -> float:
+    """The relative error in the variance of a long, steady queue for each unit of mass left at short ones."""
+    pmf = read(state.vector[None], state.top, state.regime, state.arrivals, room).queue_pmf[0]
+    lengths = np.arange(len(pmf))
+    mean = pmf @ lengths
+    return float(max(mean**2 / max(pmf @ (lengths - mean) ** 2, SMALLEST_MEASURE), 1.0))
 
 
 def last_cycle_start(grid: Grid, stepper: Stepper, cycle_tol: float) -> tuple[State, float, int]:

@@ -19,13 +19,11 @@ from grand.engines.stepwise.waits import VirtualWait
 from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import WaitTail
-from grand.model.tallies import Tallies, measures_of
+from grand.model.tallies import SMALLEST_MEASURE, Tallies, measures_of
 
 # Shares of the tolerance, for the errors that a shorter period does not shrink: the floor summed over the
 # periods, the periodic state, the waits left unknown, and the gap between two rules of summation.
 _FLOOR, _SETTLING, _UNKNOWN, _SUMMING = 1e-5, 1e-3, 1e-4, 0.1
-# A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
-SMALLEST_MEASURE = 1e-6
 # Those shares suit a measure of this size. For rarer ones the tolerance is cut, as far as rounding allows.
 _COMMON, _LEAST_LOSS = 0.03, 1e-8
 

@@ -166,11 +166,13 @@ class _Job:
     def _enough_periods(self) -> float:
         """The number that makes a period short beside every phase, and beside the swings of the queue."""
         plan, fastest = self.plan, 1 / self.plan.horizon
-        for regime, rate in zip(plan.regimes, plan.arrival_rates, strict=True):
+        for regime, rate, full in zip(plan.regimes, plan.arrival_rates, self.cost.fills_room, strict=True):
             busy = max(min(regime.servers, 2 * rate / regime.service_speed), 1)
             # The number present strays by its square root, which these servers work off that much faster.
             service = regime.service.top_rate * regime.service_speed * math.sqrt(busy)
             fastest = max(fastest, service, regime.patience.top_rate * regime.patience_speed)
+            if full:  # Who is turned away depends on single arrivals.
+                fastest = max(fastest, rate / 4)
         return plan.horizon * fastest / _FIRST_PERIOD
 
     def _interpolation_error(self, periods: list[int]) -> float:
