@@ -16,7 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from grand_kernels.jit import Floats
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def load(array: Floats, at: int) -> Floats:
@@ -44,65 +44,72 @@ def neighbours(before: Floats, here: Floats, after: Floats) -> tuple[Floats, Flo
     return np.append(before[-1], here[:-1]), np.append(here[1:], after[0])
 
 
-class _LanesType(types.Type):
+class LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="grand_lanes")
 
 
-_LANES = _LanesType()
+LANES_TYPE = LanesType()
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
+        super().__init__(manager, numba_type, VECTOR)  # type: ignore[no-untyped-call]
 
 
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def pointer(context: Any, builder: Any, signature: Any, arguments: Any, whole: bool = True) -> Any:
+    """To a `whole` vector or one number, from an array and a flat position, which are the first arguments."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     if context.enable_boundscheck:
-        for offset in (0, LANES - 1):
-            index = builder.add(arguments[1], arguments[1].type(offset))
-            cgutils.do_boundscheck(context, builder, index, array.nitems, 0)
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _VECTOR.as_pointer())
+        at = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        for offset in (0, LANES - 1) if whole else (0,):
+            cgutils.do_boundscheck(context, builder, builder.add(at, at.type(offset)), array.nitems, 0)
+    first = builder.gep(array.data, [arguments[1]])
+    return builder.bitcast(first, VECTOR.as_pointer()) if whole else first
 
 
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+    signature = ir.FunctionType(VECTOR, [VECTOR] * len(arguments))
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, arguments)
 
 
-def _shuffle(builder: Any, value: Any, order: list[int], following: Any = None) -> Any:
+def shuffle(builder: Any, value: Any, order: list[int], following: Any = None) -> Any:
     places = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
     return builder.shuffle_vector(value, value if following is None else following, places)
+
+
+def broadcast(builder: Any, value: Any) -> Any:
+    if value.type == VECTOR:
+        return value
+    return shuffle(builder, builder.insert_element(VECTOR(None), value, ir.IntType(32)(0)), [0] * LANES)
 
 
 @_intrinsic
 def _load(typing: Any, array: Any, at: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments), align=8)
+        return builder.load(pointer(context, builder, signature, arguments), align=8)
 
-    return _LANES(array, types.intp), emit
+    return LANES_TYPE(array, types.intp), emit
 
 
 @_intrinsic
 def _store(typing: Any, array: Any, at: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], pointer(context, builder, signature, arguments), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _LANES), emit
+    return types.none(array, types.intp, LANES_TYPE), emit
 
 
 @_intrinsic
 def _splat(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, [0] * LANES)
+        return broadcast(builder, arguments[0])
 
-    return _LANES(types.float64), emit
+    return LANES_TYPE(types.float64), emit
 
 
 @_intrinsic
@@ -110,7 +117,7 @@ def _multiply_add(typing: Any, left: Any, right: Any, plus: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, "fmuladd", *arguments)
 
-    return _LANES(_LANES, _LANES, _LANES), emit
+    return LANES_TYPE(LANES_TYPE, LANES_TYPE, LANES_TYPE), emit
 
 
 @_intrinsic
@@ -118,20 +125,20 @@ def _abs_sum(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total = _call(builder, "fabs", arguments[0])
         for half in (4, 2, 1):
-            total = builder.fadd(total, _shuffle(builder, total, [lane ^ half for lane in range(LANES)]))
+            total = builder.fadd(total, shuffle(builder, total, [lane ^ half for lane in range(LANES)]))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float64(_LANES), emit
+    return types.float64(LANES_TYPE), emit
 
 
 @_intrinsic
 def _neighbours(typing: Any, before: Any, here: Any, after: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        below = _shuffle(builder, arguments[0], list(range(LANES - 1, 2 * LANES - 1)), arguments[1])
-        above = _shuffle(builder, arguments[1], list(range(1, LANES + 1)), arguments[2])
+        below = shuffle(builder, arguments[0], list(range(LANES - 1, 2 * LANES - 1)), arguments[1])
+        above = shuffle(builder, arguments[1], list(range(1, LANES + 1)), arguments[2])
         return context.make_tuple(builder, signature.return_type, [below, above])
 
-    return types.UniTuple(_LANES, 2)(_LANES, _LANES, _LANES), emit
+    return types.UniTuple(LANES_TYPE, 2)(LANES_TYPE, LANES_TYPE, LANES_TYPE), emit
 
 
 overload(load)(lambda array, at: lambda array, at: _load(array, at))
