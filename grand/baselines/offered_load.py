@@ -73,10 +73,11 @@ def offered_load(request: Request, times: Floats, later: float = 0.0) -> tuple[F
 def corner_times(request: Request) -> Floats:
     """Where the load bends: a change of input, plus a service time that has a chance of its own or ends a range."""
     timeline = request.timeline
-    clock = _service_clock(timeline)[1]
+    means, clock = _service_clock(timeline)
     ages = once_each(_corner_ages, timeline.service)
     bends = np.concatenate([np.add.outer(clock[i : i + 2], these).ravel() for i, these in enumerate(ages)])
-    return np.interp(bends % clock[-1] if request.periodic else bends, clock, timeline.edges)
+    bends = bends % clock[-1] if request.periodic else bends
+    return np.interp(bends, clock, timeline.edges) + np.maximum(bends - clock[-1], 0.0) * means[-1]
 
 
 def crossing_times(request: Request, probes: Floats) -> Floats:

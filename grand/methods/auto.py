@@ -66,9 +66,7 @@ def explained(chooser: Chooser, choice: Choice, result: Result) -> Result:
     """The Result of `choice`, with the user's own queue and the notes on what was done to it."""
     request, orders = chooser.request, choice.orders
     fit_notes = () if orders is None else tuple(chooser.fits.notes(orders))
-    notes = dict.fromkeys(
-        [*_analytic_notes(chooser, choice), *fit_notes, *_start_notes(request), *result.notes]
-    )
+    notes = dict.fromkeys([*_analytic_notes(chooser, choice), *fit_notes, *result.notes])
     result = dataclasses.replace(result, queue=request.queue, notes=tuple(notes))
     return FittedResult(**vars(result), _orders=orders) if orders and fit_notes else result
 
@@ -84,11 +82,6 @@ def _analytic_notes(chooser: Chooser, choice: Choice) -> Iterator[str]:
     tol = chooser.request.tol
     if tol is not None and choice.error > tol:
         yield f"tol={tol:g} holds for the numerical error only: the approximations noted here are likely to exceed it."
-
-
-def _start_notes(request: Request) -> Iterator[str]:
-    if isinstance(request.initial, FittedResult):
-        yield "The state at time 0 comes from a Result with phase-type fits, whose effect `error` does not include."
 
 
 def _simulated(chooser: Chooser, simulation: Simulation) -> Result:

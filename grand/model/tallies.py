@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,8 @@ from grand.model.result import MEASURES, Result, WaitTail
 NEGLIGIBLE_SHARE = 1e-12
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
+# Every note on an approximation of the queue holds these words.
+NOT_IN_ERROR = "`error` does not include"
 
 
 @dataclass
@@ -106,7 +108,7 @@ def make_result(
     *,
     method: str,
     error: float,
-    notes: Iterable[str] = (),
+    notes: Collection[str] = (),
     queue_pmf: Floats | None = None,
     wait_tail: WaitTail | None = None,
     end_state: object = None,
@@ -131,7 +133,9 @@ def make_result(
         summary=summary,
         method=method,
         error=float(error),
-        notes=tuple(dict.fromkeys([*notes, *_meaning_notes(request, tallies)])),
+        notes=tuple(
+            dict.fromkeys([*notes, *_start_notes(request, notes), *_meaning_notes(request, tallies)])
+        ),
         half_width=None,
         queue=request.queue,
         periodic=request.periodic,
@@ -141,6 +145,12 @@ def make_result(
         _wait_tail=wait_tail,
         _end_state=end_state,
     )
+
+
+def _start_notes(request: Request, notes: Collection[str]) -> Iterable[str]:
+    earlier = request.initial.notes if isinstance(request.initial, Result) else ()
+    if any(NOT_IN_ERROR in note and note not in notes for note in earlier):
+        yield f"The state at time 0 comes from a Result with approximations, whose effect {NOT_IN_ERROR}."
 
 
 def _meaning_notes(request: Request, tallies: Tallies) -> Iterable[str]:

@@ -191,3 +191,10 @@ def test_mol_is_integrated_across_the_start_of_an_overload():
         grand.Queue(horizon=3, arrival_rate=1.5, servers=1, service=1), method="mol", within=7
     )
     assert result.service_level == pytest.approx(integrate.quad(on_time, 0, np.log(3))[0] / 3, rel=1e-6)
+
+
+def test_a_wait_may_end_at_a_corner_of_the_load_past_the_horizon():
+    queue = grand.Queue(horizon=1, arrival_rate=2, servers=1, service=grand.Deterministic(2))
+    result = grand.solve(queue, method="infinite_server", within=1.3)
+    late = integrate.quad(lambda time: -np.expm1(-2 * min(time, 0.7)), 0, 1, points=[0.7])[0]
+    assert result.summary["p_late"] == pytest.approx(late, rel=1e-6)

@@ -190,3 +190,23 @@ def test_the_error_counts_rounding_in_a_row_where_next_to_nobody_is_served():
 
     one, other = solved(1), solved(7)
     assert wre(one.mean_wait, other.mean_wait / 7) < one.error + other.error
+
+
+@pytest.mark.parametrize(
+    ("first", "then"), [("frontier", "frontier"), ("auto", "frontier"), ("auto", "auto"), ("grand", "grand")]
+)
+def test_a_fit_in_an_earlier_horizon_is_noted_in_all_that_follow(first, then):
+    queue = grand.Queue(horizon=2, arrival_rate=1, servers=2, service=1, patience=grand.Erlang(1, 2))
+    if first == "grand":
+        queue = queue.replace(patience=1)
+    result = grand.solve(queue.replace(service=grand.Lognormal(1, 0.6)), method=first)
+    for _ in range(2):
+        result = grand.solve(queue, method=then, initial=result)
+        assert any("`error` does not include" in note for note in result.notes)
+
+
+def test_the_error_covers_a_summary_that_no_row_start_shows():
+    service = grand.PhaseType([0.7, 0.3], [[-3, 2], [1, -2]])
+    queue = grand.Queue(horizon=3, arrival_rate=1.5, servers=[3, 4], service=service)
+    loose, close = (grand.solve(queue, report_every=3, within=3.5, tol=tol) for tol in (1e-4, 1e-12))
+    assert loose.summary["p_late"] == pytest.approx(close.summary["p_late"], rel=loose.error, abs=0)

@@ -40,6 +40,7 @@ def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floa
     bounds = [
         (losses.state * servers, t.mean_busy, 1.0),
         (losses.state + losses.share, t.p_late, 1.0),
+        (losses.state + losses.share, t.late_time / lengths, 1.0),
         (share * losses.reach, ratio(t.served_within, t.arrivals), 1.0),
         (ratio(2 * served, t.served, least), ratio(t.served_within, t.served, least), 1.0),
         (ratio(2 * served, t.arrivals - t.abandoned_within, least), ratio(t.served_within, t.arrivals), 1.0),
@@ -47,6 +48,7 @@ def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floa
     if plan.room > 0 or losses.top.any():
         waits = ratio(share * t.arrivals * losses.wait + served * mean_wait, t.served, least)
         bounds += [(losses.state * top, t.mean_queue, 1.0), (losses.state * top**2, t.var_queue, 1.0)]
+        bounds += [(losses.state * top, t.queue_time / lengths, 1.0)]
         bounds += [(waits, mean_wait, 1 / plan.regimes[0].service_speed)]
         if impatience:
             bounds += [(share, ratio(t.abandoned, t.arrivals), 1.0)]
