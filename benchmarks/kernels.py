@@ -25,6 +25,7 @@ from benchmarks.peers import ERLANG_QUEUE
 from benchmarks.scale import staffed, with_states
 from grand.engines.frontier import runner
 from grand_kernels import frontier, frontier_step, stepwise, stepwise_backward, uniformization
+from grand_kernels.lanes import LANES, load, store
 from tests.paper_grid import LARGEST, OPTIONS
 
 
@@ -128,14 +129,16 @@ def work_in(module, name, count, solve):
 
 @numba.njit
 def _copy_to_and_fro(one, other, times):
+    """In whole vectors. A plain loop is not vectorised here, and would flatter the kernels."""
     for _ in range(times):
-        for i in range(len(one)):
-            other[i] = one[i]
+        for at in range(0, len(one) - LANES + 1, LANES):
+            store(other, at, load(one, at))
         one, other = other, one
 
 
 def copy_seconds(numbers):
-    one, other, times = np.ones(round(numbers)), np.ones(round(numbers)), int(1e8 / numbers) + 2
+    one, other = (uniformization._aligned_zeros(round(numbers))[: round(numbers)] for _ in range(2))
+    one[:], other[:], times = 1.0, 1.0, int(1e8 / numbers) + 2
 
     def once():
         start = time.perf_counter()
@@ -177,7 +180,7 @@ def print_assembly():
     queue = grand.Queue(horizon=2, arrival_rate=3, servers=[1, 2], service=1, patience=1)
     for method in ("ctmc", "grand", "frontier"):
         grand.solve(queue, method=method, within=0.5)
-    inner = [uniformization._multiply, uniformization._add, stepwise._add, stepwise._advance_turned]
+    inner = [uniformization._multiply, uniformization._pair_of_steps, stepwise._add, stepwise._advance_turned]
     for kernel in (*inner, stepwise_backward._apply, frontier.advance):
         code = kernel.inspect_asm(kernel.signatures[0])
         found = re.findall(r"v(?:fn?m(?:add|sub)\d+|mul|add|sub)([ps])d\s.*%([xyz])mm\d+", code)

@@ -88,7 +88,7 @@ def print_tables(results):
         values = _values(by_scv[scv][method, delta, None, None], name)
         return values.min(), values.mean(), values.max()
 
-    print(f"Ours are over {len(results)} of the 162 instances, and the paper's over all of them.")
+    print(f"The paper's figures are over its 162 instances, and ours over {len(results)}.")
     rows = [
         [
             scv,

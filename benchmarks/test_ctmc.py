@@ -7,6 +7,9 @@ import grand
 from benchmarks import peers
 from benchmarks.cases import bank_day, source
 
+# A shared machine's speed drifts from second to second, so quick jobs are repeated for this long.
+SECONDS = 10
+
 
 @pytest.fixture(scope="module")
 def bank(data):
@@ -14,7 +17,7 @@ def bank(data):
     return queue, grand.solve(queue, within=1 / 3)
 
 
-@pytest.mark.benchmark(group="bank day")
+@pytest.mark.benchmark(group="bank day", max_time=SECONDS)
 def test_bank_day(benchmark, bank, data):
     benchmark.extra_info["input"] = source(data)
     assert benchmark(grand.solve, bank[0], within=1 / 3).error < 1e-8
@@ -29,12 +32,12 @@ def test_bank_day_by_expm_multiply(benchmark, bank):
     assert means == pytest.approx(ours.mean_queue, abs=1e-8)
 
 
-@pytest.mark.benchmark(group="E2/E2/15+M")
+@pytest.mark.benchmark(group="E2/E2/15+M", max_time=SECONDS)
 def test_erlang_day(benchmark):
     assert benchmark(grand.solve, peers.ERLANG_QUEUE, method="ctmc", within=1).error < 1e-8
 
 
-@pytest.mark.benchmark(group="E2/E2/15+M")
+@pytest.mark.benchmark(group="E2/E2/15+M", max_time=SECONDS)
 @pytest.mark.parametrize("peer", [peers.storm, peers.csr_uniformization])
 def test_erlang_day_by_peer(benchmark, peer):
     if peer is peers.storm:

@@ -10,7 +10,7 @@ import grand
 from benchmarks.cases import bank_day
 from tests.paper_grid import LARGEST, OPTIONS, references, wre
 
-GOAL, SEEDS = 1e-3, 4
+GOAL, SEEDS = 1e-3, 8
 
 
 @pytest.fixture(params=["ctmc", "frontier", "grand"])
@@ -27,7 +27,9 @@ def test_method(benchmark, case):
     method, queue, options, truth, _ = case
     benchmark.group = f"{method} and the simulator"
     arguments = {"method": method, "tol": GOAL, **options}
-    result = benchmark.pedantic(grand.solve, (queue,), arguments, rounds=7, warmup_rounds=1)
+    result = benchmark.pedantic(
+        grand.solve, (queue,), arguments, rounds=5 if method == "grand" else 60, warmup_rounds=1
+    )
     assert wre(result.mean_queue, truth) <= GOAL
 
 

@@ -127,6 +127,14 @@ def _step_of(stencil: Stencil, speeds: Floats, rate: float, chunks: int) -> _Ste
 
 
 @leaf
+def _three_terms(rates: tuple[Floats, Floats, Floats], before: Floats, here: Floats, after: Floats) -> Floats:
+    """One chunk of a tridiagonal step, from that chunk and its neighbours."""
+    below, above = neighbours(before, here, after)
+    total = multiply_add(rates[0], below, multiply_add(rates[1], here, splat(0.0)))
+    return multiply_add(rates[2], above, total)
+
+
+@leaf
 def _multiply(
     step: _Step, arena: Floats, old: int, new: int, low: int, high: int, sums: int, weight: float
 ) -> None:
@@ -138,10 +146,8 @@ def _multiply(
         before, here = load(arena, old + (low - 1) * LANES), load(arena, old + low * LANES)
         for at in range(low * LANES, high * LANES, LANES):
             after = load(arena, old + at + LANES)
-            below, above = neighbours(before, here, after)
-            total = multiply_add(load(scaled, 3 * at + LANES), here, splat(0.0))
-            total = multiply_add(load(scaled, 3 * at), below, total)
-            store(arena, new + at, multiply_add(load(scaled, 3 * at + 2 * LANES), above, total))
+            rates = load(scaled, 3 * at), load(scaled, 3 * at + LANES), load(scaled, 3 * at + 2 * LANES)
+            store(arena, new + at, _three_terms(rates, before, here, after))
             if weight > 0:
                 store(arena, sums + at, multiply_add(splat(weight), here, load(arena, sums + at)))
             before, here = here, after
@@ -156,6 +162,30 @@ def _multiply(
         store(arena, new + at, total)
         if weight > 0:
             store(arena, sums + at, multiply_add(splat(weight), here, load(arena, sums + at)))
+
+
+@leaf
+def _pair_of_steps(run: _Run, arena: Floats, track: int, low: int, high: int, power: int) -> None:
+    """Two tridiagonal steps in place, with the sums of the last two outputs. The middle state is never stored."""
+    scaled, weights, last = run.step.scaled, run.weights, len(run.weights) - 1
+    integral, end = run.sums + last * run.span, run.sums + (last - 1) * run.span
+    stays = splat(weights[last, power]), splat(weights[last, power + 1])
+    ends = splat(weights[last - 1, power]), splat(weights[last - 1, power + 1])
+    ending = weights[last - 1, power] + weights[last - 1, power + 1] > 0
+    before = middle_before = middle = zero = splat(0.0)
+    here, rates = load(arena, track + low * LANES), (zero, zero, zero)
+    for at in range(low * LANES, high * LANES, LANES):
+        after, earlier_rates = load(arena, track + at + LANES), rates
+        rates = load(scaled, 3 * at), load(scaled, 3 * at + LANES), load(scaled, 3 * at + 2 * LANES)
+        middle_after = _three_terms(rates, before, here, after)
+        store(arena, track + at - LANES, _three_terms(earlier_rates, middle_before, middle, middle_after))
+        total = multiply_add(stays[0], here, load(arena, integral + at))
+        store(arena, integral + at, multiply_add(stays[1], middle_after, total))
+        if ending:
+            total = multiply_add(ends[0], here, load(arena, end + at))
+            store(arena, end + at, multiply_add(ends[1], middle_after, total))
+        before, here, middle_before, middle = here, after, middle, middle_after
+    store(arena, track + (high - 1) * LANES, _three_terms(rates, middle_before, middle, zero))
 
 
 @leaf
@@ -295,6 +325,18 @@ def _weigh(rate: float, times: Floats, tail: float, weights: Floats) -> int:
     for power in range(right - 2, -1, -1):  # The time spent between jumps `power` and `power + 1`.
         weights[last + 1, power] = weights[last + 1, power + 1] + weights[last, power + 1] / rate
     return right
+
+
+@leaf
+def _first_unused(weights: Floats) -> int:
+    """The power from which every row of `weights` is zero."""
+    unused = _ZERO
+    for row in weights:
+        for power in range(len(row) - 1, unused - 1, -1):
+            if row[power] > 0:
+                unused = power + 1
+                break
+    return unused
 
 
 @leaf
@@ -453,6 +495,7 @@ def _advance(
     own_low, own_high, own_lost = _trim(arena, own_old, _ZERO, own_chunks, 0.0)
     lag = max(_farthest(step), phases * (_farthest(own_step) // own + 1))
     run = _Run(step, own_step, weights, sums, span, own_sums, own_span, speeds[0] / rate, tile, lag)
+    sampled = _first_unused(weights[: outputs - 1])
     reached, settled, power, next_check = high, False, _ZERO, _STEPS_BETWEEN_CHECKS
 
     while power < right and low < high and not settled:
@@ -465,7 +508,13 @@ def _advance(
         for _ in range(0 if step.tridiagonal else count - 1):
             own_low, own_high = _widened(own_step, own_low, own_high)
         windows = (wide_low, wide_high, own_low, own_high, first, last)
-        _burst(run, cohort, arena, (old, new, own_old, own_new), windows, power, count)
+        check = power + count >= next_check and not own_chunks
+        # The commonest burst has a quicker way. It leaves no last state but one for a check to compare with.
+        if step.tridiagonal and count == LANES and power >= sampled and not (own_chunks or check):
+            for pair in range(power, power + count, 2):
+                _pair_of_steps(run, arena, old, wide_low, wide_high, pair)
+        else:
+            _burst(run, cohort, arena, (old, new, own_old, own_new), windows, power, count)
         power += count
         if count % 2:
             old, new, own_old, own_new = new, old, own_new, own_old
@@ -477,7 +526,7 @@ def _advance(
         low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
         if high > allowed:
             return False
-        if power >= next_check and not own_chunks:
+        if check:
             settled = _has_settled(arena, new, old, wide_low, wide_high, drift / right, 4 * floor)
             next_check += _STEPS_BETWEEN_CHECKS
         _clear_outside(arena, new, wide_low, wide_high, low, high)
