@@ -241,3 +241,10 @@ def test_the_balance_equations_come_out_the_same_by_blocks(monkeypatch, changes)
     dense = solve(queue, periodic=True, within=0.5)
     for name in MEASURES:
         assert getattr(dense, name) == pytest.approx(getattr(sparse, name), rel=1e-8, abs=1e-16, nan_ok=True)
+
+
+def test_progress_does_not_go_back_on_a_second_attempt():
+    queue = grand.Queue(horizon=10, arrival_rate=0.5, servers=3, service=1, patience=2, waiting_room=30)
+    shares = []
+    solve(queue, within=0.2, report_every=10 / 12, progress=shares.append)
+    assert len(shares) > 24 and shares == sorted(shares)

@@ -141,6 +141,12 @@ def test_an_overloaded_queue_of_very_patient_customers_is_refused_without_a_tria
         grand.simulate(queue, periodic=True, replications=100, seed=1)
 
 
+def test_a_thin_tail_of_patience_does_not_hold_up_the_warm_up_of_a_closed_queue():
+    queue = grand.Queue(horizon=10, arrival_rate=1, servers=0, service=1, patience=grand.Lognormal(2, 1))
+    result = grand.simulate(queue, periodic=True, replications=2000, seed=1)
+    assert abs(result.summary["mean_queue"] - 2) < 2 * result.half_width.summary["mean_queue"] < 0.2
+
+
 def test_evenly_spaced_arrivals_do_not_hold_up_the_warm_up():
     fixed = grand.Deterministic(1.5)
     queue = grand.Queue(horizon=2, arrival_rate=1, servers=2, service=fixed, interarrival=fixed)

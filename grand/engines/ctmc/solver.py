@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
@@ -63,7 +64,7 @@ def solve_plan(
     allowance = tol * _FIRST_ALLOWANCE
     precision = Precision(allowance / (4 * cost.steps), tol * 1e-3 / len(plan.regimes), allowance * 10)
     precision = (checkpoints and checkpoints.precision) or precision
-    before = math.inf
+    before, progress = math.inf, request.progress
     for attempts_left in reversed(range(_ATTEMPTS)):
         attempt = attempt_plan(request, plan, chains, precision, checkpoints)
         totals = totals_of(plan, attempt)
@@ -73,6 +74,7 @@ def solve_plan(
         if checkpoints:
             checkpoints.clear()
         precision, before = precision.tightened(tol / truncation / 100), truncation
+        request = dataclasses.replace(request, progress=lambda _: progress(1.0))  # A bar never goes back.
     if checkpoints:
         checkpoints.precision = precision
     return result_of(request, plan, attempt, totals, truncation + totals.rounding)
