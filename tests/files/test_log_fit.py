@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import tracemalloc
 from datetime import timedelta
 
 import numpy as np
@@ -14,6 +13,7 @@ import grand
 from grand.files import log_laws
 from grand.files.scenario import read_scenario
 from tests.files.invented_logs import HEADINGS, MONDAY, invented_calls, write_log
+from tests.memory import peak_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore:Patience rests")
 RATES, AGENTS = [100, 200, 140], [6, 10, 7]
@@ -198,14 +198,9 @@ def test_memory_grows_linearly(tmp_path):
         path = write_log(
             tmp_path / "log.csv", itertools.islice(invented_calls(range(99), RATES, AGENTS), rows)
         )
-        tracemalloc.start()
-        grand.fit_log(path)
-        used = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return used
+        return peak_bytes(lambda: grand.fit_log(path))
 
     with pytest.warns(UserWarning, match="part of the way"):
-        peak(1000)
         assert peak(16_000) < 4.4 * peak(4000)
 
 

@@ -2,7 +2,6 @@
 
 import pickle
 import threading
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ from grand.engines.simulation import batches, counts, warm_up
 from grand.engines.simulation.runner import estimate_work
 from grand.model.request import make_request
 from grand.model.result import MEASURES
+from tests.memory import peak_bytes
 
 QUEUE = grand.Queue(
     horizon=30, arrival_rate=[3, 9, 2], servers=[4, 7, 3], service=grand.Lognormal(1, 2), patience=4
@@ -61,13 +61,10 @@ def test_two_threads_are_in_the_kernel_at_once(monkeypatch):
 
 def test_memory_does_not_grow_with_replications():
     def peak(replications):
-        tracemalloc.start()
-        grand.simulate(QUEUE.replace(horizon=3), replications=replications, seed=1, threads=1)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
+        return peak_bytes(
+            lambda: grand.simulate(QUEUE.replace(horizon=3), replications=replications, seed=1, threads=1)
+        )
 
-    peak(2)
     # The pools of random draws grow with the job, up to a ceiling that both of these reach.
     assert peak(1_300_000) < peak(300_000) + 500_000  # Under half a byte for each one more.
 

@@ -2,13 +2,13 @@
 
 import pickle
 import re
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import grand
 from grand.methods.solve import METHODS
+from tests.memory import peak_bytes
 
 QUEUE = grand.Queue(horizon=60, arrival_rate=[0.5, 0.9, 0.4], servers=[3, 4], service=4, patience=6)
 
@@ -112,15 +112,10 @@ def test_progress_rises_to_one():
 
 
 def test_memory_does_not_grow_with_the_periods():
-    def peak(delta):
-        tracemalloc.start()
-        solve(delta=delta, within=0.5, periodic=True)
-        held = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return held
+    def peak(periods):
+        return peak_bytes(lambda: solve(delta=10 / periods, within=0.5, periodic=True))
 
-    solve(delta=1, within=0.5, periodic=True)
-    assert peak(10 / 8000) < 1.1 * peak(10 / 2000)
+    assert peak(80_000) < peak(4000) + 2 * 76_000  # Under two bytes for each one more.
 
 
 def test_runs_that_agree_by_chance_do_not_end_the_halving():
