@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from grand.engines.buffers import aligned_zeros
 from grand.engines.counts import counts, how_many
 from grand.engines.frontier.cost import MAX_BYTES, too_large
 from grand.engines.frontier.plan import Fineness, Plan, Segments
@@ -144,14 +145,17 @@ class Runner:
             raise too_large(
                 f"{size / 1e9:.1f} GB for waits that span {count:,} cells", f"{MAX_BYTES / 1e9:g} GB"
             )
-        mass, cells = _aligned(layout.PLANES, mixes, phases, width), _aligned(len(state.cells), room)
+        mass, cells = (
+            aligned_zeros(layout.PLANES, mixes, phases, width),
+            aligned_zeros(len(state.cells), room),
+        )
         mass[0, : len(state.levels), :, layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + state.servers] = (
             state.levels
         )
         mass[0, : len(state.held), :, held : held + count] = state.held
         cells[:, :count] = state.cells
         run["cell_column"], run["found_column"], run["cells"], run["fresh"] = held, held + room, count, 1
-        scan, margin = _aligned(layout.SCAN_TABLES, phases, phases, room), _aligned(phases, width)
+        scan, margin = aligned_zeros(layout.SCAN_TABLES, phases, phases, room), aligned_zeros(phases, width)
         return layout.Work(
             mass,
             cells,
@@ -160,7 +164,7 @@ class Runner:
             np.zeros(mixes),
             np.zeros((mixes, phases)),
             np.zeros((2, room)),
-            _aligned(2, phases, LANES),
+            aligned_zeros(2, phases, LANES),
             np.zeros((7, phases, phases)),
         )
 
@@ -176,14 +180,6 @@ def _gathered(work: layout.Work, run: layout.Record, mixes: layout.Mixes, start:
 
 def _whole_lanes(size: float) -> int:
     return math.ceil(size / LANES) * LANES
-
-
-def _aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector of a row straddles two."""
-    size = math.prod(shape)
-    spare = np.zeros(size + LANES)
-    start = -spare.ctypes.data // 8 % LANES
-    return spare[start : start + size].reshape(shape)
 
 
 @lru_cache(maxsize=16)

@@ -58,9 +58,11 @@ def cycle_end(request: Request, grid: Grid, stepper: Stepper, goal: float) -> tu
     capacity = saturated_starts(_slowed(request, plan, grid.delta))
     cycle = partial(_run, grid, stepper, epochs)
     state, error, _ = periodic_state(plan, cycle, state, capacity, goal)
-    if error * _leverage(state, plan.room) > goal:
-        state, error, _ = periodic_state(plan, cycle, state, capacity, goal / _leverage(state, plan.room))
-    return state, error * _leverage(state, plan.room)
+    leverage = _leverage(state, plan.room)
+    if error * leverage > goal:
+        state, error, _ = periodic_state(plan, cycle, state, capacity, goal / leverage)
+        leverage = _leverage(state, plan.room)
+    return state, error * leverage
 
 
 def _leverage(state: State, room: int) -> float:

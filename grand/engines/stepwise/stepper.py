@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.buffers import aligned_zeros
 from grand.engines.counts import how_many
 from grand.engines.interrupt import call_kernel
 from grand.engines.states.space import Regime, State, require_fit, resized
@@ -148,7 +149,7 @@ class Stepper:
         size = _turned_size(serving, regime.servers, fewest, busy)
         if size > len(self._workspace):
             require_memory(size)
-            self._workspace = _aligned_zeros(size + size // 4)
+            self._workspace = aligned_zeros(size + size // 4)
         rows = _turned_rows(serving, regime.servers, fewest)
         turned = Turned(self._workspace, np.zeros(rows), np.zeros(rows, np.int64), np.zeros(len(busy)))
         terms = len(counts) + waiting.chances.shape[2] + serving.chances.shape[2]
@@ -168,19 +169,13 @@ class Stepper:
         return trace[:done]
 
 
-def _aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that a chunk never lies across two."""
-    space = np.zeros(size + LANES)
-    return space[-(space.__array_interface__["data"][0] // 8) % LANES :][:size]
-
-
 def _laid_out(cells: Floats) -> tuple[Table, Floats]:
     """A Table of zeros, and a view of it in the shape of `cells`: (b, k, column), or (k, column, 1) if idle."""
     if cells is _NO_CELLS:
         return _NO_TABLE, cells
     rows, block, columns = cells.shape
     span = block + -block % LANES
-    numbers = _aligned_zeros((rows + LANES) * columns * span)
+    numbers = aligned_zeros((rows + LANES) * columns * span)
     view = numbers.reshape(rows + LANES, columns, span)[:rows, :, :block].transpose(0, 2, 1)
     return Table(numbers, np.zeros(rows), columns * span), view
 
