@@ -11,7 +11,7 @@ import numpy as np
 
 import grand
 from benchmarks import cases
-from grand.baselines.kimura import CHOICES
+from grand.baselines.stationary.kimura import CHOICES
 from tests import paper_grid
 
 VARYING = ("sipp", "psa", "lagged_psa", "mol", "infinite_server")

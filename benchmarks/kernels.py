@@ -24,8 +24,12 @@ from benchmarks.cases import bank_day, source
 from benchmarks.peers import ERLANG_QUEUE
 from benchmarks.scale import staffed, with_states
 from grand.engines.frontier import runner
-from grand_kernels import frontier, frontier_step, stepwise, stepwise_backward, uniformization
-from grand_kernels.lanes import LANES, load, store
+from grand_kernels.common.lanes import LANES, load, store
+from grand_kernels.ctmc import uniformization
+from grand_kernels.frontier import run as frontier
+from grand_kernels.frontier import step as frontier_step
+from grand_kernels.stepwise import backward as stepwise_backward
+from grand_kernels.stepwise import forward as stepwise
 from tests.paper_grid import LARGEST, OPTIONS
 
 

@@ -23,7 +23,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import grand
 from benchmarks.paper_tables import DELTAS, print_tables, save_figure, update_docs
-from grand.methods.tradeoff import FRONTIER_TOLS, Trial, errors_of, extrapolations
+from grand.methods.compare.tradeoff import FRONTIER_TOLS, Trial, errors_of, extrapolations
 from tests.paper_grid import Instance, references
 
 VERSION = 1

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grand.methods.tradeoff import Tradeoff, Trial
+from grand.methods.compare.tradeoff import Tradeoff, Trial
 
 _MARK = "<!-- The rest is written by python -m benchmarks.paper_experiment --docs -->\n\n"
 DELTAS = (1, 0.5, 0.25, 0.125, 0.0625)

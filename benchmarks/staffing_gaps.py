@@ -24,7 +24,7 @@ def staffed(seed, per):
 def staffed_as_if_large(seed, per):
     """Without the trial of the nearest plans, which only cases of a few intervals get."""
     queue, target, periodic = exhaustive.staffing_case(seed, per)
-    with mock.patch("grand.planning.descent._FEW_SLOTS", 0):
+    with mock.patch("grand.planning.staffing.descent._FEW_SLOTS", 0):
         plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
     return plan.server_time, *staffed(seed, per)[1:]
 

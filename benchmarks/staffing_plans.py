@@ -12,13 +12,13 @@ import numpy as np
 import grand
 from benchmarks import cases
 from grand.files.clock import Clock
-from grand.files.shift_patterns import HOUR, pattern_of, placed
-from grand.files.shifts import read_shift_file
+from grand.files.shifts.patterns import HOUR, pattern_of, placed
+from grand.files.shifts.reading import read_shift_file
 from grand.planning.criteria import criteria_of
-from grand.planning.formulas import Formula
 from grand.planning.judge import planning_request
-from grand.planning.programme import minimise
-from grand.planning.shifts import cover_of, most_of
+from grand.planning.shifts.programme import minimise
+from grand.planning.shifts.shift import cover_of, most_of
+from grand.planning.staffing.formulas import Formula
 
 BANK_COSTS = [252, 288, 180, 180, 180, 288, 288, 288]
 

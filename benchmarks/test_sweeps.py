@@ -5,7 +5,7 @@ import pytest
 
 import grand
 from benchmarks import cases
-from grand.planning.workers import close_workers
+from grand.parallel.workers import close_workers
 
 
 def bank_days(data):

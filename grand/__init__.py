@@ -9,82 +9,82 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from grand import baselines as baselines
     from grand.engines.simulation.simulate import simulate as simulate
-    from grand.files.log_fit import fit_log as fit_log
+    from grand.files.logs.fit import fit_log as fit_log
     from grand.files.reading import read_queue as read_queue
-    from grand.methods.compare import compare as compare
+    from grand.methods.compare.compare import compare as compare
+    from grand.methods.compare.tradeoff import tradeoff as tradeoff
     from grand.methods.solve import solve as solve
     from grand.methods.steady import steady_state as steady_state
-    from grand.methods.tradeoff import tradeoff as tradeoff
-    from grand.model.arrivals import MarkovArrivals as MarkovArrivals
-    from grand.model.distribution import Distribution as Distribution
+    from grand.model.distributions.arrivals import MarkovArrivals as MarkovArrivals
+    from grand.model.distributions.distribution import Distribution as Distribution
+    from grand.model.distributions.laws import Deterministic as Deterministic
+    from grand.model.distributions.laws import Empirical as Empirical
+    from grand.model.distributions.laws import Gamma as Gamma
+    from grand.model.distributions.laws import Lognormal as Lognormal
+    from grand.model.distributions.laws import Uniform as Uniform
+    from grand.model.distributions.laws import Weibull as Weibull
+    from grand.model.distributions.phase_type import Erlang as Erlang
+    from grand.model.distributions.phase_type import Exponential as Exponential
+    from grand.model.distributions.phase_type import Hyperexponential as Hyperexponential
+    from grand.model.distributions.phase_type import PhaseType as PhaseType
+    from grand.model.distributions.phase_type import TwoMoment as TwoMoment
     from grand.model.errors import GrandError as GrandError
     from grand.model.errors import InputError as InputError
     from grand.model.errors import TooLargeError as TooLargeError
     from grand.model.errors import UnstableError as UnstableError
     from grand.model.errors import UnsupportedError as UnsupportedError
     from grand.model.fitting import fit_phase_type as fit_phase_type
-    from grand.model.laws import Deterministic as Deterministic
-    from grand.model.laws import Empirical as Empirical
-    from grand.model.laws import Gamma as Gamma
-    from grand.model.laws import Lognormal as Lognormal
-    from grand.model.laws import Uniform as Uniform
-    from grand.model.laws import Weibull as Weibull
-    from grand.model.phase_type import Erlang as Erlang
-    from grand.model.phase_type import Exponential as Exponential
-    from grand.model.phase_type import Hyperexponential as Hyperexponential
-    from grand.model.phase_type import PhaseType as PhaseType
-    from grand.model.phase_type import TwoMoment as TwoMoment
     from grand.model.profile import Profile as Profile
     from grand.model.queue import Queue as Queue
     from grand.model.result import Result as Result
     from grand.model.steady import Steady as Steady
+    from grand.parallel.sweeps import solve_many as solve_many
     from grand.planning.evaluator import Evaluator as Evaluator
-    from grand.planning.scheduling import schedule as schedule
-    from grand.planning.shifts import Shift as Shift
-    from grand.planning.staffing import staff as staff
-    from grand.planning.sweeps import solve_many as solve_many
+    from grand.planning.shifts.schedule import schedule as schedule
+    from grand.planning.shifts.shift import Shift as Shift
+    from grand.planning.staffing.staff import staff as staff
     from grand.planning.target import Target as Target
 
 __version__ = "0.1.0"
 
 # Each name is imported on first use, so that `grand --help` does not wait for numba.
 _HOMES = {
-    "Deterministic": "grand.model.laws",
-    "Distribution": "grand.model.distribution",
-    "Empirical": "grand.model.laws",
-    "Erlang": "grand.model.phase_type",
+    "Deterministic": "grand.model.distributions.laws",
+    "Distribution": "grand.model.distributions.distribution",
+    "Empirical": "grand.model.distributions.laws",
+    "Erlang": "grand.model.distributions.phase_type",
     "Evaluator": "grand.planning.evaluator",
-    "Exponential": "grand.model.phase_type",
-    "Gamma": "grand.model.laws",
+    "Exponential": "grand.model.distributions.phase_type",
+    "Gamma": "grand.model.distributions.laws",
     "GrandError": "grand.model.errors",
-    "Hyperexponential": "grand.model.phase_type",
+    "Hyperexponential": "grand.model.distributions.phase_type",
     "InputError": "grand.model.errors",
-    "Lognormal": "grand.model.laws",
-    "MarkovArrivals": "grand.model.arrivals",
-    "PhaseType": "grand.model.phase_type",
+    "Lognormal": "grand.model.distributions.laws",
+    "MarkovArrivals": "grand.model.distributions.arrivals",
+    "PhaseType": "grand.model.distributions.phase_type",
     "Profile": "grand.model.profile",
     "Queue": "grand.model.queue",
     "Result": "grand.model.result",
-    "Shift": "grand.planning.shifts",
+    "Shift": "grand.planning.shifts.shift",
     "Steady": "grand.model.steady",
     "Target": "grand.planning.target",
     "TooLargeError": "grand.model.errors",
-    "TwoMoment": "grand.model.phase_type",
-    "Uniform": "grand.model.laws",
+    "TwoMoment": "grand.model.distributions.phase_type",
+    "Uniform": "grand.model.distributions.laws",
     "UnstableError": "grand.model.errors",
     "UnsupportedError": "grand.model.errors",
-    "Weibull": "grand.model.laws",
-    "compare": "grand.methods.compare",
-    "fit_log": "grand.files.log_fit",
+    "Weibull": "grand.model.distributions.laws",
+    "compare": "grand.methods.compare.compare",
+    "fit_log": "grand.files.logs.fit",
     "fit_phase_type": "grand.model.fitting",
     "read_queue": "grand.files.reading",
-    "schedule": "grand.planning.scheduling",
+    "schedule": "grand.planning.shifts.schedule",
     "simulate": "grand.engines.simulation.simulate",
     "solve": "grand.methods.solve",
-    "solve_many": "grand.planning.sweeps",
-    "staff": "grand.planning.staffing",
+    "solve_many": "grand.parallel.sweeps",
+    "staff": "grand.planning.staffing.staff",
     "steady_state": "grand.methods.steady",
-    "tradeoff": "grand.methods.tradeoff",
+    "tradeoff": "grand.methods.compare.tradeoff",
 }
 
 __all__ = [*_HOMES, "baselines"]

@@ -18,7 +18,11 @@ import typer
 import grand
 from grand import baselines
 from grand.cli import app
-from grand.files import log_columns, log_fit, options, scenario, scenario_laws
+from grand.files import options
+from grand.files.logs import columns as log_columns
+from grand.files.logs import fit as log_fit
+from grand.files.scenario import document as scenario
+from grand.files.scenario import laws as scenario_laws
 from grand.methods.solve import METHODS
 from grand.methods.steady import STEADY_METHODS
 from grand.report.plots import plot_result

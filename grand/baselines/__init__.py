@@ -4,14 +4,14 @@ Those that take a whole Queue are methods of `grand.steady_state` and `grand.sol
 arrays, or on models that a Queue cannot describe. The modules behind them are private.
 """
 
-from grand.baselines.dependence import EarmaService, RepeatedService
-from grand.baselines.erlang import erlang_b, erlang_c
-from grand.baselines.fluid import compare_fluids
-from grand.baselines.gaussian import gaussian_laws
-from grand.baselines.infinite_moments import Sinusoid, infinite_server_moments
-from grand.baselines.markovian import erlang_measures
-from grand.baselines.state_dependent import StateDependentQueue
-from grand.baselines.variability import (
+from grand.baselines.stationary.erlang import erlang_b, erlang_c
+from grand.baselines.stationary.fluid import compare_fluids
+from grand.baselines.stationary.gaussian import gaussian_laws
+from grand.baselines.stationary.markovian import erlang_measures
+from grand.baselines.stationary.state_dependent import StateDependentQueue
+from grand.baselines.varying.dependence import EarmaService, RepeatedService
+from grand.baselines.varying.infinite_moments import Sinusoid, infinite_server_moments
+from grand.baselines.varying.variability import (
     arrival_variability,
     delay_probability,
     estimate_peakedness,

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical, ScipyLaw, Uniform
-from grand.model.phase_type import PhaseType
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Deterministic, Empirical, ScipyLaw, Uniform
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.queue import is_exponential
 
 # The relative step of a central difference, at which truncation and rounding errors are both near 1e-10.

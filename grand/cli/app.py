@@ -76,7 +76,7 @@ def _app(first_argument: str) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
-        app.command(name)(with_groups(importlib.import_module(f"grand.cli.{name}").command))
+        app.command(name)(with_groups(importlib.import_module(f"grand.cli.commands.{name}").command))
     return app
 
 

@@ -12,8 +12,8 @@ from grand.cli.options import FileOptions
 from grand.files.clock import Clock
 from grand.files.days import Day
 from grand.files.options import Overrides, TableOptions
+from grand.files.parsing.values import parse_duration, parse_length, parse_share, quoted
 from grand.files.reading import read_source
-from grand.files.values import parse_duration, parse_length, parse_share, quoted
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 

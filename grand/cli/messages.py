@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from grand.files.text_output import printable
+from grand.files.output.text import printable
 
 # Work that ends sooner gets no bar, and does not pay for importing one.
 QUIET_SECONDS = 1.5

@@ -11,10 +11,10 @@ from pathlib import Path
 from grand.cli.messages import say
 from grand.cli.options import OutputOptions
 from grand.files.advice import in_flags
-from grand.files.atomic import check_target, replacing, write_text
 from grand.files.clock import Clock
-from grand.files.table import Table
-from grand.files.text_output import csv_text, json_text, terminal_text
+from grand.files.output.atomic import check_target, replacing, write_text
+from grand.files.output.table import Table
+from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.model.errors import InputError
 
 _TEXTS = {"table": terminal_text, "csv": csv_text, "json": json_text}
@@ -68,7 +68,7 @@ def emit(
         title = inputs[0].name if inputs else "Queue"
         save(subject, out.output, clock=clock, title=title, sources=list(sources), target=target)
     elif form == "xlsx":
-        from grand.files.excel_output import workbook_bytes
+        from grand.files.output.excel import workbook_bytes
 
         with replacing(out.output, inputs) as scratch:
             scratch.write_bytes(workbook_bytes(table, sources))

@@ -7,10 +7,10 @@ import math
 from collections.abc import Sequence
 
 from grand.files.clock import Clock, duration_text, time_text
-from grand.files.result_table import MEASURES, result_table
-from grand.files.shift_patterns import HOUR
-from grand.files.table import Column, Figure, Table, time_column
-from grand.files.text_output import value_text
+from grand.files.output.result_table import MEASURES, result_table
+from grand.files.output.table import Column, Figure, Table, time_column
+from grand.files.output.text import value_text
+from grand.files.shifts.patterns import HOUR
 from grand.planning.plans import Plan, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of
 

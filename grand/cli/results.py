@@ -13,12 +13,12 @@ from grand.cli.options import OutputOptions
 from grand.cli.output import emit
 from grand.files.clock import duration_text
 from grand.files.days import Day, join_days
-from grand.files.result_table import misses_sentence, result_table
+from grand.files.output.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
 from grand.model.errors import GrandError, InputError, UnsupportedError
 from grand.model.request import Progress
 from grand.model.result import Result
-from grand.planning.sweeps import outcomes_of
+from grand.parallel.sweeps import outcomes_of
 
 Outcome = TypeVar("Outcome")
 

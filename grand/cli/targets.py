@@ -63,7 +63,7 @@ _FIELDS = {
 
 
 def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
-    from grand.files.values import parse_duration, parse_share
+    from grand.files.parsing.values import parse_duration, parse_share
     from grand.planning.target import Target
 
     limits: dict[str, Any] = {}

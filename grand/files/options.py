@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from grand.files.times import DATE_ORDERS
+from grand.files.parsing.times import DATE_ORDERS
 from grand.model.checks import shown
 from grand.model.errors import InputError
 

@@ -7,11 +7,11 @@ from datetime import timedelta
 from typing import Any
 
 from grand.files.options import Overrides, flag
-from grand.files.scenario_laws import parse_arrival_shape
-from grand.files.shapes import parse_law, parse_shape
-from grand.files.values import quoted
+from grand.files.parsing.laws import parse_law, parse_shape
+from grand.files.parsing.values import quoted
+from grand.files.scenario.laws import parse_arrival_shape
 from grand.model import checks
-from grand.model.distribution import Distribution
+from grand.model.distributions.distribution import Distribution
 from grand.model.errors import InputError
 from grand.model.queue import SHIFT_ENDS
 

@@ -11,11 +11,11 @@ from typing import Any
 
 from grand.files.clock import duration_text
 from grand.files.days import Day
+from grand.files.intervals.table_queue import table_source
 from grand.files.options import Overrides, TableOptions, flag
 from grand.files.overrides import queue_changes, shapes_of
+from grand.files.parsing.values import parse_length
 from grand.files.source import Source
-from grand.files.table_queue import table_source
-from grand.files.values import parse_length
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
@@ -124,7 +124,7 @@ def read_source(
 
 
 def _scenario_source(path: Path, options: TableOptions, overrides: Overrides, unit: float | None) -> Source:
-    from grand.files.scenario import read_scenario
+    from grand.files.scenario.document import read_scenario
 
     for name, value in vars(options).items():
         if value not in (None, {}) and name != "encoding":

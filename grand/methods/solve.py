@@ -15,15 +15,15 @@ from grand.model.result import Result
 
 # Each method is a function from a Request to a Result, imported on first use.
 METHODS = {
-    "auto": "grand.methods.auto:solve",
+    "auto": "grand.methods.auto.solver:solve",
     "ctmc": "grand.engines.ctmc.solver:solve",
     "frontier": "grand.engines.frontier.solver:solve",
     "grand": "grand.engines.stepwise.solver:solve",
-    "sipp": "grand.baselines.time_varying:sipp",
-    "psa": "grand.baselines.time_varying:psa",
-    "lagged_psa": "grand.baselines.time_varying:lagged_psa",
-    "mol": "grand.baselines.time_varying:mol",
-    "infinite_server": "grand.baselines.infinite_server:infinite_server",
+    "sipp": "grand.baselines.varying.pointwise:sipp",
+    "psa": "grand.baselines.varying.pointwise:psa",
+    "lagged_psa": "grand.baselines.varying.pointwise:lagged_psa",
+    "mol": "grand.baselines.varying.pointwise:mol",
+    "infinite_server": "grand.baselines.varying.infinite_server:infinite_server",
 }
 
 

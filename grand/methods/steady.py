@@ -7,19 +7,19 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from grand.baselines import exact, fluid, gaussian, kimura
-from grand.baselines.case import Case, case_of, is_poisson
-from grand.baselines.engineering import engineering
-from grand.baselines.halfin_whitt import halfin_whitt
-from grand.methods.auto_choice import FittedResult
-from grand.methods.reference import exact_solvers
+from grand.baselines.stationary import exact, fluid, gaussian, kimura
+from grand.baselines.stationary.case import Case, case_of, is_poisson
+from grand.baselines.stationary.engineering import engineering
+from grand.baselines.stationary.halfin_whitt import halfin_whitt
+from grand.methods.auto.choice import FittedResult
+from grand.methods.auto.long_run import long_run
+from grand.methods.compare.reference import exact_solvers
 from grand.methods.solve import solve
-from grand.methods.steady_fits import long_run
 from grand.model import checks
-from grand.model.arrivals import MarkovArrivals
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.laws import Deterministic
+from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
-from grand.model.laws import Deterministic
-from grand.model.phase_type import Exponential
 from grand.model.queue import VARYING, Queue, is_exponential, profile_of
 from grand.model.result import Result
 from grand.model.steady import Steady

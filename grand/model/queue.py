@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from grand.model import checks
-from grand.model.arrivals import MarkovArrivals
-from grand.model.distribution import Distribution
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import as_distribution
 from grand.model.errors import InputError
-from grand.model.laws import as_distribution
 from grand.model.memo import once_for_each
 from grand.model.profile import Profile
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.model.arrivals import MarkovArrivals
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.distribution import Distribution
 from grand.model.queue import VARYING, Queue, profile_of
 
 # Times closer than this share of the horizon are one instant: grids that meet on paper miss by rounding.

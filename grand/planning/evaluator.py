@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from grand.engines.common.stability import require_stable
 from grand.engines.ctmc.resolver import Resolver
-from grand.engines.stability import require_stable
-from grand.methods.auto import explained, simulated
-from grand.methods.auto_choice import Choice, Chooser
+from grand.methods.auto.choice import Choice, Chooser
+from grand.methods.auto.solver import explained, simulated
 from grand.methods.solve import check_solve_options, run
 from grand.model import checks
 from grand.model.checks import Floats

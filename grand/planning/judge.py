@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.methods.auto_choice import Choice, Chooser
+from grand.methods.auto.choice import Choice, Chooser
 from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.checks import Floats

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from grand.model import display
 from grand.model.checks import Floats
 from grand.model.result import Result
-from grand.planning.shifts import Shift
+from grand.planning.shifts.shift import Shift
 from grand.planning.target import Target
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grand.planning.formulas import Formula
 from grand.planning.judge import Judge
 from grand.planning.plans import Staffing, verdict_on
+from grand.planning.staffing.formulas import Formula
 
 # Work off duty is worth a note from this share of all work.
 _NOTABLE_OVERTIME = 0.02

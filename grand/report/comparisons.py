@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grand.files.clock import Clock
-from grand.files.result_table import MEASURES, summary_figures
-from grand.files.table import Column
-from grand.methods.comparison import BRIEF, Comparison
+from grand.files.output.result_table import MEASURES, summary_figures
+from grand.files.output.table import Column
+from grand.methods.compare.comparison import BRIEF, Comparison
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis

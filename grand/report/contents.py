@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from grand.files.clock import Clock
-from grand.files.result_table import MEASURES, result_table
-from grand.files.table import Column, Figure, time_column
+from grand.files.output.result_table import MEASURES, result_table
+from grand.files.output.table import Column, Figure, time_column
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis

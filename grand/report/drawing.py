@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from grand.files.text_output import printable
+from grand.files.output.text import printable
 from grand.model.checks import Floats
 from grand.report.axis import Axis
 from grand.report.ticks import ticks

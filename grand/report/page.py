@@ -13,8 +13,8 @@ import jinja2
 
 import grand
 from grand.files.advice import in_flags
-from grand.files.table import CLOCK_KINDS, Figure, Kind
-from grand.files.text_output import printable, value_text
+from grand.files.output.table import CLOCK_KINDS, Figure, Kind
+from grand.files.output.text import printable, value_text
 from grand.report.contents import Contents, Listing
 from grand.report.drawing import NARROW, WIDE, Panel, alone, rendered
 

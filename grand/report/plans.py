@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from grand.files.clock import Clock
-from grand.files.result_table import MEASURES
-from grand.files.table import Column, Figure, time_column
+from grand.files.output.result_table import MEASURES
+from grand.files.output.table import Column, Figure, time_column
 from grand.planning.plans import Plan, Roster, Staffing, verdict_on, worked_shifts
 from grand.report import words
 from grand.report.axis import Axis

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from grand.files.clock import Clock
-from grand.files.scenario import clock_from
-from grand.files.values import parse_length
-from grand.methods.comparison import Comparison
+from grand.files.parsing.values import parse_length
+from grand.files.scenario.document import clock_from
+from grand.methods.compare.comparison import Comparison
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.result import Result
 from grand.planning.plans import Plan, Roster

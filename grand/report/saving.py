@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from grand.files.atomic import PathName, check_target, replacing
 from grand.files.clock import Clock
+from grand.files.output.atomic import PathName, check_target, replacing
 from grand.model.errors import InputError, UnsupportedError
 
 

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from grand.files.text_output import printable
+from grand.files.output.text import printable
 from grand.planning.plans import Roster, worked_shifts
-from grand.planning.shifts import Shift, duty_spells
+from grand.planning.shifts.shift import Shift, duty_spells
 from grand.report.axis import Axis
 from grand.report.drawing import BLUE, INK, Panel, literal
 

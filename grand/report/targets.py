@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from grand.files.clock import Clock
-from grand.files.values import parse_share
+from grand.files.parsing.values import parse_share
 from grand.model.errors import InputError
 from grand.planning.target import Target, checked_targets, limits_of
 from grand.report.words import length_text

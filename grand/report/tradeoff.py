@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from grand.files.text_output import printable
+from grand.files.output.text import printable
 from grand.model import checks
 from grand.model.errors import InputError
 from grand.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, RED, WIDE, Picture, literal
 
 if TYPE_CHECKING:
-    from grand.methods.trials import Tradeoff, Trial
+    from grand.methods.compare.trials import Tradeoff, Trial
 
 _STYLES = {
     "grand": ("grand, one run", BLUE, "o"),

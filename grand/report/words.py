@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from grand.files.clock import DAY, Clock, duration_text
-from grand.files.result_table import misses_sentence
-from grand.files.text_output import value_text
-from grand.methods.auto_fits import rough_percent
-from grand.model.arrivals import MarkovArrivals
-from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical
+from grand.files.output.result_table import misses_sentence
+from grand.files.output.text import value_text
+from grand.methods.auto.fits import rough_percent
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Deterministic, Empirical
 from grand.model.queue import Queue, is_exponential, profile_of
 from grand.model.result import Result
 from grand.report.axis import Axis

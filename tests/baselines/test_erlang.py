@@ -9,7 +9,8 @@ from scipy import stats
 from scipy.linalg import expm
 
 import grand
-from grand.baselines import delayed, erlang_b, erlang_c, erlang_measures
+from grand.baselines import erlang_b, erlang_c, erlang_measures
+from grand.baselines.stationary import delayed
 
 SERVERS = st.integers(1, 100_000) | st.integers(1, 30)
 RHO = (

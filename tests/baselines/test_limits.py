@@ -8,7 +8,7 @@ from scipy import stats
 
 import grand
 from grand.baselines import StateDependentQueue, arrival_variability, compare_fluids, gaussian_laws
-from grand.baselines.normal import ClippedNormal
+from grand.baselines.stationary.normal import ClippedNormal
 
 BASE = grand.Queue(arrival_rate=105, servers=100, service=1, patience=2)
 

@@ -6,7 +6,7 @@ import pytest
 
 import grand
 from grand import baselines
-from grand.baselines.variability import pair_minimum
+from grand.baselines.varying.variability import pair_minimum
 from tests.baselines.published import check, law, queue_of, rows
 
 KIMURA = {

@@ -7,8 +7,8 @@ import pytest
 
 from grand.cli.app import run
 from grand.files.advice import in_flags
-from grand.files.table import Column, Table
-from grand.files.text_output import terminal_text
+from grand.files.output.table import Column, Table
+from grand.files.output.text import terminal_text
 
 
 @pytest.fixture

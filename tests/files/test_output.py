@@ -12,12 +12,12 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import grand
-from grand.files.atomic import replacing, write_text
 from grand.files.clock import Clock
 from grand.files.days import Day, join_days
-from grand.files.excel_output import workbook_bytes
-from grand.files.table import Column, Figure, Table, time_column
-from grand.files.text_output import csv_text, json_text, terminal_text
+from grand.files.output.atomic import replacing, write_text
+from grand.files.output.excel import workbook_bytes
+from grand.files.output.table import Column, Figure, Table, time_column
+from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.model.request import make_request
 from grand.model.tallies import Tallies, make_result, summary_of
 

@@ -11,7 +11,13 @@ from hypothesis import strategies as st
 
 import grand
 from grand.files.clock import Clock
-from grand.files.scenario import Scenario, parse_scenario, read_scenario, scenario_text, write_scenario
+from grand.files.scenario.document import (
+    Scenario,
+    parse_scenario,
+    read_scenario,
+    scenario_text,
+    write_scenario,
+)
 
 LAWS = [
     grand.Exponential(0.1),

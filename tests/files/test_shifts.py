@@ -7,8 +7,8 @@ import xlsxwriter
 
 import grand
 from grand.files.clock import Clock
-from grand.files.shift_patterns import placed
-from grand.files.shifts import read_shift_file
+from grand.files.shifts.patterns import placed
+from grand.files.shifts.reading import read_shift_file
 
 WEEK = Clock(3600.0, time(), weekday=0)
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import grand
 from grand.files.clock import duration_text
-from grand.files.shapes import parse_law
-from grand.files.times import parse_clock_time, parse_moment
-from grand.files.values import parse_duration, parse_number, parse_share
+from grand.files.parsing.laws import parse_law
+from grand.files.parsing.times import parse_clock_time, parse_moment
+from grand.files.parsing.values import parse_duration, parse_number, parse_share
 
 
 @pytest.mark.parametrize(

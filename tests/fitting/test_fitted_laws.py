@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import grand
-from grand.engines.fitted import fitted_laws
-from grand.model.arrivals import POISSON
+from grand.engines.common.fitted import fitted_laws
+from grand.model.distributions.arrivals import POISSON
 from grand.model.request import make_request
 
 

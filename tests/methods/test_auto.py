@@ -7,8 +7,8 @@ import pytest
 
 import grand
 from grand import Erlang, Lognormal
-from grand.methods import auto_choice
-from grand.methods.auto_choice import Chooser
+from grand.methods.auto import choice as auto_choice
+from grand.methods.auto.choice import Chooser
 from grand.model.request import make_request
 from tests.paper_grid import wre
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.text import Text
 
 import grand
-from grand.methods import compare as module
+from grand.methods.compare import compare as module
 from grand.methods.solve import METHODS
 from grand.methods.steady import STEADY_METHODS
 

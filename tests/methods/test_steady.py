@@ -268,7 +268,7 @@ def test_a_quick_fit_is_as_near_as_its_note_says():
 
 
 def test_a_simulated_steady_state_states_the_error_of_its_averages(monkeypatch):
-    monkeypatch.setattr("grand.methods.steady_fits._SIMULATED_SECONDS", 0.3)
+    monkeypatch.setattr("grand.methods.auto.long_run._SIMULATED_SECONDS", 0.3)
     queue = grand.Queue(arrival_rate=16, servers=20, service=grand.Deterministic(1))
     found, exact = grand.steady_state(queue.replace(waiting_room=1000)), grand.steady_state(queue)
     assert (found.method, exact.method) == ("simulation", "mds")

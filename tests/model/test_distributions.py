@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import quad
 
 import grand
-from grand.model.laws import as_distribution
+from grand.model.distributions.laws import as_distribution
 
 LAWS = [
     grand.Exponential(2),

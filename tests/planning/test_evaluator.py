@@ -133,16 +133,16 @@ def test_marginals_where_auto_drops_a_patience_that_varies():
 def test_auto_keeps_the_simulator_once_it_has_taken_it(monkeypatch):
     queue = grand.Queue(horizon=30, arrival_rate=[0.2, 0.4], service=grand.Lognormal(4, 2), patience=3)
     evaluate = grand.Evaluator(queue, 30)
-    monkeypatch.setattr("grand.methods.auto_choice.SECONDS_PER_CUSTOMER", 0.0)
-    monkeypatch.setattr("grand.methods.auto_choice.BUDGET_SECONDS", 1e-6)
+    monkeypatch.setattr("grand.methods.auto.choice.SECONDS_PER_CUSTOMER", 0.0)
+    monkeypatch.setattr("grand.methods.auto.choice.BUDGET_SECONDS", 1e-6)
     assert evaluate([3]).method == "simulation"
-    monkeypatch.setattr("grand.methods.auto_choice.BUDGET_SECONDS", 0.5)
+    monkeypatch.setattr("grand.methods.auto.choice.BUDGET_SECONDS", 0.5)
     assert grand.solve(queue.replace(servers=2)).method == "ctmc"
     assert evaluate([2]).method == "simulation"
 
 
 def test_auto_goes_on_from_a_simulated_result(monkeypatch):
-    monkeypatch.setattr("grand.methods.auto_choice.BUDGET_SECONDS", 0.05)
+    monkeypatch.setattr("grand.methods.auto.choice.BUDGET_SECONDS", 0.05)
     queue = grand.Queue(horizon=10, arrival_rate=1, servers=3, service=2)
     earlier = grand.simulate(queue, replications=50, seed=1)
     found = grand.Evaluator(queue, 10, initial=earlier)([3])

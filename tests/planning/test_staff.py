@@ -5,8 +5,8 @@ import pytest
 
 import grand
 from benchmarks import cases
-from grand.planning.effects import Prober
 from grand.planning.judge import Judge, planning_request
+from grand.planning.staffing.effects import Prober
 from tests.planning import exhaustive
 
 TARGET = grand.Target(service_level=0.8, within=0.5)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import grand
-from grand.planning import workers
+from grand.parallel import workers
 
 QUEUE = grand.Queue(horizon=60, arrival_rate=[1, 2], service=4)
 QUEUES = [QUEUE.replace(servers=n) for n in range(7, 19)]

@@ -1,7 +1,7 @@
 import pytest
 
 import grand
-from grand.planning.shifts import cover_of
+from grand.planning.shifts.shift import cover_of
 
 
 @pytest.mark.parametrize(

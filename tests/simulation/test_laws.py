@@ -6,7 +6,7 @@ from scipy import stats
 
 import grand
 from grand.engines.simulation.sampling import long_gap_sampler, sampler_of
-from grand.model.laws import as_distribution
+from grand.model.distributions.laws import as_distribution
 
 
 class Falling(stats.rv_continuous):

@@ -8,8 +8,8 @@ import grand
 from grand.engines.states.shapes import arrival_shape_of
 from grand.engines.stepwise.chances import counting_process
 from grand.engines.stepwise.waits import _summation_rule
-from grand.model.arrivals import POISSON, renewal_process
-from grand_kernels.stepwise_tables import fill_binomials
+from grand.model.distributions.arrivals import POISSON, renewal_process
+from grand_kernels.stepwise.tables import fill_binomials
 
 
 @pytest.mark.parametrize("chance", [1e-12, 0.01, 0.5, 0.999, 1.0])

@@ -7,9 +7,9 @@ from unittest import mock
 import numpy as np
 
 import grand
-from grand.engines.fitted import fitted_laws
+from grand.engines.common.fitted import fitted_laws
 from grand.engines.simulation.runner import estimate_work
-from grand.methods import auto_choice
+from grand.methods.auto import choice as auto_choice
 from grand.model.request import make_request
 from grand.model.result import MEASURES
 from tests.trust.cases import FIRST_LARGE

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 
 import grand
-from grand.baselines.case import case_of
-from grand.methods.reference import exact_solvers
+from grand.baselines.stationary.case import case_of
+from grand.methods.compare.reference import exact_solvers
 from grand.methods.steady import exact_formula
 from grand.model.result import MEASURES
 from tests.trust.answers import AT_ROW_START, BASELINES, SOLVERS, answer_of, disagreements, run_method

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.methods import auto_choice
+from grand.methods.auto import choice as auto_choice
 from grand.model.result import MEASURES
 from grand.model.tallies import wre
 from tests.trust.cases import draw_case

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from grand.model.checks import Floats
-from grand_kernels.jit import Ints
-from grand_kernels.states import Moves
+from grand_kernels.common.jit import Ints
+from grand_kernels.common.states import Moves
 
 # Smaller blocks than this go faster through sparse elimination than through a loop in Python.
 DENSE_FROM = 48

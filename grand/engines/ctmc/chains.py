@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from grand.engines.interrupt import call_kernel
+from grand.engines.common.interrupt import call_kernel
 from grand.engines.states.shapes import ArrivalShape, most_moves
 from grand.engines.states.space import Regime, require_fit
 from grand.model.checks import Floats
-from grand_kernels import states
-from grand_kernels.lanes import LANES
-from grand_kernels.states import Moves
-from grand_kernels.stencil import Stencil, find_terms
+from grand_kernels.common import states
+from grand_kernels.common.lanes import LANES
+from grand_kernels.common.states import Moves
+from grand_kernels.ctmc.stencil import Stencil, find_terms
 
 # Chains are dropped, oldest first, when those kept have more states than this in all.
 _KEPT_STATES = 2_000_000

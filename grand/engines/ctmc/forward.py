@@ -17,7 +17,7 @@ from grand.engines.ctmc.waits import follow, prospects
 from grand.engines.states.space import Reading, State, read
 from grand.model.checks import Floats
 from grand.model.tallies import Tallies
-from grand_kernels.uniformization import COHORT_LOST, DRIFT, LOST, STEPS
+from grand_kernels.ctmc.uniformization import COHORT_LOST, DRIFT, LOST, STEPS
 
 # A Record's numbers: the tallies, then what their errors are worked out from.
 COLUMNS = (*(field.name for field in fields(Tallies)), "lost", "share_error", "relative_error", "top")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from grand.engines.common.fixed_point import MAX_CYCLES
 from grand.engines.ctmc.stationary import is_constant, stationary_seconds
 from grand.engines.ctmc.sweep import require_memory
-from grand.engines.fixed_point import MAX_CYCLES
 from grand.engines.states.plan import Plan
 from grand.engines.states.size import forecast
 from grand.engines.states.space import Regime, count_states, require_fit

@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from grand.engines.common.fixed_point import NOISE
+from grand.engines.common.stability import saturated_starts
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.checkpoints import Checkpoints
 from grand.engines.ctmc.stationary import is_constant, stationary_state
 from grand.engines.ctmc.stepping import Precision, advance
 from grand.engines.ctmc.sweep import Sweep
-from grand.engines.fixed_point import NOISE
-from grand.engines.stability import saturated_starts
 from grand.engines.states.changes import change_state
 from grand.engines.states.periodic import periodic_state
 from grand.engines.states.plan import EndState, Plan, with_heads

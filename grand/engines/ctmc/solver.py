@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from grand.engines.common.stability import require_stable
 from grand.engines.ctmc.accuracy import truncation_error
 from grand.engines.ctmc.assembly import DEFAULT_TOL, Attempt, result_of, totals_of
 from grand.engines.ctmc.chains import Chains
@@ -16,7 +17,6 @@ from grand.engines.ctmc.pieces import pieces_of
 from grand.engines.ctmc.repeating import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
-from grand.engines.stability import require_stable
 from grand.engines.states.plan import Plan, plan_of, starting_heads, starting_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError, UnsupportedError

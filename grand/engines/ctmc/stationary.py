@@ -15,7 +15,7 @@ from grand.model.checks import Floats
 from grand.model.queue import Queue
 from grand.model.request import make_request
 from grand.model.result import Result
-from grand_kernels.jit import Ints
+from grand_kernels.common.jit import Ints
 
 # Elimination fills in the block of each number present, at a cost of its size cubed. Past these, cycling is
 # cheaper; less so the more blocks there are, since a long queue mixes slowly.

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.common.interrupt import call_kernel
 from grand.engines.ctmc.chains import Chain, Chains, waiting_speeds
-from grand.engines.interrupt import call_kernel
 from grand.engines.states.space import Regime, State, resized
 from grand.model.checks import Floats
-from grand_kernels import uniformization as kernels
-from grand_kernels.stencil import Stencil
-from grand_kernels.uniformization import Cohort
+from grand_kernels.ctmc import uniformization as kernels
+from grand_kernels.ctmc.stencil import Stencil
+from grand_kernels.ctmc.uniformization import Cohort
 
 # A leg computes about this many terms, a tenth of a second's worth. It has enough steps that the Poisson
 # tail, which each leg pays anew, stays a fraction of them, and so few that its weights stay in cache.

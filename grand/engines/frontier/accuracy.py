@@ -9,7 +9,7 @@ import numpy as np
 from grand.engines.frontier.plan import Plan
 from grand.model.checks import Floats
 from grand.model.tallies import Tallies, measures_of, ratio
-from grand_kernels import frontier_layout as layout
+from grand_kernels.frontier import layout
 
 # A measure whose rows average under this is judged as if they averaged this. For the mean wait it is a share
 # of the shortest mean service or patience. Relative accuracy in events that never happen would cost without bound.

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from grand.engines.counts import how_many
-from grand.engines.fitted import fitted_laws
+from grand.engines.common.counts import how_many
+from grand.engines.common.fitted import fitted_laws
 from grand.engines.frontier.outline import CELLS_KEPT, CELLS_PER_DOUBLING, Outline, outline_of
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
-from grand_kernels.frontier_layout import CELL_EFFORT, MATRIX_EFFORT
+from grand_kernels.frontier.layout import CELL_EFFORT, MATRIX_EFFORT
 
 DEFAULT_TOL = 1e-3
 MAX_SECONDS = 3600.0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical, ScipyLaw, Uniform
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Deterministic, Empirical, ScipyLaw, Uniform
 from grand.model.request import Request
 from grand.model.timeline import merge_times
 

@@ -13,7 +13,7 @@ from grand.engines.frontier.runner import Leg, Runner
 from grand.engines.frontier.state import State, first_state
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
-from grand_kernels import frontier_layout as layout
+from grand_kernels.frontier import layout
 
 # Warm-ups to try, in units of the queue's memory.
 _WARM_UPS = (4.0, 6.0, 9.0, 14.0, 24.0, 48.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.fitted import FittedLaws
+from grand.engines.common.fitted import FittedLaws
 from grand.engines.frontier import cost
 from grand.engines.frontier.accuracy import FLOOR, Gap, gap_between, rarity_of, tallies_of
 from grand.engines.frontier.cost import DEFAULT_TOL, LEVELS

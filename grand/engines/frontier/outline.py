@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.fitted import FittedLaws, once_each
+from grand.engines.common.fitted import FittedLaws, once_each
+from grand.engines.common.stability import saturated_starts, share_who_stay
 from grand.engines.frontier.cuts import cuts_of
-from grand.engines.stability import saturated_starts, share_who_stay
 from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import Result

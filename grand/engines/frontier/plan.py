@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.engines.fitted import FittedLaws, once_each
+from grand.engines.common.fitted import FittedLaws, once_each
 from grand.engines.frontier.outline import CELLS_KEPT, CELLS_PER_DOUBLING, Outline
 from grand.engines.frontier.survival import Catalogue
-from grand.model.arrivals import MarkovArrivals
 from grand.model.checks import Floats
-from grand.model.phase_type import PhaseType
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.request import Request
 from grand.model.timeline import merge_times
-from grand_kernels.frontier_layout import SEGMENT, Curves
+from grand_kernels.frontier.layout import SEGMENT, Curves
 
 Segments = NDArray[Any]
 

@@ -10,16 +10,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from grand.engines.buffers import aligned_zeros
-from grand.engines.counts import counts, how_many
+from grand.engines.common.buffers import aligned_zeros
+from grand.engines.common.counts import counts, how_many
 from grand.engines.frontier.cost import MAX_BYTES, too_large
 from grand.engines.frontier.plan import Fineness, Plan, Segments
 from grand.engines.frontier.state import State, with_shapes
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
-from grand_kernels import frontier_layout as layout
-from grand_kernels.frontier import advance
-from grand_kernels.frontier_lanes import LANES
+from grand_kernels.frontier import layout
+from grand_kernels.frontier.lanes import LANES
+from grand_kernels.frontier.run import advance
 
 # About a tenth of a second, in the kernel's unit of one state in one stage.
 _CHUNK = 1e8

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.fitted import fitted_laws, once_each
+from grand.engines.common.fitted import fitted_laws, once_each
+from grand.engines.common.stability import require_stable
 from grand.engines.frontier.cost import estimated_seconds
 from grand.engines.frontier.job import History, Job, Run
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES
 from grand.engines.frontier.survival import shape_of
 from grand.engines.frontier.waits import LoggedWaits, WaitTail
-from grand.engines.stability import require_stable
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.request import Request

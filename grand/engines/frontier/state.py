@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grand.engines.counts import count_maps, how_many
+from grand.engines.common.counts import count_maps, how_many
 from grand.engines.frontier.plan import Plan, Shapes, same_moves
 from grand.engines.frontier.survival import NEVER
 from grand.model.checks import Floats
-from grand.model.phase_type import PhaseType
-from grand.model.shape_change import arrival_map, duration_map
-from grand_kernels import frontier_layout as layout
-from grand_kernels.frontier_layout import CLOCK_BEGIN, CLOCK_END, CURVE, CURVES, FIELDS, MATRICES
+from grand.model.distributions.phase_type import PhaseType
+from grand.model.distributions.shape_change import arrival_map, duration_map
+from grand_kernels.frontier import layout
+from grand_kernels.frontier.layout import CLOCK_BEGIN, CLOCK_END, CURVE, CURVES, FIELDS, MATRICES
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
-from grand.model.laws import Deterministic, Empirical, Gamma, ScipyLaw, Uniform, Weibull
-from grand.model.phase_type import Exponential, PhaseType
-from grand.model.shape_keys import rounded, shape_key
-from grand_kernels.frontier_layout import Curves
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Deterministic, Empirical, Gamma, ScipyLaw, Uniform, Weibull
+from grand.model.distributions.phase_type import Exponential, PhaseType
+from grand.model.distributions.shape_keys import rounded, shape_key
+from grand_kernels.frontier.layout import Curves
 
 # The curve of customers who have no patience to run out.
 NEVER = 0

@@ -18,8 +18,8 @@ from grand.engines.simulation.counts import Counts, WaitGrid
 from grand.engines.simulation.course import Course
 from grand.engines.simulation.limits import MAX_PRESENT, too_crowded
 from grand.model.request import Progress
-from grand_kernels import simulation as kernel
-from grand_kernels.simulation_records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
+from grand_kernels.simulation import events as kernel
+from grand_kernels.simulation.records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
 
 _STEPS_A_CALL = 2_000_000  # About a tenth of a second.
 _SHORTEST_LINE = 256

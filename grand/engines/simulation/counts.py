@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.request import Request
-from grand_kernels.simulation import GRID_ROUNDING
+from grand_kernels.simulation.events import GRID_ROUNDING
 
 Whole = NDArray[np.int64]
 

@@ -11,13 +11,13 @@ import numpy as np
 from grand.engines.simulation.history import History, Stage
 from grand.engines.simulation.sampling import Sampler
 from grand.engines.simulation.shapes import Shapes
-from grand.model.arrivals import MarkovArrivals
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import UnsupportedError
-from grand.model.phase_type import Exponential
 from grand.model.request import Request
 from grand.model.timeline import Timeline, timeline_of
-from grand_kernels import simulation as kernel
-from grand_kernels.simulation_records import LAW, LEG, MOVE, NODE, SEGMENT, Records
+from grand_kernels.simulation import events as kernel
+from grand_kernels.simulation.records import LAW, LEG, MOVE, NODE, SEGMENT, Records
 
 # More places than any queue takes, and more cycles than any run lasts.
 ENDLESS = 2**62

@@ -13,7 +13,7 @@ from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import MEASURES, Result
 from grand.model.tallies import Tallies, measures_of, ratio, summary_of
-from grand_kernels.simulation_records import TALLY
+from grand_kernels.simulation.records import TALLY
 
 _SUMS = TALLY.names or ()
 _RENAMED = {"queue": "mean_queue", "busy": "mean_busy", "delayed": "p_delay", "late": "p_late"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from grand.engines.simulation.history import History, Stage
-from grand.model.arrivals import MarkovArrivals
+from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
 from grand.model.timeline import timeline_of

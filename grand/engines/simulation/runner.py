@@ -8,7 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from grand.engines.cores import usable_cores
+from grand.engines.common.cores import usable_cores
+from grand.engines.common.stability import require_stable
 from grand.engines.simulation.batches import Batch, new_batch, run_batches
 from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
 from grand.engines.simulation.course import Course, course_of
@@ -16,9 +17,8 @@ from grand.engines.simulation.estimates import SimulatedResult, error_notes, err
 from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
 from grand.engines.simulation.limits import replication_work, require_within_limits
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
-from grand.engines.stability import require_stable
+from grand.model.distributions.laws import Deterministic
 from grand.model.errors import UnsupportedError
-from grand.model.laws import Deterministic
 from grand.model.request import Request
 from grand.model.tallies import make_result
 

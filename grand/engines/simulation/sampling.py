@@ -11,10 +11,18 @@ import numpy as np
 from numpy.random import Generator
 
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import (
+    Deterministic,
+    Empirical,
+    Gamma,
+    Lognormal,
+    ScipyLaw,
+    Uniform,
+    Weibull,
+)
+from grand.model.distributions.phase_type import Erlang
 from grand.model.errors import InputError, UnsupportedError
-from grand.model.laws import Deterministic, Empirical, Gamma, Lognormal, ScipyLaw, Uniform, Weibull
-from grand.model.phase_type import Erlang
 
 Sampler = Callable[[Generator, int], Floats]
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from grand.engines.simulation.sampling import Sampler, long_gap_sampler, sampler_of
-from grand.model.arrivals import POISSON, MarkovArrivals, renewal_process
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
-from grand.model.phase_type import MAX_PHASES, Erlang, PhaseType
-from grand.model.shape_change import arrival_map, duration_map
-from grand.model.shape_keys import rounded, shape_key
-from grand_kernels.simulation import NO_MAP, NONE
+from grand.model.distributions.arrivals import POISSON, MarkovArrivals, renewal_process
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.phase_type import MAX_PHASES, Erlang, PhaseType
+from grand.model.distributions.shape_change import arrival_map, duration_map
+from grand.model.distributions.shape_keys import rounded, shape_key
+from grand_kernels.simulation.events import NO_MAP, NONE
 
 # Past this many phases, one gamma draw is quicker than a walk through those of an Erlang law.
 _LONGEST_WALK = 3

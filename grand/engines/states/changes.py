@@ -10,12 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grand.engines.counts import count_maps, how_many
+from grand.engines.common.counts import count_maps, how_many
 from grand.engines.states.shapes import ArrivalShape, Shape
 from grand.engines.states.space import Regime, State, require_fit
 from grand.model.checks import Floats
-from grand.model.shape_change import arrival_map, duration_map
-from grand_kernels import states as kernels
+from grand.model.distributions.shape_change import arrival_map, duration_map
+from grand_kernels.common import states as kernels
 
 RULES = {"idle_first": kernels.IDLE_FIRST, "random": kernels.RANDOM, "preemptive": kernels.PREEMPTIVE}
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grand.engines.fixed_point import Map, fixed_point
+from grand.engines.common.fixed_point import Map, fixed_point
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import State, require_fit, resized
 from grand.model.checks import Floats
-from grand_kernels.jit import Ints
+from grand_kernels.common.jit import Ints
 
 
 def periodic_state(

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from grand.engines.fitted import fitted_laws
+from grand.engines.common.fitted import fitted_laws
 from grand.engines.states.changes import RULES
 from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, shape_of
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
 from grand.model.checks import Floats
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.errors import UnsupportedError
 from grand.model.memo import once_for_each
-from grand.model.phase_type import PhaseType
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import SAME_INSTANT

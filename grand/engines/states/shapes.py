@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from grand.engines.counts import counts
-from grand.model.arrivals import MarkovArrivals
+from grand.engines.common.counts import counts
 from grand.model.checks import Floats
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.phase_type import PhaseType, reachability
 from grand.model.errors import UnsupportedError
-from grand.model.phase_type import PhaseType, reachability
-from grand_kernels.states import Group, fill_longest_wait
+from grand_kernels.common.states import Group, fill_longest_wait
 
 
 def most_moves(rates: Floats) -> int:

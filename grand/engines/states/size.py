@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.counts import how_many
+from grand.engines.common.counts import how_many
 from grand.engines.states.plan import Plan
 from grand.engines.states.space import Regime
 from grand.model.memo import once_for_each

@@ -1,4 +1,4 @@
-"""The size and layout of a state space, and a law on it. `grand_kernels.states` describes the numbering."""
+"""The size and layout of a state space, and a law on it. `grand_kernels.common.states` describes the numbering."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.counts import how_many
+from grand.engines.common.counts import how_many
 from grand.engines.states.shapes import ArrivalShape, Shape
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
-from grand_kernels import states as kernels
+from grand_kernels.common import states as kernels
 
 MAX_STATES = 5_000_000
 # The room of a queue that has no limit.
@@ -50,7 +50,7 @@ class State(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What `grand_kernels.states.observe` finds in each of some vectors."""
+    """What `grand_kernels.common.states.observe` finds in each of some vectors."""
 
     sums: Floats
     queue_pmf: Floats

@@ -9,10 +9,10 @@ import numpy as np
 from grand.engines.states.shapes import ArrivalShape, Shape
 from grand.engines.stepwise.limits import require_memory
 from grand.model.checks import Floats
-from grand.model.phase_type import reachability
-from grand_kernels.lanes import LANES
-from grand_kernels.stepwise_tables import Advance, Heads, fill_binomials, fill_counting
-from grand_kernels.uniformization import poisson_bound, poisson_weights
+from grand.model.distributions.phase_type import reachability
+from grand_kernels.common.lanes import LANES
+from grand_kernels.ctmc.uniformization import poisson_bound, poisson_weights
+from grand_kernels.stepwise.tables import Advance, Heads, fill_binomials, fill_counting
 
 
 @lru_cache(maxsize=256)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from grand.engines.fixed_point import MAX_CYCLES
-from grand.engines.stability import require_stable, saturated_starts
+from grand.engines.common.fixed_point import MAX_CYCLES
+from grand.engines.common.stability import require_stable, saturated_starts
 from grand.engines.states.changes import change_state
 from grand.engines.states.periodic import periodic_state
 from grand.engines.states.plan import Plan, with_heads
@@ -17,8 +17,8 @@ from grand.engines.stepwise.grid import Grid, Piece, Wait
 from grand.engines.stepwise.limits import require_memory
 from grand.engines.stepwise.stepper import Stepper
 from grand.model.checks import Floats
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.errors import TooLargeError, UnstableError
-from grand.model.phase_type import PhaseType
 from grand.model.profile import Profile
 from grand.model.request import Request
 from grand.model.tallies import SMALLEST_MEASURE

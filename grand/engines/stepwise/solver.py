@@ -5,14 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from grand.engines.stability import require_stable
+from grand.engines.common.stability import require_stable
 from grand.engines.states.plan import EndState, Plan, plan_of, starting_state
 from grand.engines.stepwise.grid import MAX_PERIODS, fewest_periods, grid_of, periods_of
 from grand.engines.stepwise.limits import Cost
 from grand.engines.stepwise.repeating import keeps_up
 from grand.engines.stepwise.runs import Run, extrapolated, largest_gap, rarity_of, romberg_weights, run_once
+from grand.model.distributions.phase_type import reachability
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
-from grand.model.phase_type import reachability
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result

@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.buffers import aligned_zeros
-from grand.engines.counts import how_many
-from grand.engines.interrupt import call_kernel
+from grand.engines.common.buffers import aligned_zeros
+from grand.engines.common.counts import how_many
+from grand.engines.common.interrupt import call_kernel
 from grand.engines.states.space import Regime, State, require_fit, resized
 from grand.engines.stepwise.chances import advance_of, counting_process, heads_of, most_of
 from grand.engines.stepwise.limits import require_memory
 from grand.model.checks import Floats
-from grand_kernels import stepwise, stepwise_backward
-from grand_kernels.lanes import LANES
-from grand_kernels.stepwise import ABANDONING, QUEUE, REACHED, WAITING, Turned
-from grand_kernels.stepwise_tables import Advance, Heads, Period, Table
+from grand_kernels.common.lanes import LANES
+from grand_kernels.stepwise import backward as stepwise_backward
+from grand_kernels.stepwise import forward as stepwise
+from grand_kernels.stepwise.forward import ABANDONING, QUEUE, REACHED, WAITING, Turned
+from grand_kernels.stepwise.tables import Advance, Heads, Period, Table
 
 # A call of a kernel takes at most this many periods, and about this many updates of an entry.
 _CHUNK_PERIODS, _CHUNK_WORK = 1024, 3e7

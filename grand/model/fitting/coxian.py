@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from grand.model.checks import Floats
-from grand.model.phase_type import PhaseType
+from grand.model.distributions.phase_type import PhaseType
 
 # The falls in log rate level off at this total. That keeps every step of a search finite, and stops a fit from
 # hiding part of a heavy tail's mean in a phase that all but never ends.

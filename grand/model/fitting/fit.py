@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from grand.model import checks
-from grand.model.distribution import Distribution
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Empirical, as_distribution
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.errors import InputError, TooLargeError
 from grand.model.fitting.likelihood import fit_samples
 from grand.model.fitting.moments import match_moments
 from grand.model.fitting.scaling import with_mean
 from grand.model.fitting.shape import fit_shape, load_error, shape_of
-from grand.model.laws import Empirical, as_distribution
-from grand.model.phase_type import PhaseType
 
 MOST_PHASES = {"shape": 20, "moments": 100, "likelihood": 10}
 DEFAULT_SHAPE_PHASES = 4

@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from grand.model.checks import Floats
-from grand.model.distribution import ComparedByValue
+from grand.model.distributions.distribution import ComparedByValue
+from grand.model.distributions.laws import Empirical
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.fitting.coxian import coxian, erlang_parameters, nudged, rates_and_visits, starts_after
-from grand.model.laws import Empirical
-from grand.model.phase_type import PhaseType
 
 # Samples with more distinct times than this are shared between the two nearest of about as many nodes.
 _NODES = 256

@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from grand.model.distributions.phase_type import Erlang, PhaseType
 from grand.model.fitting.coxian import coxian
-from grand.model.phase_type import Erlang, PhaseType
 
 _SLACK = 1e-8
 # At the edge of what an order can match, one phase becomes infinitely fast. Past this many times the speed

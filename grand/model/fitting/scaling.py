@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from grand.model.phase_type import PhaseType
+from grand.model.distributions.phase_type import PhaseType
 
 
 def with_mean(form: PhaseType, mean: float) -> PhaseType:

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.model.checks import Floats
-from grand.model.distribution import Distribution
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.laws import Deterministic
+from grand.model.distributions.phase_type import PhaseType
 from grand.model.fitting.coxian import coxian, erlang_parameters, nudged, rates_and_visits, starts_after
-from grand.model.laws import Deterministic
-from grand.model.phase_type import PhaseType
 
 # L(s) of a law scaled to mean 1, at each of _SWINGS. It is the key under which fits are kept.
 Shape = tuple[complex, ...]

@@ -1,0 +1,1 @@
+"""Formulas for a queue in which nothing varies."""

@@ -1,0 +1,150 @@
+"""A queue in which nothing varies, as the stationary formulas see it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grand.baselines.stationary.markovian import is_overloaded
+from grand.model.distributions.arrivals import MarkovArrivals
+from grand.model.distributions.distribution import Distribution
+from grand.model.errors import UnstableError, UnsupportedError
+from grand.model.queue import VARYING, Queue, is_exponential, profile_of
+from grand.model.request import make_request
+from grand.model.result import MEASURES
+from grand.model.steady import Steady
+
+# The relative error of the closed forms at up to 100,000 servers, as the tests against mpmath hold it.
+ROUNDING = 1e-9
+
+Interarrival = Distribution | MarkovArrivals | None
+
+
+@dataclass(frozen=True)
+class Case:
+    """The checked arguments of `steady_state`. `method` is the name under which to answer or refuse."""
+
+    queue: Queue
+    method: str
+    within: float
+    rate: float
+    servers: int
+    service: Distribution
+    patience: Distribution | None
+    interarrival: Interarrival
+    room: int | None
+
+    @property
+    def load(self) -> float:
+        return self.rate * self.service.mean
+
+    @property
+    def capacity(self) -> float:
+        return self.servers / self.service.mean
+
+    @property
+    def rho(self) -> float:
+        return self.load / self.servers
+
+    def require(self, holds: bool, what: str) -> None:
+        if not holds:
+            raise UnsupportedError(f"Method {self.method!r} needs {what}. Use method='auto'.")
+
+    def require_poisson(self) -> None:
+        self.require(is_poisson(self.interarrival), "Poisson arrivals")
+
+    def require_exponential_service(self) -> None:
+        self.require(is_exponential(self.service), "exponential service")
+
+    def require_all_served(self) -> None:
+        self.require(self.patience is None, "customers who never give up")
+        self.require(self.room is None, "an unlimited waiting room")
+        self.require(self.servers > 0, "at least one server")
+
+    def require_stable(self) -> None:
+        if is_overloaded(np.array([self.rate]), np.array([self.capacity]), self.patience, self.room)[0]:
+            why = "nobody gives up" if self.patience is None else "too few give up"
+            raise UnstableError(
+                f"The queue has no steady state: the load is {self.load:.1f} on {self.servers:,} servers, and {why}. "
+                "Add servers, give a patience or a waiting room, or solve it over a horizon."
+            )
+
+    def flow(self, p_abandon: float = 0.0, p_blocked: float = 0.0) -> dict[str, float]:
+        """The measures that follow from the shares of customers who are lost."""
+        busy = min(self.load * max(1 - p_abandon - p_blocked, 0.0), self.servers)
+        return {
+            "mean_busy": busy,
+            "occupancy": busy / self.servers,
+            "p_abandon": p_abandon,
+            "abandonments": self.rate * p_abandon,
+            "p_blocked": p_blocked,
+        }
+
+    def answer(
+        self,
+        formula: str,
+        values: Mapping[str, Any],
+        *,
+        error: float = math.nan,
+        notes: Iterable[str] = (),
+        wait_tail: Callable[[float], ArrayLike] | None = None,
+    ) -> Steady:
+        """A Steady from measures and details together, each a number or an array of one."""
+        floats = {
+            name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": self.rate}.items()
+        }
+        return Steady(
+            summary={name: floats[name] for name in MEASURES if name in floats},
+            details={name: value for name, value in floats.items() if name not in MEASURES},
+            method=self.method,
+            formula=formula,
+            error=error,
+            notes=tuple(dict.fromkeys(notes)),
+            queue=self.queue,
+            within=self.within,
+            _wait_tail=wait_tail,
+        )
+
+
+def case_of(queue: Queue, method: str, within: float | None = None) -> Case:
+    checked = make_request(queue, periodic=True, within=within)
+    if varying := varying_fields(queue):
+        raise UnsupportedError(
+            f"{varying[0]} changes over the horizon, so the queue has no single steady state. "
+            "Use grand.solve with periodic=True, or with method='sipp' for one steady state an interval."
+        )
+    first = {name: profile_of(queue, name).values[0] for name in VARYING}
+    rate = first.pop("arrival_rate")
+    return Case(
+        queue=queue, method=method, within=checked.within, rate=rate, room=queue.waiting_room, **first
+    )
+
+
+def varying_fields(queue: Queue) -> list[str]:
+    return [name for name in VARYING if len(set(profile_of(queue, name).values)) > 1]
+
+
+def is_poisson(interarrival: Interarrival) -> bool:
+    if isinstance(interarrival, MarkovArrivals):
+        return not np.ptp(interarrival.d1.sum(axis=1))
+    return interarrival is None or is_exponential(interarrival)
+
+
+def service_levels(on_time: float) -> dict[str, float]:
+    """The three service levels, which are one when everybody is served."""
+    return {name: on_time for name in MEASURES if name.startswith("service_level")}
+
+
+def markovian_notes(services: Iterable[Distribution], interarrivals: Iterable[Interarrival]) -> list[str]:
+    """What is approximated when these laws are given to a formula for M/M/s."""
+    notes = []
+    if not all(map(is_exponential, set(services))):
+        notes.append("The formula takes service as exponential, with the same mean.")
+    if not all(map(is_poisson, set(interarrivals))):
+        notes.append("The formula takes arrivals as Poisson, with the same rate.")
+    return notes

@@ -1,0 +1,1 @@
+"""Approximations for demand that varies."""

@@ -1,0 +1,132 @@
+"""A queue's laws in the phase-type form that the analytic engines work on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+
+from grand.model.distributions.arrivals import POISSON, MarkovArrivals, renewal_process
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.phase_type import Exponential, PhaseType, TwoMoment
+from grand.model.distributions.shape_keys import rounded
+from grand.model.errors import UnsupportedError
+from grand.model.fitting.scaling import with_mean
+from grand.model.request import Request
+
+# Two moments take 1 / scv phases, without end as a law nears a constant.
+MOST_FITTED_PHASES = 10
+
+Given = TypeVar("Given")
+Made = TypeVar("Made")
+
+
+@dataclass(frozen=True)
+class FittedLaws:
+    """The laws of each epoch of a request's timeline. Equal laws are one object.
+
+    `arrivals` run at unit rate, and are `POISSON` itself where they are Poisson.
+    """
+
+    service: list[PhaseType]
+    arrivals: list[MarkovArrivals]
+    patience: list[PhaseType | None]
+    notes: tuple[str, ...]
+    arrivals_restart: bool  # At a change of shape, because some given shape has no phases to map.
+
+
+def fitted_laws(request: Request, *, patience: bool = False) -> FittedLaws:
+    """Exact phase-type forms where they exist, and two-moment fits elsewhere. Patience only if asked for."""
+    timeline = request.timeline
+    services, gaps, patiences = _Fitter("service"), _Fitter("interarrival"), _Fitter("patience")
+    return FittedLaws(
+        service=once_each(services.form, timeline.service),
+        arrivals=once_each(gaps.process, timeline.interarrival),
+        patience=once_each(lambda law: patiences.form(law) if law and patience else None, timeline.patience),
+        notes=tuple(fitter.note() for fitter in (services, gaps, patiences) if fitter.fitted),
+        arrivals_restart=bool(gaps.fitted),
+    )
+
+
+def once_each(function: Callable[[Given], Made], values: Sequence[Given]) -> list[Made]:
+    """`function` of each value, called once for equal values. Equal results become one object."""
+    by_value: dict[Given, Made] = {}
+    results: dict[Made, Made] = {}
+    by_identity: dict[int, Made] = {}
+    # Identity first, because hashing a law of a million samples for every epoch would take minutes.
+    for identity, value in {id(value): value for value in values}.items():
+        if value not in by_value:
+            made = function(value)
+            by_value[value] = results.setdefault(made, made)
+        by_identity[identity] = by_value[value]
+    return [by_identity[id(value)] for value in values]
+
+
+@lru_cache(maxsize=4096)
+def _two_moment_shape(scv: float) -> PhaseType:
+    return TwoMoment(1.0, max(scv, 1 / MOST_FITTED_PHASES)).phase_type()
+
+
+class _Fitter:
+    """Puts the laws of one field of a queue in phase-type form, and remembers which it had to fit."""
+
+    def __init__(self, field: str) -> None:
+        self.field = field
+        self.fitted: dict[tuple[type, float], tuple[Distribution, PhaseType]] = {}
+        self._processes: dict[bytes, MarkovArrivals] = {}
+
+    def form(self, law: Distribution) -> PhaseType:
+        if isinstance(law, Exponential):
+            return with_mean(_two_moment_shape(1.0), law.mean)
+        if (exact := law.phase_type()) is not None:
+            return exact
+        if law.scv == math.inf:
+            raise UnsupportedError(self._refusal(law))
+        scv = round(law.scv, 12)
+        form = with_mean(_two_moment_shape(scv), law.mean)
+        self.fitted.setdefault((type(law), scv), (law, form))
+        return form
+
+    def process(self, shape: Distribution | MarkovArrivals | None) -> MarkovArrivals:
+        if shape is None:
+            return POISSON
+        given = (
+            shape._at_unit_rate() if isinstance(shape, MarkovArrivals) else renewal_process(self.form(shape))
+        )
+        if len(given.d0) == 1:
+            return POISSON
+        # One shape at two means gives matrices that differ by rounding.
+        return self._processes.setdefault(rounded([given.d0, given.d1]), given)
+
+    def _refusal(self, law: Distribution) -> str:
+        lacking = "mean" if law.mean == math.inf else "variance"
+        other = 'method="frontier"' if self.field == "patience" else 'method="auto"'
+        return (
+            f"{self.field} is {law!r}, which has no finite {lacking}, so this method cannot fit two moments "
+            f"to it. Use {other} or grand.simulate."
+        )
+
+    def note(self) -> str:
+        pairs = list(self.fitted.values())
+        law, form = min(pairs, key=lambda pair: pair[0].scv)
+        which = f"{law!r}" if len(pairs) == 1 else f"{len(pairs):,} shapes, such as {law!r}"
+        phases = len(form.initial)
+        matched = "the same mean and scv"
+        if law.scv < form.scv - 1e-9:
+            matched = f"the same mean but scv {form.scv:g} (the fit stops at {MOST_FITTED_PHASES} phases)"
+        times = law.mean * np.geomspace(1e-3, 30, 400)
+        gap = np.abs(law.sf(times) - form.sf(times)).max()
+        more = (
+            'method="frontier" takes any patience as it is'
+            if self.field == "patience"
+            else f'For a closer fit use method="auto", or give {self.field}=grand.fit_phase_type(law, phases=n)'
+        )
+        return (
+            f"The {self.field} law ({which}) was replaced by {phases} exponential phase{'s' * (phases > 1)} "
+            f"with {matched}; the survival curves differ by up to {gap:.2g}, and `error` does not include "
+            f"the effect. {more}."
+        )

@@ -1,0 +1,149 @@
+"""Repeated times, missing intervals, blank cells and closed nights."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.files.clock import DAY, duration_text
+from grand.files.intervals.row_values import DURATIONS
+from grand.files.intervals.rows import SHORTEST_NIGHT, Intervals, Ints, longest_lull
+from grand.files.intervals.summer_time import summer_time_hint
+from grand.files.parsing.phrases import counted, first_of
+from grand.model.checks import Floats
+from grand.model.errors import InputError, TooLargeError
+from grand.model.request import MAX_ROWS
+
+_FILL_ADVICE = "Give --missing zero or --missing interpolate, or complete the file."
+
+
+def group_mean(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
+    """The mean of each group, leaving out NaN. A group whose weights are all 0 gets the plain mean."""
+    known = ~np.isnan(values)
+    share = known * (1.0 if weights is None else np.nan_to_num(weights))
+    share = np.where(np.bincount(group, share)[group] > 0, share, known)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(group, share * np.nan_to_num(values)) / np.bincount(group, share)
+
+
+def merged_values(rows: Intervals, group: Ints) -> dict[str, Floats]:
+    """The mean of each role over groups of rows. Durations are weighted by calls, and 0 is no duration."""
+    calls = rows.values["calls"]
+    return {
+        role: group_mean(group, np.where(values > 0, values, np.nan), calls)
+        if role in DURATIONS
+        else group_mean(group, values)
+        for role, values in rows.values.items()
+    }
+
+
+def without_repeats(rows: Intervals, rule: str | None) -> Intervals:
+    _, first, group, counts = np.unique(
+        rows.start, return_index=True, return_inverse=True, return_counts=True
+    )
+    if len(first) < len(rows):
+        twin = int(first[(counts > 1).argmax()])
+        other = rows.layout.records.grid.row_number(rows.layout.records.rows[rows.position[twin]])
+        if rule is None:
+            raise InputError(
+                f"{rows.place(twin + 1)} repeats the time {rows.label(rows.wall[twin])} of row {other}. "
+                "Give --repeats sum to add such rows up, or --repeats first to keep the first."
+                + " If they are different days, add a column of dates." * (rows.calendar != "date")
+                + summer_time_hint(rows, rows.wall[twin])
+            )
+        done = "added to" if rule == "sum" else "left out for"
+        rows.warn(
+            f"{counted(len(rows) - len(first), 'row')} with a repeated time: {done} the first with that time."
+        )
+        single = rows.take(first)
+        if rule == "sum":
+            sums = {role: np.bincount(group, v) for role, v in rows.values.items() if role not in DURATIONS}
+            single = single.replace(values=merged_values(rows, group) | sums)
+        rows = single
+    check_overlaps(rows)
+    return rows
+
+
+def check_overlaps(rows: Intervals) -> None:
+    for row in np.flatnonzero(rows.gaps < 0):
+        raise InputError(
+            f"{rows.place(row + 1)} begins at {rows.label(rows.wall[row + 1])}, inside the "
+            f"{duration_text(rows.length[row])} from {rows.label(rows.wall[row])}. Space the rows evenly, "
+            "write each as a range such as 9:00-9:15, or give --row-length."
+        )
+
+
+def closures(rows: Intervals) -> NDArray[np.bool_]:
+    """For each gap between rows, whether the queue is closed: overnight, or for whole days."""
+    gaps = rows.gaps
+    lull, opening = longest_lull(rows, DAY)
+    ends = rows.wall[:-1] + rows.length[:-1]
+    overnight = (gaps > 0) & (lull > 0) & ((opening - ends - 1) % DAY < gaps)
+    several_days = (
+        rows.start[-1] - rows.start[0] >= DAY or (overnight & (ends // DAY < rows.wall[1:] // DAY)).any()
+    )
+    if overnight.sum() < 2 and not (lull >= SHORTEST_NIGHT and several_days):
+        overnight[:] = False
+    return overnight | (gaps >= DAY)
+
+
+def filled(rows: Intervals, rule: str | None) -> Intervals:
+    """The rows with every missing interval and blank cell filled in, or InputError if there is no `rule`."""
+    holes = np.where(closures(rows), 0, rows.gaps)
+    values = dict(rows.values)
+    idle = values["calls"] == 0
+    for role, column in values.items():
+        blank = ~(column > 0) if role in DURATIONS else np.isnan(column)
+        # A row without calls has no handling time to report.
+        lacking = blank & ~idle if role in DURATIONS else blank
+        if lacking.any():
+            first = int(lacking.argmax())
+            what = f"{rows.place(first, role)} is {'0' if column[first] == 0 else 'blank or no number'}"
+            what += first_of(lacking.sum())
+            if rule is None or blank.all():
+                raise InputError(f"{what}. {'Give the values.' if blank.all() else _FILL_ADVICE}")
+            zero = rule == "zero" and role not in DURATIONS
+            rows.warn(f"{what}: {'taken as 0' if zero else 'interpolated'}.")
+        values[role] = _fill(rows.start, column, blank, rule == "zero" and role not in DURATIONS)
+    rows = rows.replace(values=values)
+    return _with_holes_filled(rows, holes, rule) if holes.any() else rows
+
+
+def _fill(times: Ints, values: Floats, blank: NDArray[np.bool_], zero: bool) -> Floats:
+    if zero or blank.all():
+        return np.where(blank, 0.0 if zero else 1.0, values)
+    return np.where(blank, np.interp(times, times[~blank], values[~blank]), values)
+
+
+def describe_holes(rows: Intervals, holes: Ints) -> str:
+    row = int(holes.nonzero()[0][0])
+    begins = rows.wall[row] + rows.length[row]
+    return (
+        f"{rows.place(row + 1)} follows a gap: the {duration_text(holes[row])} from {rows.label(begins)} "
+        f"is missing{first_of(np.count_nonzero(holes))}"
+    )
+
+
+def _with_holes_filled(rows: Intervals, holes: Ints, rule: str | None) -> Intervals:
+    if rule is None:
+        row = int(holes.nonzero()[0][0])
+        hint = summer_time_hint(rows, rows.wall[row] + rows.length[row])
+        raise InputError(f"{describe_holes(rows, holes)}. {_FILL_ADVICE}{hint}")
+    copies = 1 + np.append(-(-holes // rows.length[:-1]), 0)
+    if copies.sum() > MAX_ROWS:
+        raise TooLargeError(
+            f"{describe_holes(rows, holes)}. Filling in makes over {MAX_ROWS:,} rows. Check the times."
+        )
+    rows.warn(
+        f"{describe_holes(rows, holes)}: {'taken to have no arrivals' if rule == 'zero' else 'interpolated'}."
+    )
+    # Each new row is a copy of the one before the gap, so its staff and durations hold.
+    full = rows.take(np.repeat(np.arange(len(rows)), copies))
+    later = (np.arange(len(full)) - np.repeat(np.cumsum(copies) - copies, copies)) * full.length
+    start = full.start + later
+    length = np.minimum(full.length, np.diff(start, append=start[-1] + full.length[-1]))
+    rates = np.interp(start, rows.start, rows.values["calls"] / rows.length) * (rule == "interpolate")
+    calls = np.where(later > 0, rates * length, full.values["calls"])
+    return full.replace(
+        start=start, wall=full.wall + later, length=length, values=full.values | {"calls": calls}
+    )

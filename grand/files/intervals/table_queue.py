@@ -1,0 +1,186 @@
+"""From an interval table to a queue."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections import Counter
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from grand.files.clock import DAY, Clock, duration_text
+from grand.files.days import Day
+from grand.files.intervals.gaps import closures, filled, without_repeats
+from grand.files.intervals.history import averaged, on_days
+from grand.files.intervals.layout import find_layout, has_intervals
+from grand.files.intervals.row_values import DURATIONS, with_values
+from grand.files.intervals.rows import WEEK, Intervals, longest_lull
+from grand.files.intervals.time_axis import timed_rows
+from grand.files.options import Overrides, TableOptions, flag
+from grand.files.overrides import queue_changes, shapes_of
+from grand.files.parsing.cells import read_grid
+from grand.files.parsing.phrases import counted, first_of
+from grand.files.source import Source
+from grand.model.distributions.distribution import Distribution
+from grand.model.distributions.phase_type import Exponential
+from grand.model.errors import InputError
+from grand.model.profile import Profile
+from grand.model.queue import Queue
+
+Shapes = dict[str, Callable[[float], Distribution]]
+
+
+def table_source(
+    source: Any, options: TableOptions, overrides: Overrides, unit: float, need_agents: bool
+) -> Source:
+    changes, shapes = queue_changes(overrides, unit), shapes_of(overrides)
+    wanted = {*DURATIONS} - changes.keys() | (
+        {"agents"} if need_agents and "servers" not in changes else set()
+    )
+    grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=has_intervals)
+    rows = timed_rows(find_layout(grid, options, wanted), options)
+    round_the_clock = longest_lull(rows, DAY)[0] <= 0
+    if options.day is not None:
+        rows = on_days(rows, options.day, options.dates)
+    rows, phrases = with_values(rows, options)
+    rows = without_repeats(rows, options.repeats)
+    for role in ({"service"} - changes.keys() | shapes.keys()) - rows.values.keys():
+        raise InputError(
+            f"{grid.title} has no column with the mean {role} time{', such as aht' * (role == 'service')}. "
+            f"Give it as in {flag(role)} {'lognormal:4min:scv=1.5' if role in shapes else '4min'}, "
+            f"or name its column with --column {role}=NAME."
+        )
+    extent = _extent(rows)
+    if options.average is not None:
+        rows, folding = averaged(filled(rows, options.missing) if options.missing else rows, options.average)
+        extent += f"; {folding}"
+    rows = _whole_agents(filled(rows, options.missing))
+    spells = _spells(rows, by_choice=options.day is not None)
+    build = functools.partial(
+        _queue,
+        unit=unit,
+        changes=changes,
+        shapes={r: functools.cache(shapes.get(r, Exponential)) for r in DURATIONS},
+    )
+    days = tuple(Day(build(s), _clock(s, unit), float(s.start[0] - rows.start[0]) / unit) for s in spells)
+    lines = [f"Read {grid.title}: {extent}.", _roles_line(rows, phrases)]
+    if options.day is not None and round_the_clock and options.average is None:
+        lines.append("Customers left over from the day before are not counted.")
+    if len(days) > 1:
+        _check_constant(changes, len(days))
+        lines.append(f"It is closed between its {len(days):,} days, so they do not affect each other.")
+    cycle = {"day": DAY, "week": WEEK}.get(options.average or "")
+    periodic = len(days) == 1 and int(rows.length.sum()) == cycle
+    whole = days[0].queue if len(days) == 1 else build(_with_nights(rows))
+    return Source(
+        whole, _clock(rows, unit), days, periodic, tuple(lines), tuple(dict.fromkeys(rows.layout.warnings))
+    )
+
+
+def _extent(rows: Intervals) -> str:
+    shortest, longest = duration_text(rows.length.min()), duration_text(rows.length.max())
+    length = shortest if shortest == longest else f"{shortest} to {longest}"
+    ends = rows.label(rows.wall[0]), rows.label(rows.wall[-1] + rows.length[-1])
+    return f"{counted(len(rows), 'interval')} of {length} from {ends[0]} to {ends[1]}"
+
+
+def _roles_line(rows: Intervals, phrases: list[str]) -> str:
+    records = rows.layout.records
+    if records.totals:
+        numbers = [str(records.grid.row_number(row)) for row in sorted(records.totals)]
+        listed = ", ".join(numbers[:5]) + ", ..." * (len(numbers) > 5)
+        phrases = [*phrases, f"totals or remarks left out (row{'s' * (len(numbers) > 1)} {listed})"]
+    if records.grid.guessed_encoding:
+        phrases = [*phrases, f"text taken to be {records.grid.guessed_encoding}"]
+    line = "; ".join(phrases)
+    return f"{line[0].upper()}{line[1:]}."
+
+
+def _whole_agents(rows: Intervals) -> Intervals:
+    agents = rows.values.get("agents")
+    if agents is None:
+        return rows
+    whole = np.floor(agents + 0.5 + 1e-9)
+    if (changed := np.abs(whole - agents) > 1e-6).any():
+        hours = [float(staff @ rows.length) / 3600 for staff in (agents, whole)]
+        rows.warn(
+            f"Agents are fractional in {counted(int(changed.sum()), 'interval')} and are rounded to the nearest "
+            f"whole number, halves up: {hours[0]:,.1f} agent-hours become {hours[1]:,.1f}."
+        )
+    return rows.replace(values=rows.values | {"agents": whole})
+
+
+def _spells(rows: Intervals, by_choice: bool) -> list[Intervals]:
+    """The runs of rows between closures, with a warning of what may be missing data instead."""
+    cuts = [0, *(np.flatnonzero(closures(rows)) + 1).tolist(), len(rows)]
+    spells = [rows.take(slice(*ends)) for ends in pairwise(cuts)]
+    if len(spells) == 1:
+        return spells
+    if longest_lull(rows, DAY)[0] <= 0 and not by_choice:
+        last = spells[0].wall[-1] + spells[0].length[-1]
+        rows.warn(
+            f"There are no rows from {rows.label(last)} to {rows.label(spells[1].wall[0])}"
+            f"{first_of(len(spells) - 1)}. The queue is taken to be closed."
+        )
+        return spells
+    hours = [(spell.wall[0] % DAY, (spell.wall[-1] + spell.length[-1]) % DAY) for spell in spells]
+    usual = Counter(hours).most_common(1)[0][0]
+    if odd := [spell for spell, these in zip(spells, hours, strict=True) if these != usual]:
+        rows.warn(
+            f"The opening hours differ from the usual on {counted(len(odd), 'day')}, first from "
+            f"{rows.label(odd[0].wall[0])} to {rows.label(odd[0].wall[-1] + odd[0].length[-1])}. "
+            "Check that no intervals are missing at their ends."
+        )
+    return spells
+
+
+def _check_constant(changes: dict[str, Any], days: int) -> None:
+    for name, value in changes.items():
+        if isinstance(value, Profile | list | tuple) or np.ndim(value):
+            raise InputError(
+                f"The {name} given vary in time, but the table has {days:,} separate days. "
+                "Give one value, or pick one day."
+            )
+
+
+def _with_nights(rows: Intervals) -> Intervals:
+    """The rows with one more for each closure, in which nobody arrives and the last staff finish the queue."""
+    gaps = np.append(rows.gaps, 0)
+    source = np.repeat(np.arange(len(rows)), 1 + (gaps > 0))
+    night = np.diff(source, prepend=-1) == 0
+    full = rows.take(source)
+    return full.replace(
+        start=full.start + night * full.length,
+        length=np.where(night, gaps[source], full.length),
+        values=full.values | {"calls": full.values["calls"] * ~night},
+    )
+
+
+def _clock(rows: Intervals, unit: float) -> Clock:
+    moves = np.diff(rows.wall - rows.start)
+    jumps = tuple(
+        (float(rows.start[i + 1] - rows.start[0]) / unit, float(moves[i])) for i in np.flatnonzero(moves)
+    )
+    return dataclasses.replace(rows.clock_at(rows.wall[0], unit), jumps=jumps)
+
+
+def _queue(rows: Intervals, *, unit: float, changes: dict[str, Any], shapes: Shapes) -> Queue:
+    starts = (rows.start - rows.start[0]) / unit
+
+    def over_time(values: list[Any]) -> Any:
+        return Profile(starts, values) if np.ptp(rows.length) else values
+
+    fields: dict[str, Any] = {"arrival_rate": over_time((rows.values["calls"] * unit / rows.length).tolist())}
+    for role, column in rows.values.items():
+        if role != "calls":
+            distinct = column[: None if np.ptp(column) else 1].tolist()
+            values = (
+                [int(n) for n in distinct] if role == "agents" else [shapes[role](s / unit) for s in distinct]
+            )
+            fields["servers" if role == "agents" else role] = (
+                over_time(values) if len(values) > 1 else values[0]
+            )
+    return Queue(horizon=float(rows.length.sum()) / unit, **fields | changes)

@@ -1,0 +1,1 @@
+"""Logs with one row a call or a visit."""

@@ -1,0 +1,227 @@
+"""`fit_log`: from a call-by-call log to a queue."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from grand.files.clock import DAY, duration_text
+from grand.files.intervals.dispersion import dispersion
+from grand.files.logs.calls import Calls, read_calls
+from grand.files.logs.cells import CellReader
+from grand.files.logs.columns import ROLES, find_columns, is_log
+from grand.files.logs.cycle import Cycle, date_of, find_cycle, require_calls
+from grand.files.logs.laws import PATIENCE_SHAPES, SERVICE_SHAPES, fit_patience, fit_service
+from grand.files.logs.result import LogFit
+from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
+from grand.files.options import TableOptions
+from grand.files.parsing.cells import read_grid
+from grand.files.parsing.phrases import counted
+from grand.files.parsing.values import parse_length, quoted
+from grand.files.scenario.document import Scenario
+from grand.model.checks import Floats, shown
+from grand.model.errors import InputError
+from grand.model.queue import Queue
+
+_UNIT = 60.0
+_READING = ("sheet", "dates", "timezone", "duration_unit", "decimal", "encoding")
+
+
+def fit_log(
+    source: Any,
+    *,
+    interval: str = "30min",
+    average: str | None = None,
+    day: Any = None,
+    service: str = "empirical",
+    vary_service: bool = False,
+    patience: str = "empirical",
+    columns: Mapping[str, str] | None = None,
+    outcomes: Mapping[str, str] | None = None,
+    **reading: Any,
+) -> LogFit:
+    """Estimate a queue, in minutes, from a log with one row a call.
+
+    Whatever had to be assumed about the log is raised as a `UserWarning`, and kept in the notes.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        A CSV, TSV or Excel file, or a DataFrame laid out likewise. The rows may be in any order.
+    interval : str
+        The time over which the arrival rate and the staff are held level. It must divide a day.
+    average : {"day", "week", "none"}, optional
+        Fold the log into an average day or week, or keep its days as they were. By default a week if the log
+        has ten days or more and `day` is not given, and otherwise a day.
+    day : str or datetime.date, optional
+        Only this date, weekday or range: "2024-03-04", "Mon..Fri".
+    service : {"empirical", "exponential", "lognormal", "gamma", "weibull"}
+        The observed handling times, or a law with their mean and, where it has one, their scv.
+    vary_service : bool
+        Give each interval of the day its own mean handling time. `service` must then name a law.
+    patience : {"empirical", "exponential", "none"}
+        The Kaplan-Meier estimate, the likeliest exponential law, or no abandonment.
+    columns : mapping, optional
+        From a role to a heading or a column's letter, or to "" for no column. The roles are date; the times
+        arrival, queued, dequeued, answer and end; the durations wait, service, hold, wrap and total; and
+        outcome, agent and id.
+    outcomes : mapping, optional
+        From a value in the column of outcomes to "served", "abandoned" or "ignore".
+    sheet, dates, timezone, duration_unit, decimal, encoding
+        As for `read_queue`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"arrival": ["2024-03-04 09:02", "2024-03-04 09:10", "2024-03-04 09:21"],
+    ...                     "wait": [0, 0, 0], "talk time": [60, 180, 300], "outcome": "answered"})
+    >>> fit_log(log, service="exponential").queue
+    Queue(horizon=30.0, arrival_rate=(0.1,), service=Exponential(mean=3.0))
+    """
+    for name in reading.keys() - set(_READING):
+        raise InputError(
+            f"fit_log has no option {name!r}. Its options for reading are {', '.join(_READING)}."
+        )
+    options = TableOptions(day=day, **reading)
+    fit = fit_quietly(
+        source, options, interval, average, service, vary_service, patience, columns or {}, outcomes or {}
+    )
+    for warning in fit._warnings:
+        warnings.warn(warning, stacklevel=2)
+    return fit
+
+
+def fit_quietly(
+    source: Any,
+    options: TableOptions,
+    interval: str,
+    average: str | None,
+    service: str,
+    vary_service: bool,
+    patience: str,
+    columns: Mapping[str, str],
+    outcomes: Mapping[str, str],
+) -> LogFit:
+    """`fit_log` without its warnings raised."""
+    length = _interval_length(interval)
+    _check_choice("--average", "day" if average is None else average, ("day", "week", "none"))
+    _check_choice("--service", service, SERVICE_SHAPES)
+    _check_choice("--patience", patience, PATIENCE_SHAPES)
+    if vary_service and service == "empirical":
+        raise InputError(
+            "--vary-service needs a law whose mean can be set. Give --service gamma, or another."
+        )
+    grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=is_log)
+    records, roles = find_columns(grid, columns)
+    calls = read_calls(CellReader(records, options), roles, outcomes, fixed=set(columns))
+    cycle = find_cycle(calls, length, average, options)
+    require_calls(calls)
+    handling = fit_service(calls, cycle, service, vary_service, _UNIT)
+    lasting = fit_patience(calls, patience, _UNIT)
+    observed, spread = _observed(calls, cycle)
+    servers, staffing = _staff(calls, cycle, observed, handling.figures["service_mean"])
+    queue = Queue(
+        horizon=cycle.size * length / _UNIT,
+        arrival_rate=observed["arrivals"] * _UNIT / length,
+        servers=servers,
+        service=handling.law,
+        patience=lasting.law,
+    )
+    figures = {"rows": len(records), "calls": int(calls.kept.sum()), **handling.figures, **lasting.figures}
+    figures |= {"service_mean": figures["service_mean"] / _UNIT, "dispersion": spread}
+    notes = (_arrivals_note(calls, cycle), *handling.notes, *lasting.notes, staffing)
+    warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
+    clock = cycle.clock(_UNIT, calls.dated)
+    return LogFit(
+        queue=queue,
+        periodic=cycle.periodic,
+        start=clock.label(0),
+        summary=figures,
+        set_aside={reason: rows for reason, (rows, _) in calls.set_aside.items()},
+        notes=(*notes, *warned),
+        _scenario=Scenario(queue, clock, cycle.periodic, (*notes, *warned)),
+        _observed=observed,
+        _first_rows={reason: first for reason, (_, first) in calls.set_aside.items()},
+        _reading=_how_read(calls, roles),
+        _warnings=tuple(calls.warnings),
+        _inputs=(os.path.abspath(source),) if isinstance(source, str | os.PathLike) else (),
+    )
+
+
+def _interval_length(interval: str) -> int:
+    length = parse_length(interval, "--interval")
+    if length % 60 or DAY % length:
+        raise InputError(
+            f"--interval is {quoted(interval)}. Give whole minutes that divide a day, such as 15min or 1h."
+        )
+    return int(length)
+
+
+def _check_choice(flag: str, given: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(given, str) or given not in choices:
+        raise InputError(f"{flag} is {shown(given)}. For a log, give one of {', '.join(choices)}.")
+
+
+def _observed(calls: Calls, cycle: Cycle) -> tuple[dict[str, Floats], float]:
+    """The measures in each slot, and the dispersion of the counts."""
+    cells = cycle.cells(calls.joined[calls.kept])
+    slots, served, wait = cycle.slots[cells], calls.served[calls.kept], calls.wait[calls.kept]
+    counts = np.bincount(cells, minlength=len(cycle.slots)).astype(float)
+    expected = np.where(cycle.slots >= 0, cycle.mean(counts)[cycle.slots], 0.0)
+    index, is_high = dispersion(counts, expected, cycle.slots)
+    if is_high:
+        calls.warnings.append(
+            f"From {cycle.kind} to {cycle.kind} the counts have {index:.1f} times the variance of Poisson counts, so "
+            f"real {cycle.kind}s will on average be worse than this average one. To see them, fit with --average none."
+        )
+    service = np.where(calls.service > 0, calls.service, np.nan)[calls.kept]
+    return {
+        "time": np.arange(cycle.size) * cycle.length / _UNIT,
+        "arrivals": cycle.mean(counts),
+        "p_abandon": cycle.call_mean(slots, (~served).astype(float)),
+        "mean_wait": cycle.call_mean(slots, np.where(served, wait, np.nan)) / _UNIT,
+        "mean_service": cycle.call_mean(slots, service) / _UNIT,
+    }, index
+
+
+def _staff(calls: Calls, cycle: Cycle, observed: dict[str, Floats], mean_service: float) -> tuple[Any, str]:
+    """The servers, and a note on them. Their unrounded numbers are added to `observed`."""
+    if (calls.agent[calls.kept & calls.served] >= 0).mean() < 0.9:
+        observed["agents_present"] = observed["agents_available"] = np.full(cycle.size, np.nan)
+        return None, (
+            "The log names the agent of too few calls to tell who was on duty, so the scenario has no staff. "
+            "Solve it with --agents, or find the staff with `grand staff`."
+        )
+    limit = longest_idle(mean_service)
+    present, available = map(cycle.mean, agents_on_duty(calls, cycle, limit))
+    observed |= {"agents_present": present, "agents_available": available}
+    share = available.sum() / present.sum() if present.any() else 1.0
+    return whole_agents(available, observed["arrivals"], cycle.periodic), (
+        f"Staff is inferred from the calls that agents took. An agent is present from call to call, unless the gap "
+        f"is over {duration_text(limit)}, and is not available when between calls while someone waits. The "
+        f"scenario has those available ({share:.0%} of those present), rounded to whole "
+        "agents and at least one. Quiet hours are undercounted."
+    )
+
+
+def _arrivals_note(calls: Calls, cycle: Cycle) -> str:
+    first, last = (date_of(day) for day in cycle.days[[0, -1]])
+    span = f" on {first}" if first == last else f" on {len(cycle.days):,} days from {first} to {last}"
+    what = "as they came" if cycle.kind == "none" else f"folded into an average {cycle.kind}"
+    aside = sum(rows for rows, _ in calls.set_aside.values())
+    return (
+        f"Fitted to {counted(int(calls.kept.sum()), 'call')}{span * calls.dated} in {calls.records.grid.title}, "
+        f"with {counted(aside, 'row')} set aside. Arrivals are counted per {duration_text(cycle.length)}, {what}."
+    )
+
+
+def _how_read(calls: Calls, roles: Mapping[str, int]) -> tuple[str, ...]:
+    records = calls.records
+    totals = f", less {counted(len(records.totals), 'row')} of totals" * bool(records.totals)
+    guess = f", as {records.grid.guessed_encoding}" * bool(records.grid.guessed_encoding)
+    found = "; ".join(f"{role} in {records.listed([roles[role]])}" for role in ROLES if role in roles)
+    return f"Read {records.grid.title}{guess}: {counted(len(records), 'row')}{totals}.", f"Columns: {found}."

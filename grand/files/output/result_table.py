@@ -1,0 +1,112 @@
+"""A Result, or a mapping of measures, as a Table."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from grand.files.clock import Clock, duration_text
+from grand.files.output.table import Column, Figure, Kind, Table, time_column
+
+if TYPE_CHECKING:
+    from grand.model.result import Result
+
+# For each measure: its heading over a column, its label in a summary, and its kind.
+MEASURES: dict[str, tuple[str, str, Kind]] = {
+    "arrivals": ("Arrivals", "Arrivals", "number"),
+    "mean_queue": ("Queue at start", "Mean queue", "number"),
+    "var_queue": ("Queue variance at start", "Variance of the queue", "number"),
+    "mean_busy": ("Busy agents at start", "Mean busy agents", "number"),
+    "p_delay": ("Wait chance at start", "Chance of waiting (time average)", "share"),
+    "p_late": ("Late chance at start", "Chance of waiting {over}", "share"),
+    "service_level": ("Service level", "Service level (served {within})", "share"),
+    "service_level_of_served": ("Service level of served", "Service level of those served", "share"),
+    "service_level_without_short_abandons": (
+        "Service level without short abandons",
+        "Service level without short abandons",
+        "share",
+    ),
+    "mean_wait": ("Mean wait", "Mean wait of those served", "duration"),
+    "p_abandon": ("Abandon", "Share who abandon", "share"),
+    "abandonments": ("Abandonments", "Abandonments", "number"),
+    "p_blocked": ("Blocked", "Share who find no room", "share"),
+    "occupancy": ("Occupancy", "Occupancy", "share"),
+}
+BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
+_TIME_AVERAGES = ("mean_queue", "var_queue", "mean_busy", "p_delay", "p_late")
+# A smaller share of rows without arrivals is a quiet spell, and moves no average much.
+_NOTABLY_CLOSED = 0.05
+
+
+def result_table(result: Result, clock: Clock) -> Table:
+    """One row an interval, with durations in seconds. Measures that the method does not give are left out."""
+    columns = [time_column(clock, result.time)]
+    margins = result.half_width
+    room = result.queue.waiting_room is not None
+    for name, (heading, _, kind) in MEASURES.items():
+        if name in result.summary:
+            scale = clock.unit if kind == "duration" else 1.0
+            values = (getattr(result, name) * scale).tolist()
+            widths = None if margins is None else (getattr(margins, name) * scale).tolist()
+            columns.append(Column(name, heading, kind, values, widths, _is_brief(name, room)))
+    columns.insert(1, Column("servers", "Agents", "count", result.servers.tolist()))
+    summary = summary_figures(
+        result.summary, clock, result.within, margins and margins.summary, blocking=room
+    )
+    if (closed := float((result.arrivals == 0).mean())) < _NOTABLY_CLOSED:
+        return Table(columns, summary, result.method, result.error, result.notes)
+    note = (
+        f"Nobody arrives for {closed:.0%} of the time. Those hours count in the averages over time (the mean queue "
+        "and the chance of waiting), but not in the service level, the mean wait or the share who abandon."
+    )
+    summary = [_over_closed_hours(figure) for figure in summary]
+    return Table(columns, summary, result.method, result.error, [*result.notes, note])
+
+
+def misses_sentence(result: Result, target: float) -> str:
+    """In how many rows the service level is under a target."""
+    known = [level for level in result.service_level.tolist() if not math.isnan(level)]
+    missed = sum(level < target - 1e-9 for level in known)
+    return (
+        f"The service level is under the target of {100 * target:g}% in {f'{missed:,}' if missed else 'none'} "
+        f"of the {len(known):,} intervals with arrivals."
+    )
+
+
+def _over_closed_hours(figure: Figure) -> Figure:
+    """With nobody on duty the chance of waiting is 100%, so its average says little and is not printed."""
+    if figure.key not in _TIME_AVERAGES:
+        return figure
+    heading = f"{figure.heading.removesuffix(' (time average)')} (closed hours included)"
+    return dataclasses.replace(figure, heading=heading, brief=figure.brief and figure.key != "p_delay")
+
+
+def summary_figures(
+    measures: Mapping[str, float],
+    clock: Clock,
+    within: float,
+    half_widths: Mapping[str, float] | None = None,
+    *,
+    blocking: bool = False,
+) -> list[Figure]:
+    """The known measures in a mapping, with durations in seconds. `blocking` puts `p_blocked` on the terminal."""
+    wait = duration_text(within * clock.unit)
+    words = (
+        {"within": f"within {wait}", "over": f"over {wait}"}
+        if within
+        else {"within": "at once", "over": "at all"}
+    )
+    figures = []
+    for name, (_, label, kind) in MEASURES.items():
+        if name in measures:
+            scale = clock.unit if kind == "duration" else 1.0
+            margin = None if half_widths is None else half_widths[name] * scale
+            brief = _is_brief(name, blocking)
+            figures.append(Figure(name, label.format(**words), kind, measures[name] * scale, margin, brief))
+    return figures
+
+
+def _is_brief(name: str, blocking: bool) -> bool:
+    return name in BRIEF or (blocking and name == "p_blocked")

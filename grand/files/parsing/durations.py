@@ -1,0 +1,64 @@
+"""A column of durations, in an interval table or a log, whose unit only the whole column can tell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from functools import partial
+
+from grand.files.clock import duration_text
+from grand.files.parsing.headings import names_hours_and_minutes, unit_of
+from grand.files.parsing.values import UNITS, Cell, is_blank, parse_duration
+from grand.model.checks import Floats
+from grand.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class DurationColumn:
+    """`flag` is what --duration-unit says, and `decimal` is the decimal mark."""
+
+    heading: Cell
+    flag: str | None
+    decimal: str
+
+    @property
+    def unit(self) -> float | None:
+        """The seconds in a bare number, if the flag or the heading tells."""
+        return UNITS[self.flag] if self.flag else unit_of(self.heading)
+
+    @property
+    def begins_with_hours(self) -> bool:
+        """Whether 4:30 is hh:mm. Under `AHT (min)` it is still four and a half minutes."""
+        return self.unit == 3600 or (not self.flag and names_hours_and_minutes(self.heading))
+
+    def parser(self) -> Callable[[Cell, str], float]:
+        """From a cell and the name under which to blame it, to seconds."""
+        pair = 60.0 if self.begins_with_hours else 1.0
+        return partial(parse_duration, bare=self.unit or 1.0, pair=pair, decimal=self.decimal)
+
+    def settled(self, seconds: Floats, cells: Sequence[Cell], place: Callable[[int], str]) -> Floats:
+        """The parsed `seconds`, with what a spreadsheet may have done to them undone or refused."""
+        known = seconds[seconds > 0]
+        if not len(known):
+            return seconds
+        first = place(int((seconds > 0).argmax()))
+        if self.unit is None and known.max() < 0.1:
+            raise InputError(
+                f"{first} is {known[0]:g}, which may be a spreadsheet's time, in days. "
+                "Give --duration-unit d, or the unit that it has."
+            )
+        stretched = known.max() >= 3600 and not (known % 60).any() and not self.begins_with_hours
+        if not stretched or not all(_has_hours(cell) for cell in cells if not is_blank(cell)):
+            return seconds
+        if self.flag not in ("s", "min"):
+            raise InputError(
+                f"{first} is {duration_text(known[0])}, and no time in its column has seconds. A spreadsheet "
+                "turns 4:30 (mm:ss) into 4:30:00 (hours). Give --duration-unit min if that happened here, "
+                "or --duration-unit h if not."
+            )
+        return seconds / 60
+
+
+def _has_hours(cell: Cell) -> bool:
+    return isinstance(cell, time | timedelta | datetime) or (isinstance(cell, str) and cell.count(":") == 2)

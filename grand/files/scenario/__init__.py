@@ -1,0 +1,1 @@
+"""Scenario files: a whole queue and its clock, in TOML."""

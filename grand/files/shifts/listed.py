@@ -1,0 +1,219 @@
+"""A table with one row a shift."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from grand.files.clock import DAY, WEEKDAYS, weekday_named
+from grand.files.parsing.headings import unit_of
+from grand.files.parsing.records import Records, words_of
+from grand.files.parsing.times import as_moment, parse_clock_time
+from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount, parse_duration, quoted
+from grand.files.shifts.patterns import EVERY_DAY, HOUR, Pattern, pattern_of
+from grand.model.errors import InputError
+
+_BREAK = {"break", "breaks", "lunch", "pause", "meal"}
+_START = {"start", "starts", "begin", "begins", "from"}
+_END = {"end", "ends", "finish", "to", "until", "stop"}
+_LENGTH = {"length", "duration", "hours", "hrs", "minutes", "mins", "min"}
+_DAY_SETS = {
+    **dict.fromkeys(("all", "daily", "any"), EVERY_DAY),
+    "weekdays": frozenset(range(5)),
+    **dict.fromkeys(("weekend", "weekends"), frozenset((5, 6))),
+}
+
+
+def column_role(heading: Cell) -> str | None:
+    """What a heading names. The role of a break's column ends in a label that ties it to the break's others."""
+    words = set(words_of(heading))
+    if words & _BREAK:
+        part = "length" if words & _LENGTH else "end" if words & _END else "start"
+        return (
+            f"break {part} {' '.join(sorted(w.rstrip('s') for w in words if w in _BREAK or w.isdecimal()))}"
+        )
+    if len(words) == 1 and (day := weekday_named(*words)) is not None:
+        return WEEKDAYS[day]
+    if words & {"weight", "rate", "hourly"} or (
+        words & {"cost", "pay", "wage"} and words & {"hour", "h", "hr"}
+    ):
+        return "hourly cost"
+    if words & {"cost", "price", "pay", "wage"}:
+        return "cost"
+    if words & {"max", "maximum", "limit"} and not words & _LENGTH:
+        return "maximum"
+    if words & {"length", "duration"} or (words - {"shift"} in ({"hours"}, {"hrs"}, {"minutes"})):
+        return "length"
+    roles = {
+        "start": _START,
+        "end": _END,
+        "days": {"days", "day", "weekday", "weekdays"},
+        "name": {"name", "label"},
+    }
+    found = next((role for role, known in roles.items() if words & known), None)
+    return found or ("name" if words in ({"shift"}, {"shifts"}) else None)
+
+
+def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
+    """The shifts, and how they were read."""
+    table = _Columns(records)
+    starts = table.required("start", parse_clock_time)
+    lengths = _lengths(table, starts)
+    names = table.optional("name", lambda cell, _: f"{cell:g}" if isinstance(cell, float) else str(cell))
+    if {"cost", "hourly cost"} <= table.roles.keys():
+        raise InputError(
+            f"{records.grid.title} has both {table.named('cost', 'hourly cost')}. Keep one of them."
+        )
+    costs, rates = (table.amounts(role, required=role in table.roles) for role in ("cost", "hourly cost"))
+    most, days, breaks = table.amounts("maximum"), _weekdays(table), _breaks(table, starts, lengths)
+    patterns = [
+        pattern_of(
+            records.grid.place(row),
+            names[i] or f"Shift {i + 1}",
+            starts[i],
+            lengths[i],
+            breaks[i],
+            cost=costs[i],
+            hourly=rates[i],
+            most=most[i],
+            weekdays=days[i],
+        )
+        for i, row in enumerate(records.rows)
+    ]
+    return patterns, table.remarks()
+
+
+class _Columns:
+    def __init__(self, records: Records) -> None:
+        self.records, self.roles = records, dict[str, int]()
+        for column, heading in enumerate(records.headings):
+            role = column_role(heading)
+            if role is not None and self.roles.setdefault(role, column) != column and role != "name":
+                raise InputError(
+                    f"{records.grid.title} has two columns that could be a shift's {role}: "
+                    f"{records.listed([self.roles[role], column])}. Rename or drop one."
+                )
+
+    def named(self, *roles: str) -> str:
+        return " and ".join(self.records.column_name(self.roles[role]) for role in roles)
+
+    def optional(self, role: str, parser: Callable[[Cell, str], Any]) -> list[Any]:
+        if role not in self.roles:
+            return [None] * len(self.records)
+        return self.records.parse(self.roles[role], parser)
+
+    def required(self, role: str, parser: Callable[[Cell, str], Any]) -> list[Any]:
+        if role not in self.roles:
+            raise InputError(f"{self.records.grid.title} has no column `{role}`. Add one.")
+        values = self.optional(role, parser)
+        if None in values:
+            place = self.records.place(values.index(None), self.roles[role])
+            raise InputError(f"{place} is blank. Give every shift its {role}.")
+        return values
+
+    def amounts(self, role: str, required: bool = False) -> list[Any]:
+        mark = self.records.decimal_mark(self.roles[role]) if role in self.roles else "."
+        return (self.required if required else self.optional)(role, partial(parse_amount, decimal=mark))
+
+    def durations(self, role: str, unit: float) -> list[Any]:
+        """Bare numbers are in the heading's unit, or else in `unit`."""
+        if role not in self.roles:
+            return [None] * len(self.records)
+        column = self.roles[role]
+        bare, mark = unit_of(self.records.headings[column]) or unit, self.records.decimal_mark(column)
+        return self.optional(role, partial(parse_duration, bare=bare, pair=60.0, decimal=mark))
+
+    def remarks(self) -> list[str]:
+        cost = "its paid hours"
+        if "hourly cost" in self.roles:
+            cost += f" times {self.named('hourly cost')}"
+        lines = [f"A shift's cost is {'in ' + self.named('cost') if 'cost' in self.roles else cost}."]
+        if unused := [
+            j for j, cell in enumerate(self.records.headings) if cell and j not in self.roles.values()
+        ]:
+            lines.append(f"Warning: These columns of the shifts are not used: {self.records.listed(unused)}.")
+        return lines
+
+
+def _lengths(table: _Columns, starts: list[float]) -> list[float]:
+    """An end that is not after the start is on the next day. Beside an end, a length is passed over."""
+    if "end" in table.roles:
+        table.roles.pop("length", None)
+        ends = table.required("end", parse_clock_time)
+        return [(end - start) % DAY or DAY for start, end in zip(starts, ends, strict=True)]
+    lengths = table.durations("length", HOUR)
+    for i, length in enumerate(lengths):
+        if not length or length > 7 * DAY:
+            raise InputError(
+                f"{table.records.place(i, table.roles['length'])} is no length for a shift. "
+                "Give hours, as in 8 or 7h30min, up to a week."
+            )
+    return lengths
+
+
+def _breaks(table: _Columns, starts: list[float], lengths: list[float]) -> list[list[tuple[float, float]]]:
+    found: list[list[tuple[float, float]]] = [[] for _ in starts]
+    for label in dict.fromkeys(role.split(" ", 2)[2] for role in table.roles if role.startswith("break ")):
+        times = table.optional(f"break start {label}", _break_times)
+        ends = table.optional(f"break end {label}", parse_clock_time)
+        for i, pause in enumerate(table.durations(f"break length {label}", 60.0)):
+            place = table.records.grid.place(table.records.rows[i])
+            if times[i] is None and (pause or ends[i] is not None):
+                raise InputError(f"{place} does not say when its break starts. Give a `break` such as 12:00.")
+            for begin, end in times[i] or ():
+                end = ends[i] if end is None else end
+                length = pause if end is None else (end - begin) % DAY
+                if length is None:
+                    raise InputError(
+                        f"{place} does not say how long its break is. Write 12:00-12:30, or add `break_length`."
+                    )
+                if length and (begin - starts[i]) % DAY + length > lengths[i]:
+                    raise InputError(
+                        f"{place} has a break outside its shift. Give the time of day of the break."
+                    )
+                found[i] += [((begin - starts[i]) % DAY, length)] * (length > 0)
+    return found
+
+
+def _break_times(cell: Cell, name: str) -> list[tuple[float, float | None]]:
+    """The start of each break in a cell, and its end if it is written as a range."""
+    parts: list[Any] = re.split(r" ?[;,&] ?| and ", cell) if isinstance(cell, str) else [cell]
+    return [(parse_clock_time(part, name), getattr(as_moment(part), "end", None)) for part in parts]
+
+
+def _weekdays(table: _Columns) -> list[frozenset[int]]:
+    flags = {
+        day: table.optional(name, parse_flag) for day, name in enumerate(WEEKDAYS) if name in table.roles
+    }
+    if flags and "days" in table.roles:
+        raise InputError(
+            f"{table.records.grid.title} has {table.named('days')} and a column a day. Keep one kind."
+        )
+    if flags:
+        return [frozenset(day for day in flags if flags[day][i]) for i in range(len(table.records))]
+    return [days or EVERY_DAY for days in table.optional("days", _parse_days)]
+
+
+def parse_flag(cell: Cell, name: str) -> bool:
+    text = str(cell).lower()
+    if as_number(cell) == 1 or text in ("x", "y", "yes", "true"):
+        return True
+    if as_number(cell) == 0 or text in ("n", "no", "false") or is_blank(cell):
+        return False
+    raise InputError(f"{name} is {quoted(cell)}. Give 1 or 0.")
+
+
+def _parse_days(cell: Cell, name: str) -> frozenset[int]:
+    days: set[int] = set()
+    text = re.sub(" ?[-\u2013] ?| to ", "-", str(cell).lower().replace("every day", "daily"))
+    for part in re.split(r"(?:[ ,;/&+]|\band\b)+", text):
+        first, last = (weekday_named(word) for word in (part.partition("-")[0], part.rpartition("-")[2]))
+        if part in _DAY_SETS:
+            days |= _DAY_SETS[part]
+        elif first is None or last is None:
+            raise InputError(f"{name} is {quoted(cell)}. Give days such as Mon-Fri, or Sat Sun.")
+        else:
+            days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
+    return frozenset(days)

@@ -1,0 +1,1 @@
+"""`method="auto"`: choosing a method, and the fits that it needs."""

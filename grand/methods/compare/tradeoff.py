@@ -1,0 +1,185 @@
+"""`tradeoff`: error against run time on one queue, for each method and its settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grand.engines.common.stability import require_stable
+from grand.engines.simulation.runner import simulate_request
+from grand.engines.stepwise import solver as stepwise
+from grand.engines.stepwise.grid import periods_of
+from grand.methods.compare.reference import (
+    PATIENT_SECONDS,
+    exact_solvers,
+    never_falling,
+    simulated_reference_note,
+    timed,
+)
+from grand.methods.compare.trials import Tradeoff, Trial
+from grand.methods.solve import run
+from grand.model import checks
+from grand.model.checks import Floats
+from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.queue import Queue
+from grand.model.request import Progress, Request, make_request, part_of
+from grand.model.result import MEASURES, Result
+from grand.model.tallies import wre
+
+FRONTIER_TOLS = (1e-2, 1e-3, 1e-4)
+_REFERENCE_TOLS = {"ctmc": 1e-9, "frontier": 1e-5}
+# A simulation that serves as the reference has this many times the replications of the largest on trial.
+_REFERENCE_FACTOR = 25
+_SHORT_SECONDS = 0.3
+
+
+def tradeoff(
+    queue: Queue,
+    *,
+    deltas: Iterable[float] | None = None,
+    replications: Iterable[int] = (100, 1000, 10_000),
+    periodic: bool = False,
+    report_every: float | None = None,
+    within: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Tradeoff:
+    """Measure error and run time: of "grand" by delta, and of "ctmc", "frontier" and the simulator beside it.
+
+    Errors are taken against a method that is exact for the queue, or else against a long simulation.
+
+    Parameters
+    ----------
+    queue : Queue
+    deltas : sequence of float, optional
+        The period lengths. By default up to five, each half the last, from one that suits the queue.
+    replications : sequence of int
+        The sizes of the simulations.
+    periodic, report_every, within, progress
+        As for `solve`.
+    seed : int
+        For the simulations.
+
+    Returns
+    -------
+    Tradeoff
+        With `trials`, `to_frame()` and `plot()`.
+
+    Examples
+    --------
+    >>> queue = Queue(horizon=60, arrival_rate=[0.5, 0.9], servers=[3, 4], service=4, patience=6)
+    >>> frame = tradeoff(queue, deltas=[0.1, 0.05], replications=[100], report_every=5).to_frame()
+    >>> long, short = frame[frame.method == "grand"].mean_queue
+    >>> round(long / short)
+    2
+    """
+    request = make_request(
+        queue, periodic=periodic, report_every=report_every, within=within, progress=progress
+    )
+    sizes = sorted(
+        set(_listed(replications, "replications", lambda value, name: checks.count(value, name, 1)))
+    )
+    seed, notes = checks.count(seed, "seed"), list[str]()
+    require_stable(request)
+    settings: list[tuple[str, dict[str, Any]]] = [
+        *(("grand", {"delta": delta}) for delta in _deltas(request, deltas, notes)),
+        ("ctmc", {}),
+        *(("frontier", {"tol": tol}) for tol in FRONTIER_TOLS),
+        *(("simulation", {"replications": size}) for size in sizes),
+    ]
+
+    report, parts = never_falling(request.progress), len(settings) + 1
+
+    def part(done: int) -> Request:
+        return dataclasses.replace(request, progress=part_of(report, done / parts, (done + 1) / parts))
+
+    reference = _reference(part(0), _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
+    exact = {name: getattr(reference, name) for name in MEASURES if name != "arrivals"}
+    trials, stepped = [], []
+    for done, (method, setting) in enumerate(settings, 1):
+        try:
+            result, seconds = _timed(part(done), method, setting, seed)
+        except (UnsupportedError, TooLargeError) as error:
+            if method == "grand":
+                raise
+            notes.append(f"{method} was not run. {error}")
+            continue
+        trials.append(Trial(method=method, **setting, seconds=seconds, errors=errors_of(vars(result), exact)))
+        if method == "grand":
+            stepped.append((trials[-1], {name: getattr(result, name) for name in exact}))
+        if method == "ctmc":  # They hold for "grand" too, and tell why an error stops falling.
+            notes.extend(result.notes)
+    trials[len(stepped) : len(stepped)] = extrapolations(stepped, exact)
+    request.progress(1.0)
+    return Tradeoff(
+        trials=tuple(trials),
+        reference=reference.method,
+        reference_error=reference.error,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def errors_of(values: Mapping[str, Floats], exact: Mapping[str, Floats]) -> dict[str, float]:
+    """The weighted relative error of each measure that has a value in `exact`."""
+    return {name: wre(values[name], exact[name]) for name in exact if not np.isnan(exact[name]).all()}
+
+
+def extrapolations(
+    runs: Sequence[tuple[Trial, Mapping[str, Floats]]], exact: Mapping[str, Floats]
+) -> Iterator[Trial]:
+    """A trial for each run of "grand" but the first. `runs` have falling deltas, each with its measures."""
+    for (long, coarse), (short, fine) in itertools.pairwise(runs):
+        assert long.delta and short.delta
+        weight = short.delta / (long.delta - short.delta)
+        mixed = {name: fine[name] + weight * (fine[name] - coarse[name]) for name in exact}
+        seconds = long.seconds + short.seconds
+        yield Trial(method="extrapolated", delta=short.delta, seconds=seconds, errors=errors_of(mixed, exact))
+
+
+def _listed(values: object, name: str, check: Callable[[object, str], Any]) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values) or not (given := list(values)):
+        raise InputError(f"{name} is {checks.shown(values)}. Give a list of one or more numbers.")
+    return [check(value, f"{name}[{i}]") for i, value in enumerate(given)]
+
+
+def _deltas(request: Request, given: object, notes: list[str]) -> list[float]:
+    """From long to short. One that does not divide the epochs is refused before any work is done."""
+    if given is not None:
+        counts = {periods_of(request, delta) for delta in _listed(given, "deltas", checks.positive)}
+        return [request.horizon / periods for periods in sorted(counts)]
+    longest = request.horizon / stepwise.first_periods(request)
+    deltas = [longest, longest / 2]
+    while len(deltas) < 5:
+        seconds = stepwise.estimated_seconds(dataclasses.replace(request, delta=deltas[-1] / 2))
+        if seconds > PATIENT_SECONDS:
+            cost = f"take about {seconds:,.0f} seconds" if seconds < math.inf else "be past the limits"
+            notes.append(f"The next shorter delta would {cost}, so it was left out.")
+            break
+        deltas.append(deltas[-1] / 2)
+    return deltas
+
+
+def _reference(request: Request, replications: int, seed: int, notes: list[str]) -> Result:
+    for method in exact_solvers(request.queue):
+        try:
+            return run(method, dataclasses.replace(request, tol=_REFERENCE_TOLS[method]))
+        except (UnsupportedError, TooLargeError):
+            continue
+    result = simulate_request(request, replications, seed)
+    notes.append(simulated_reference_note(replications, result.error))
+    return result
+
+
+def _timed(request: Request, method: str, setting: dict[str, Any], seed: int) -> tuple[Result, float]:
+    def once() -> Result:
+        if method == "simulation":
+            return simulate_request(request, setting["replications"], seed, threads=1)
+        return run(method, dataclasses.replace(request, **setting))
+
+    return timed(once, time.process_time, _SHORT_SECONDS)

@@ -1,0 +1,1 @@
+"""The laws of service, patience and arrivals."""

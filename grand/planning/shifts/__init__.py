@@ -1,0 +1,1 @@
+"""The people for each shift."""

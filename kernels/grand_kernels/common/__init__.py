@@ -1,0 +1,1 @@
+"""How kernels are compiled, and the kernels that belong to no one engine."""
