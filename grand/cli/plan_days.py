@@ -18,7 +18,7 @@ from grand.cli.plan_tables import plan_table, roster_table
 from grand.cli.results import each_day
 from grand.files.days import Day, join_days
 from grand.model.profile import Profile
-from grand.model.request import Progress
+from grand.model.progress import Progress
 from grand.planning.plans import Plan, Roster, Staffing, verdict_on
 from grand.planning.remarks import ShortfallWarning
 

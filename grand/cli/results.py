@@ -16,7 +16,7 @@ from grand.files.days import Day, join_days
 from grand.files.output.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
 from grand.model.errors import GrandError, InputError, UnsupportedError
-from grand.model.request import Progress
+from grand.model.progress import Progress
 from grand.model.result import Result
 from grand.parallel.sweeps import outcomes_of
 

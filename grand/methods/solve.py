@@ -9,8 +9,9 @@ from typing import Any
 
 from grand.model import checks
 from grand.model.errors import InputError, UnsupportedError
+from grand.model.progress import Progress
 from grand.model.queue import Queue
-from grand.model.request import Progress, Request, make_request
+from grand.model.request import Request, make_request
 from grand.model.result import Result
 
 # Each method is a function from a Request to a Result, imported on first use.

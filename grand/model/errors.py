@@ -1,8 +1,19 @@
 """The errors that `grand` raises on purpose."""
 
+from grand.model.messages import Message
+
 
 class GrandError(Exception):
-    """The base of every error that `grand` raises on purpose."""
+    """The base of every error that `grand` raises on purpose. Its text is a Message, in `args[0]`."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(Message(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+def message_of(error: Exception) -> Message:
+    """The text of an error, with the options that it names."""
+    text = error.args[0] if len(error.args) == 1 else None
+    return text if isinstance(text, Message) else Message(str(error))
 
 
 class InputError(GrandError, ValueError):

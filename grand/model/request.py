@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ import numpy as np
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
+from grand.model.progress import Progress, never_falling, no_progress
 from grand.model.queue import VARYING, Queue, profile_of
 from grand.model.result import Result
 from grand.model.timeline import Timeline, merge_times, timeline_of
@@ -19,18 +19,6 @@ from grand.model.timeline import Timeline, merge_times, timeline_of
 MAX_ROWS = 1_000_000
 MAX_SERVERS = 10_000_000
 SMALLEST_TOL = 1e-12
-
-# Called now and then with the share of the work that is done, from 0 to 1.
-Progress = Callable[[float], object]
-
-
-def no_progress(share: float) -> None:
-    """The Progress of a caller who asked for none."""
-
-
-def part_of(progress: Progress, start: float, stop: float) -> Progress:
-    """The Progress of the part of a job that runs from the share `start` to the share `stop`."""
-    return lambda share: progress(start + share * (stop - start))
 
 
 @dataclass(frozen=True)
@@ -102,7 +90,7 @@ def make_request(
         initial=_checked_initial(initial, queue, periodic),
         tol=_checked_tol(tol),
         delta=None if delta is None else checks.positive(delta, "delta"),
-        progress=progress or no_progress,
+        progress=never_falling(progress or no_progress),
         cycle_tol=None if cycle_tol is None else checks.positive(cycle_tol, "cycle_tol"),
     )
 

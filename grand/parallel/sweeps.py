@@ -15,8 +15,8 @@ from grand.engines.common.cores import usable_cores
 from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.errors import GrandError, InputError
+from grand.model.progress import Progress, no_progress
 from grand.model.queue import Queue
-from grand.model.request import Progress, no_progress
 from grand.parallel.workers import Batch, Outcome, attempt
 
 # A sweep that ends sooner shows no bar.

@@ -18,8 +18,9 @@ from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnstableError
 from grand.model.profile import Profile
+from grand.model.progress import no_progress
 from grand.model.queue import Queue
-from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request, no_progress
+from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request
 from grand.model.result import MEASURES, Result
 from grand.model.tallies import measures_of, summary_of
 

@@ -22,7 +22,8 @@ from grand.baselines.varying.samples import (
 from grand.baselines.varying.variability import arrival_variability
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
-from grand.model.request import Request, no_progress
+from grand.model.progress import no_progress
+from grand.model.request import Request
 from grand.model.result import MEASURES, Result
 from grand.model.tallies import Tallies, make_result
 

@@ -23,8 +23,9 @@ from grand.baselines.varying.samples import (
 )
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
+from grand.model.progress import Progress, no_progress
 from grand.model.queue import is_exponential
-from grand.model.request import Progress, Request, no_progress
+from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result
 from grand.model.timeline import Timeline, merge_times

@@ -44,7 +44,7 @@ def command(
     from grand.files.parsing.values import parse_amount, parse_length
     from grand.files.shifts.patterns import placed
     from grand.files.shifts.reading import read_shift_file
-    from grand.model.request import Progress
+    from grand.model.progress import Progress
     from grand.planning.plans import Roster
 
     check_output(out, file.file, shifts)

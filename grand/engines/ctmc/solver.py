@@ -20,8 +20,9 @@ from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
 from grand.engines.states.plan import Plan, plan_of, starting_heads, starting_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError, UnsupportedError
+from grand.model.progress import part_of
 from grand.model.queue import profile_of
-from grand.model.request import Request, part_of
+from grand.model.request import Request
 from grand.model.result import Result
 
 # The share of `tol` that is first allowed as lost mass. That suits measures down to about 1e-4;

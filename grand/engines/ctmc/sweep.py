@@ -13,7 +13,7 @@ from grand.engines.ctmc.stepping import Precision
 from grand.engines.states.changes import change_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError
-from grand.model.request import Progress
+from grand.model.progress import Progress
 
 MAX_KEPT_NUMBERS = 500_000_000
 

@@ -17,7 +17,7 @@ import numpy as np
 from grand.engines.simulation.counts import Counts, WaitGrid
 from grand.engines.simulation.course import Course
 from grand.engines.simulation.limits import MAX_PRESENT, too_crowded
-from grand.model.request import Progress
+from grand.model.progress import Progress
 from grand_kernels.simulation import events as kernel
 from grand_kernels.simulation.records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
 

@@ -12,8 +12,9 @@ from grand.engines.simulation.history import checked_dependence
 from grand.engines.simulation.runner import simulate_request
 from grand.model import checks
 from grand.model.errors import InputError
+from grand.model.progress import Progress
 from grand.model.queue import Queue
-from grand.model.request import MAX_SERVERS, Progress, make_request
+from grand.model.request import MAX_SERVERS, make_request
 from grand.model.result import Result
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from grand.engines.simulation.runner import estimate_work, simulate_request
 from grand.model.errors import TooLargeError
-from grand.model.request import Request, part_of
+from grand.model.progress import part_of
+from grand.model.request import Request
 from grand.model.result import Result
 
 SEED = 0

@@ -25,8 +25,9 @@ from grand.methods.solve import METHODS, run
 from grand.methods.steady import STEADY_METHODS, exact_formula, steady_of, steady_state
 from grand.model import checks
 from grand.model.errors import InputError, TooLargeError, UnstableError, UnsupportedError
+from grand.model.progress import Progress, part_of
 from grand.model.queue import Queue
-from grand.model.request import Progress, Request, make_request, part_of
+from grand.model.request import Request, make_request
 from grand.model.result import Result
 from grand.model.steady import Steady
 from grand.model.tallies import wre

@@ -27,8 +27,9 @@ from grand.methods.solve import run
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.progress import Progress, part_of
 from grand.model.queue import Queue
-from grand.model.request import Progress, Request, make_request, part_of
+from grand.model.request import Request, make_request
 from grand.model.result import MEASURES, Result
 from grand.model.tallies import wre
 
