@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import gc
-import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import grand
+from grand.cli.commands import compare, fit, schedule, simulate, solve, staff, steady, tradeoff
 from grand.cli.groups import with_groups
 from grand.cli.messages import say
 from grand.files.advice import in_flags
-from grand.model.errors import GrandError, InputError
+from grand.files.spelling import SPELLING, CommandSpelling
+from grand.model.errors import GrandError, InputError, message_of
 
-# Each is a module here with a function `command`. They import the solvers only when they run.
-COMMANDS = ("solve", "simulate", "steady", "compare", "tradeoff", "staff", "schedule", "fit")
+# They import numpy and the solvers only when they run, so that --help is quick.
+COMMANDS = {
+    module.__name__.rpartition(".")[2]: module.command
+    for module in (solve, simulate, steady, compare, tradeoff, staff, schedule, fit)
+}
 BAD_INPUT = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141
@@ -41,11 +45,15 @@ def main() -> None:
 def run(arguments: Sequence[str]) -> int:
     """Run a command line and give its exit status."""
     arguments = list(arguments) or ["--help"]
+    command: Any = typer.main.get_command(_app(arguments[0]))
+    known = (option for one in command.commands.values() for option in one.params if not option.hidden)
+    before = SPELLING.set(CommandSpelling({name for option in known for name in option.opts}))
     try:
-        status = _app(arguments[0])(arguments, prog_name="grand", standalone_mode=False)
+        status = command(arguments, prog_name="grand", standalone_mode=False)
         sys.stdout.flush()
     except GrandError as error:
-        say(f"Error: {in_flags(str(error), bare_names=not isinstance(error, InputError))}")
+        text = SPELLING.get().spell(message_of(error))
+        say(f"Error: {in_flags(text, bare_names=not isinstance(error, InputError))}")
         return BAD_INPUT
     except MemoryError:
         say("Error: The machine ran out of memory. Solve fewer days or a smaller queue.")
@@ -62,6 +70,8 @@ def run(arguments: Sequence[str]) -> int:
             raise
         say(f"Error: {error.format_message()}")
         return BAD_INPUT
+    finally:
+        SPELLING.reset(before)
     if status == INTERRUPTED:
         say("Interrupted.")
     return status if isinstance(status, int) else 0
@@ -76,7 +86,7 @@ def _app(first_argument: str) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
-        app.command(name)(with_groups(importlib.import_module(f"grand.cli.commands.{name}").command))
+        app.command(name)(with_groups(COMMANDS[name]))
     return app
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from grand.cli.messages import say
+from grand.cli.messages import say, use_time_unit
 from grand.cli.options import FileOptions
 from grand.files.clock import Clock
 from grand.files.days import Day
@@ -66,6 +66,7 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     table = TableOptions(**{field.name: given[field.name] for field in dataclasses.fields(TableOptions)})
     overrides = Overrides(**{field.name: given[field.name] for field in dataclasses.fields(Overrides)})
     source = read_source(options.file, table, overrides, need_agents=need_agents)
+    use_time_unit(source.clock.unit)
     if need_agents and source.queue.servers is None:
         raise InputError(
             f"{options.file.name} does not say how many agents are on duty. Give --agents, as in --agents 12, "

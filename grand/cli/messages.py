@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from grand.files.output.text import printable
+from grand.files.spelling import SPELLING
 
 # Work that ends sooner gets no bar, and does not pay for importing one.
 QUIET_SECONDS = 1.5
@@ -15,7 +17,12 @@ QUIET_SECONDS = 1.5
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(*map(printable, line.split("\n")), sep="\n", file=sys.stderr)
+        print(*map(printable, SPELLING.get().spell(line).split("\n")), sep="\n", file=sys.stderr)
+
+
+def use_time_unit(seconds: float) -> None:
+    """From now on, give the times in messages with their unit."""
+    SPELLING.set(dataclasses.replace(SPELLING.get(), unit=seconds))
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from grand.files.clock import Clock
 from grand.files.output.atomic import check_target, replacing, write_text
 from grand.files.output.table import Table
 from grand.files.output.text import csv_text, json_text, terminal_text
+from grand.files.spelling import SPELLING
 from grand.model.errors import InputError
 
 _TEXTS = {"table": terminal_text, "csv": csv_text, "json": json_text}
@@ -56,7 +57,7 @@ def emit(
     to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
-    table = dataclasses.replace(table, notes=[in_flags(note) for note in table.notes])
+    table = dataclasses.replace(table, notes=[in_flags(SPELLING.get().spell(note)) for note in table.notes])
     if out.output is None:
         sys.stdout.write(terminal_text(table, width=_window()) if form == "table" else _TEXTS[form](table))
         if form == "csv":  # It has no place for them.

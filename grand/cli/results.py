@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,11 +10,10 @@ from grand.cli.loading import Loaded
 from grand.cli.messages import progress_bar
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
-from grand.files.clock import duration_text
 from grand.files.days import Day, join_days
 from grand.files.output.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
-from grand.model.errors import GrandError, InputError, UnsupportedError
+from grand.model.errors import GrandError, InputError, UnsupportedError, message_of
 from grand.model.progress import Progress
 from grand.model.result import Result
 from grand.parallel.sweeps import outcomes_of
@@ -60,13 +58,14 @@ def solve_all_days(loaded: Loaded, **options: Any) -> Result:
 
 
 def in_context(error: GrandError, day: Day, loaded: Loaded) -> GrandError:
-    """A solver's error with what the solver did not know: the day, and the unit of the times that it quotes."""
+    """A solver's error with what the solver did not know: the day."""
     # Bad input that stops the first day is a wrong flag, which has nothing to do with the day.
     any_day = len(loaded.days) == 1 or (day is loaded.days[0] and isinstance(error, InputError))
-    text = str(error) if any_day else f"On the day from {day.clock.label(0)}: {error}"
-    if re.search(r"(delta|report every|horizon of)\W+(is |of )?\d", text):
-        text += f" Times here are in units of {duration_text(day.clock.unit)}."
-    return type(error)(text)
+    return (
+        error
+        if any_day
+        else type(error)(f"On the day from {day.clock.label(0)}: {message_of(error).template}")
+    )
 
 
 def emit_result(result: Result, loaded: Loaded, out: OutputOptions, target: float | None = None) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from grand.files.parsing.times import DATE_ORDERS
+from grand.files.spelling import flag
 from grand.model.checks import shown
 from grand.model.errors import InputError
 
@@ -63,7 +64,3 @@ class Overrides:
     interarrival: Any = None
     waiting_room: int | None = None
     shift_end: str | None = None
-
-
-def flag(name: str) -> str:
-    return "--column" if name == "columns" else f"--{name.replace('_', '-')}"

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
-from grand.files.options import Overrides, flag
+from grand.files.options import Overrides
 from grand.files.parsing.laws import parse_law, parse_shape
 from grand.files.parsing.values import quoted
 from grand.files.scenario.laws import parse_arrival_shape
+from grand.files.spelling import flag
 from grand.model import checks
 from grand.model.distributions.distribution import Distribution
 from grand.model.errors import InputError

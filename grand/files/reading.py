@@ -12,10 +12,11 @@ from typing import Any
 from grand.files.clock import duration_text
 from grand.files.days import Day
 from grand.files.intervals.table_queue import table_source
-from grand.files.options import Overrides, TableOptions, flag
+from grand.files.options import Overrides, TableOptions
 from grand.files.overrides import queue_changes, shapes_of
 from grand.files.parsing.values import parse_length
 from grand.files.source import Source
+from grand.files.spelling import flag
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 

@@ -15,13 +15,15 @@ import grand
 from grand.files.advice import in_flags
 from grand.files.output.table import CLOCK_KINDS, Figure, Kind
 from grand.files.output.text import printable, value_text
+from grand.files.spelling import SPELLING
 from grand.report.contents import Contents, Listing
 from grand.report.drawing import NARROW, WIDE, Panel, alone, rendered
 
 _WARNING = "Warning: "
 
 
-def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
+def page_text(contents: Contents, title: str, sources: Sequence[str], unit: float) -> str:
+    """`unit` is the seconds in a time unit of the queue."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -30,11 +32,12 @@ def page_text(contents: Contents, title: str, sources: Sequence[str]) -> str:
         lstrip_blocks=True,
     )
     template = resources.files("grand.report").joinpath("page.html").read_text("utf-8")
+    spell = dataclasses.replace(SPELLING.get(), unit=unit).spell
     warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
     return environment.from_string(template).render(
         title=title,
-        contents=dataclasses.replace(contents, notes=[in_flags(note) for note in contents.notes]),
-        alerts=[*contents.alerts, *warnings],
+        contents=dataclasses.replace(contents, notes=[in_flags(spell(note)) for note in contents.notes]),
+        alerts=[*map(spell, contents.alerts), *warnings],
         cards=[_card(figure) for figure in contents.figures],
         charts=[_chart(panel) for panel in contents.panels],
         tables=[_table(listing) for listing in contents.listings],

@@ -35,7 +35,7 @@ def save(
     check_target(path)
     contents = contents_of(subject, clock or Clock(), target)
     if form == ".html":
-        data = page_text(contents, title, sources).encode("utf-8", "replace")
+        data = page_text(contents, title, sources, (clock or Clock()).unit).encode("utf-8", "replace")
     elif contents.panels:
         data = rendered(picture(contents, title), "png")
     else:

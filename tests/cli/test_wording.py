@@ -6,19 +6,20 @@ from datetime import datetime
 import pytest
 
 from grand.cli.app import run
-from grand.files.advice import in_flags
 from grand.files.output.table import Column, Table
 from grand.files.output.text import terminal_text
+from grand.files.spelling import CommandSpelling
+from grand.model.messages import Message, call, duration, offer, option
 
 
 @pytest.fixture
 def solve(tmp_path, capsys):
-    def call(rows, flags, status=0):
+    def command(rows, flags, status=0):
         (tmp_path / "day.csv").write_text("time,calls,agents\n" + rows.replace(" ", "\n"))
         assert run(["solve", str(tmp_path / "day.csv"), "--service", "4min", *flags.split()]) == status
         return capsys.readouterr()
 
-    return call
+    return command
 
 
 def test_a_service_level_is_counted_and_drawn(solve, tmp_path):
@@ -57,19 +58,23 @@ def test_notes_give_no_python(solve, tmp_path, method):
 
 
 @pytest.mark.parametrize(
-    ("python", "command"),
+    ("text", "command"),
     [
-        ('Use method="ctmc" or grand.simulate.', "Use --method ctmc or `grand simulate`."),
-        ("Give a larger tol or delta.", "Give a larger --tol or --delta."),
-        ("tol=0.01 holds. Give a longer report_every.", "--tol 0.01 holds. Give a longer --report-every."),
-        ("Use shift_end='random'.", "Use --shift-end random."),
-        ("Drop it, give periodic=True.", "Drop it, give --periodic."),
-        ("warm_up is -1. Use method='ctmc' or 'grand'.", "--warm-up is -1. Use --method ctmc or grand."),
-        ("Give --tol, or --delta.", "Give --tol, or --delta."),
+        (f"Use {option('method', 'ctmc')} or {call('simulate')}.", "Use --method ctmc or `grand simulate`."),
+        (
+            f"{option('tol', 0.01)} holds. See {call('steady_state')}.",
+            "--tol 0.01 holds. See `grand steady`.",
+        ),
+        (f"{option('delta', 0.5)} is over {duration(90)}.", "--delta 30s is over 1.5h."),
+        (f"{option('periodic', True)} or {option('periodic', False)}", "--periodic or --no-periodic"),
+        (f"Raise {option('servers')}{offer('seed', ', or ' + option('seed'))}.", "Raise --agents."),
+        (f"Its {option('waiting_room')} is full.", "Its waiting room is full."),
+        ("The heading is report_every.", "The heading is report_every."),
     ],
 )
-def test_advice_names_flags(python, command):
-    assert in_flags(python) == command
+def test_advice_names_the_flags_that_the_command_has(text, command):
+    spelling = CommandSpelling({"--method", "--tol", "--delta", "--periodic", "--agents"}, unit=60)
+    assert spelling.spell(Message(text)) == command
 
 
 @pytest.mark.parametrize("width", [30, 50, 80])

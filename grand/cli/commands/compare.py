@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import grand
 from grand.cli.options import SOLVING, FileOptions, Initial, OutputOptions, ReportEvery, option
 from grand.cli.output import check_output, emit
+from grand.files.spelling import SPELLING
 
 if TYPE_CHECKING:
     from grand.files.clock import Clock
@@ -57,6 +58,7 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
     from grand.files.output.table import Column, Table
     from grand.methods.compare.comparison import BRIEF
 
+    reasons = {name: SPELLING.get().spell(reason) for name, reason in found.reasons.items()}
     reference, names = found.results[found.reference], [*found.results, *found.reasons]
     errors = [Column("method", "Method", "text", names)]
     totals = [Column("method", "Whole horizon", "text", list(found.results))]
@@ -69,14 +71,12 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
         values = [result.summary.get(name, float("nan")) * scale for result in found.results.values()]
         totals.append(Column(name, figure.heading, figure.kind, values, brief=brief))
     errors.append(Column("seconds", "Run time", "duration", [found.seconds.get(name) for name in names]))
-    errors.append(
-        Column("reason", "Why not run", "text", [found.reasons.get(name) for name in names], brief=False)
-    )
+    errors.append(Column("reason", "Why not run", "text", [reasons.get(name) for name in names], brief=False))
     notes = [
         f"Each error is the sum over the rows of the distance from {found.reference}, over the sum of its values. "
         "A blank is a measure that the method does not give.",
         *found.notes,
-        *(f"{name} was not run. {reason}" for name, reason in found.reasons.items()),
+        *(f"{name} was not run. {reason}" for name, reason in reasons.items()),
     ]
     more = [Table(totals, rows_key="summaries")]
     return Table(errors, summary, found.reference, reference.error, notes, "methods", more)

@@ -37,7 +37,7 @@ def command(
 
     Example: `grand steady --calls 100 --per 30min --service 3min --agents 14 --within 20s`
     """
-    from grand.cli.messages import progress_bar
+    from grand.cli.messages import progress_bar, use_time_unit
     from grand.files.clock import Clock
     from grand.files.options import Overrides
     from grand.files.output.result_table import summary_figures
@@ -50,6 +50,7 @@ def command(
     check_output(out, pictures=False)
     # With --per as the time unit, arrivals and abandonments are counts in that time.
     unit = parse_length(per, "--per")
+    use_time_unit(unit)
     fields = queue_changes(
         Overrides(agents=agents, waiting_room=waiting_room, interarrival=interarrival), unit
     )

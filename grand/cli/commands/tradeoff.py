@@ -6,7 +6,7 @@ import grand
 from grand.cli.messages import progress_bar, say
 from grand.cli.options import SOLVING, FileOptions, OutputOptions, ReportEvery, option
 from grand.cli.output import check_output, emit
-from grand.model.errors import GrandError, InputError
+from grand.model.errors import InputError
 
 if TYPE_CHECKING:
     from grand.files.output.table import Table
@@ -34,7 +34,6 @@ def command(
     Example: `grand tradeoff calls.csv --service 4min --patience 3min --agents 12 -o tradeoff.png`
     """
     from grand.cli.loading import load
-    from grand.cli.results import in_context
     from grand.model.result import MEASURES
 
     if (form := check_output(out, file.file)) == "html":
@@ -48,20 +47,17 @@ def command(
         None if deltas is None else [loaded.duration(text, "--deltas") or 0.0 for text in deltas.split(",")]
     )
     queue, row = loaded.one_day(), loaded.duration(report_every, "--report-every")
-    try:
-        with progress_bar("Measuring") as progress:
-            found = grand.tradeoff(
-                queue,
-                deltas=lengths,
-                replications=[int(size) for size in replications.split(",")],
-                periodic=loaded.periodic,
-                report_every=row,
-                within=loaded.within,
-                seed=seed,
-                progress=progress,
-            )
-    except GrandError as error:
-        raise in_context(error, loaded.days[0], loaded) from None
+    with progress_bar("Measuring") as progress:
+        found = grand.tradeoff(
+            queue,
+            deltas=lengths,
+            replications=[int(size) for size in replications.split(",")],
+            periodic=loaded.periodic,
+            report_every=row,
+            within=loaded.within,
+            seed=seed,
+            progress=progress,
+        )
     table = _table(found, loaded.clock.unit, measure)
     if form != "png" or out.output is None:
         emit(table, out, inputs=[loaded.path], sources=loaded.sources)

@@ -19,11 +19,12 @@ from grand.files.intervals.layout import find_layout, has_intervals
 from grand.files.intervals.row_values import DURATIONS, with_values
 from grand.files.intervals.rows import WEEK, Intervals, longest_lull
 from grand.files.intervals.time_axis import timed_rows
-from grand.files.options import Overrides, TableOptions, flag
+from grand.files.options import Overrides, TableOptions
 from grand.files.overrides import queue_changes, shapes_of
 from grand.files.parsing.cells import read_grid
 from grand.files.parsing.phrases import counted, first_of
 from grand.files.source import Source
+from grand.files.spelling import flag
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError

@@ -18,6 +18,7 @@ from grand.files.parsing.durations import DurationColumn
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import (
     DATE_ORDERS,
+    DateOrderError,
     Moment,
     as_moment,
     date_order,
@@ -89,7 +90,7 @@ class CellReader:
                 values[code], bad[code] = blank, True
                 complaint = complaint or f"{self.records.place(int((codes == code).argmax()), column)}{error}"
                 # Day or month first is not a fault of a few rows, and many faults are not worth the wait.
-                if "--dates" in str(error) or (code < 1000 and bad[:1000].sum() > 900):
+                if isinstance(error, DateOrderError) or (code < 1000 and bad[:1000].sum() > 900):
                     raise InputError(complaint) from None
         if bad[codes].sum() > max(MOST_BAD * len(codes), 3):
             raise InputError(f"{complaint} {bad[codes].sum():,} cells of that column cannot be read.")

@@ -12,7 +12,7 @@ MAX_BYTES = 256 * 2**20
 MAX_CELLS = 40_000_000
 MAX_ROWS = 5_000_000
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\u202a\u202c\u2060\ufeff"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\u202a\u202c\u2060\ufdd0\ufdd1\ufdd2\ufeff"))
 
 
 @dataclass(frozen=True)

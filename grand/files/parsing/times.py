@@ -37,6 +37,10 @@ _WORDED_DATES = [
 ]
 
 
+class DateOrderError(InputError):
+    """Nothing tells whether a date has the day or the month first."""
+
+
 class Moment(NamedTuple):
     """What a cell tells of a point in time. None marks what it does not tell."""
 
@@ -63,7 +67,7 @@ def parse_moment(cell: Cell, name: str, dates: str | None = None) -> Moment:
     moment = as_moment(cell, dates) or as_moment(cell, dates or date_order([cell]))
     if moment is None:
         if dates is None and as_moment(cell, "dmy"):
-            raise InputError(
+            raise DateOrderError(
                 f"{name} is {quoted(cell)}, which could have the day or the month first. "
                 "Give --dates dmy or --dates mdy."
             )
