@@ -1,10 +1,17 @@
-"""The one way kernels are compiled."""
+"""The one way kernels are compiled and cached."""
 
+# numba's cache, which is extended here, has no annotations.
+# mypy: allow-untyped-calls
+
+import contextlib
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import caching, config
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -12,13 +19,12 @@ Ints = NDArray[np.integer[Any]]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Division by zero is not checked, which lets loops vectorise: callers check divisors.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first call, cache on disk where possible, and release the GIL.
-
-    numba's cache watches only the file of the function, so a kernel may call only kernels of its own file.
-    Division by zero is not checked, which lets loops vectorise: callers check divisors.
-    """
+    """Compile on first call, cache on disk where possible, and release the GIL."""
     return _compiled(function)
 
 
@@ -31,8 +37,48 @@ def leaf(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable.
-        return cast(_Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, **OPTIONS, **options)(function)
+    if compiled is not function:  # Compilation can be switched off.
+        with contextlib.suppress(RuntimeError):  # No cache folder is writable.
+            compiled._cache = _Cache(function)
+    return cast(_Function, compiled)
+
+
+def _digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(path for path in package.rglob("*.py") if path.stem.isidentifier()):
+        digest.update(path.relative_to(package).as_posix().encode() + b"\0" + path.read_bytes() + b"\0")
+    return digest.hexdigest()[:12]
+
+
+_SOURCES = _digest(Path(__file__).parents[1])
+
+
+class _Files(caching.CompileResultCacheImpl):
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        checked = "-checked" if cast(Any, config).BOUNDSCHECK else ""
+        return f"{super().get_filename_base(fullname, abiflags)}-{_SOURCES}{checked}"
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache, with a digest of the whole package in each file's name.
+
+    numba itself watches only the kernel's own file, and so misses a change to a callee, a constant or an option.
+    """
+
+    _impl_class = cast(Any, _Files)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A damaged file, or one that names a class which is gone, can raise anything.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk costs only the next run's time.
+            super().save_overload(sig, data)
+            for path in Path(self.cache_path).glob("*.nb[ic]"):
+                if _SOURCES not in path.name:
+                    path.unlink()

@@ -1,7 +1,6 @@
 """Eight doubles as one value, so that a kernel's use of the processor's vector unit is not left to chance.
 
-Each function is plain numpy when the JIT is off. numba's cache does not notice a change to this file:
-after editing it, delete the cache.
+Each function is plain numpy when the JIT is off.
 """
 
 from collections.abc import Callable

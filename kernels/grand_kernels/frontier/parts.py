@@ -4,20 +4,16 @@ numba optimises every function again within each of its callers, so the depth of
 No part allocates, which lets all of them go without reference counts.
 """
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import types
 
+from grand_kernels.common.jit import OPTIONS
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = OPTIONS | {"_nrt": False}
 
 
 def part(function: _Function) -> _Function:
@@ -34,12 +30,3 @@ def part(function: _Function) -> _Function:
 def pasted(function: _Function) -> _Function:
     """A part that mostly calls others, and is pasted into its caller so as to add no depth."""
     return cast(_Function, numba.njit(inline="always", **_OPTIONS)(function))
-
-
-def whole(function: _Function) -> _Function:
-    """The function that Python calls: like `jit.kernel`, but without reference counts."""
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if hasattr(compiled, "enable_caching"):
-        with contextlib.suppress(RuntimeError):  # No cache folder is writable.
-            compiled.enable_caching()
-    return cast(_Function, compiled)

@@ -4,11 +4,9 @@ It works in short moves (a server, a row, a step) and can return between any two
 Ctrl-C or give it larger arrays. `docs/frontier.md` has the mathematics.
 """
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from grand_kernels.common.jit import leaf
 from grand_kernels.frontier.cells import drop_cells, join_newest, open_cell, push_old_cells
 from grand_kernels.frontier.lanes import LANES
 from grand_kernels.frontier.layout import (
@@ -43,7 +41,7 @@ from grand_kernels.frontier.layout import (
 )
 from grand_kernels.frontier.length import coefficient, expand
 from grand_kernels.frontier.matrices import matrix_effort, prepare, prepare_cell
-from grand_kernels.frontier.parts import pasted, whole
+from grand_kernels.frontier.parts import pasted
 from grand_kernels.frontier.patience import area_now, survive_period
 from grand_kernels.frontier.staff import add_server, remove_server
 from grand_kernels.frontier.step import (
@@ -270,33 +268,24 @@ def _move(
     return _GO_ON
 
 
-def _compiled(sources: str) -> Callable[..., int]:
-    """numba's cache watches one file and the values in a closure, so the closure holds a digest of the rest."""
-
-    @whole
-    def advance(
-        work: Work,
-        terms: Terms,
-        mixes: Mixes,
-        laws: Laws,
-        curves: Curves,
-        out: Output,
-        runs: Any,
-        segments: Any,
-        budget: float,
-    ) -> int:
-        """Go on through `segments` until they end, an array is too small or `runs[0]` has spent `budget`."""
-        run = runs[0]
-        while sources and run["segment"] < len(segments):
-            status = _move(work, terms, mixes, laws, curves, out, run, segments[run["segment"]])
-            if status != _GO_ON:
-                return status
-            if run["effort"] > budget:
-                return PAUSED
-        return DONE
-
-    return advance
-
-
-_FILES = sorted(Path(__file__).parent.glob("*.py"))
-advance = _compiled(hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest() + str(LANES))
+@leaf
+def advance(
+    work: Work,
+    terms: Terms,
+    mixes: Mixes,
+    laws: Laws,
+    curves: Curves,
+    out: Output,
+    runs: Any,
+    segments: Any,
+    budget: float,
+) -> int:
+    """Go on through `segments` until they end, an array is too small or `runs[0]` has spent `budget`."""
+    run = runs[0]
+    while run["segment"] < len(segments):
+        status = _move(work, terms, mixes, laws, curves, out, run, segments[run["segment"]])
+        if status != _GO_ON:
+            return status
+        if run["effort"] > budget:
+            return PAUSED
+    return DONE
