@@ -8,17 +8,17 @@ from datetime import time
 from pathlib import Path
 
 import numpy as np
+from grand.files.shifts.achieved import read_shift_file
 
 import grand
 from benchmarks import cases
 from grand.files.clock import Clock
 from grand.files.shifts.patterns import HOUR, pattern_of, placed
-from grand.files.shifts.reading import read_shift_file
 from grand.planning.criteria import criteria_of
-from grand.planning.judge import planning_request
+from grand.planning.problem import planning_request
 from grand.planning.shifts.programme import minimise
 from grand.planning.shifts.shift import cover_of, most_of
-from grand.planning.staffing.formulas import Formula
+from grand.planning.staffing.formulas import ErlangStaffing
 
 BANK_COSTS = [252, 288, 180, 180, 180, 288, 288, 288]
 
@@ -76,7 +76,7 @@ def compare(queue, target, interval, periodic, offer, clock, time_limit):
     plan = grand.staff(queue, target, interval, periodic)
     needs = {
         "Erlang C": plan.erlang_c.servers,
-        "Erlang A": Formula(request, criteria_of([target]), full=True).servers(),
+        "Erlang A": ErlangStaffing(request, criteria_of([target]), full=True).servers(),
         "grand.staff": plan.servers,
     }
     for name, servers in needs.items():

@@ -14,13 +14,14 @@ from grand.cli.loading import Loaded
 from grand.cli.messages import say
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
-from grand.cli.plan_tables import plan_table, roster_table
 from grand.cli.results import each_day
 from grand.files.days import Day, join_days
+from grand.files.output.plan_table import plan_table, roster_table
+from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.progress import Progress
+from grand.planning.notes import ShortfallWarning
 from grand.planning.plans import Plan, Roster, Staffing, verdict_on
-from grand.planning.remarks import ShortfallWarning
 
 Planned = TypeVar("Planned", Plan, Roster)
 
@@ -91,12 +92,11 @@ def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, 
     }
 
 
-def _joined_notes(plans: Sequence[Plan | Roster], days: Sequence[Day]) -> tuple[str, ...]:
-    notes = ["Each day is planned on its own, and a target over the horizon holds for each."]
+def _joined_notes(plans: Sequence[Plan | Roster], days: Sequence[Day]) -> tuple[Note, ...]:
+    notes = [Note("Each day is planned on its own, and a target over the horizon holds for each.")]
     for note in dict.fromkeys(note for plan in plans for note in plan.notes):
         having = [day for plan, day in zip(plans, days, strict=True) if note in plan.notes]
         others = f" and {len(having) - 1:,} more" * (len(having) > 1)
-        notes.append(
-            f"On the day from {having[0].clock.label(0)}{others}: " * (len(having) < len(days)) + note
-        )
+        which = f"On the day from {having[0].clock.label(0)}{others}: " * (len(having) < len(days))
+        notes.append(note.reworded(which + note.template))
     return tuple(notes)

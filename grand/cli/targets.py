@@ -64,7 +64,7 @@ _FIELDS = {
 
 def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
     from grand.files.parsing.values import parse_duration, parse_share
-    from grand.planning.target import Target
+    from grand.planning.target import Target, checked_limit
 
     limits: dict[str, Any] = {}
     for name, field in _FIELDS.items():
@@ -74,11 +74,8 @@ def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
         if field in ("service_level", "p_late"):
             loaded.require_within(flag)
         is_wait = field == "mean_wait"
-        limits[field] = parse_duration(text, flag) / loaded.clock.unit if is_wait else parse_share(text, flag)
-        try:
-            Target(**{field: limits[field]})
-        except InputError as error:
-            raise InputError(str(error).replace(field, flag)) from None
+        value = parse_duration(text, flag) / loaded.clock.unit if is_wait else parse_share(text, flag)
+        limits[field] = checked_limit(field, value, flag)
     if not limits:
         raise InputError("There is no target. Give one, as in --service-level 80% --within 20s.")
     if options.per not in ("interval", "horizon"):

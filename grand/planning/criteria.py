@@ -57,16 +57,13 @@ class Criterion(NamedTuple):
 def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
     """The limits of all targets. Those that do not depend on `within` take the first that matters."""
     first = next((t.within for t in targets if limits_of(t).keys() & TIMED_MEASURES), targets[0].within)
-    return [
-        Criterion(
-            name,
-            1 - limit if name == "service_level" else limit,
-            t.within if name in TIMED_MEASURES else first,
-            t.per,
-        )
-        for t in targets
-        for name, limit in limits_of(t).items()
-    ]
+    criteria = []
+    for target in targets:
+        for name, limit in limits_of(target).items():
+            cap = 1 - limit if name == "service_level" else limit
+            within = target.within if name in TIMED_MEASURES else first
+            criteria.append(Criterion(name, cap, within, target.per))
+    return criteria
 
 
 def uses_of(

@@ -17,6 +17,7 @@ from grand.methods.solve import check_solve_options, run
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnstableError
+from grand.model.messages import option
 from grand.model.profile import Profile
 from grand.model.progress import no_progress
 from grand.model.queue import Queue
@@ -188,6 +189,6 @@ class Evaluator:
 def _even_starts(horizon: float, interval: float) -> Floats:
     if horizon / interval > MAX_ROWS:
         raise InputError(
-            f"interval is {interval:g}, which makes over {MAX_ROWS:,} intervals. Give a longer one."
+            f"{option('interval')} is {interval:g}, which makes over {MAX_ROWS:,} intervals. Give a longer one."
         )
     return np.arange(max(math.ceil(horizon / interval - 1e-9), 1), dtype=np.float64) * interval

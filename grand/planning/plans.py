@@ -5,13 +5,14 @@ from __future__ import annotations
 import datetime
 import importlib
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grand.model import display
 from grand.model.checks import Floats
+from grand.model.notes import Note
 from grand.model.result import Result
 from grand.planning.shifts.shift import Shift
 from grand.planning.target import Target
@@ -81,23 +82,37 @@ def verdict_on(plan: Staffing) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Plan(Staffing):
-    """What `staff` returns: a Staffing with one entry of `servers` for each interval.
+class Proposal(Staffing):
+    """What a Plan and a Roster share: the `targets`, the baseline `erlang_c`, and `notes` for the reader.
 
-    Attributes
-    ----------
-    targets : tuple of Target
-    shrinkage : float
-    erlang_c : Staffing or None
-        Each interval staffed by Erlang C, within the same floors and ceilings. None if it cannot be solved.
-    notes : tuple of str
-        What a reader should know about the plan. The solver's notes are in `result.notes`.
+    `erlang_c` is None if it cannot be solved. The solver's notes are in `result.notes`.
     """
 
     targets: tuple[Target, ...]
-    shrinkage: float
     erlang_c: Staffing | None
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+    def plot(
+        self,
+        *,
+        time_unit: str | None = None,
+        start: str | datetime.date | datetime.time | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """Draw the staff beside Erlang C's, any shifts, and what they achieve."""
+        # Found by name, because planning may not import the layers above it.
+        plots = importlib.import_module("grand.report.plots")
+        return plots.plot_result(self, time_unit=time_unit, start=start, title=title)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Proposal):
+    """What `staff` returns: a Staffing with one entry of `servers` for each interval.
+
+    `erlang_c` has each interval staffed by Erlang C, within the same floors and ceilings.
+    """
+
+    shrinkage: float
 
     @property
     def headcount(self) -> Floats:
@@ -116,16 +131,6 @@ class Plan(Staffing):
             frame.insert(place, name, getattr(self, name))
         return frame
 
-    def plot(
-        self,
-        *,
-        time_unit: str | None = None,
-        start: str | datetime.date | datetime.time | None = None,
-        title: str | None = None,
-    ) -> Figure:
-        """Draw the plan beside Erlang C's, with what each achieves."""
-        return _plot(self, time_unit=time_unit, start=start, title=title)
-
     def __repr__(self) -> str:
         lines = [
             f"Plan: server time {self.server_time:,.6g}, {verdict_on(self)}",
@@ -139,32 +144,25 @@ class Plan(Staffing):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Roster(Staffing):
+class Roster(Proposal):
     """What `schedule` returns: a Staffing whose `time` holds each interval's start and each edge of a shift.
 
     Attributes
     ----------
     shifts, counts
         `counts[i]` people work `shifts[i]`.
-    targets : tuple of Target
     lower_bound : float
         No schedule that meets the target costs less, under the assumption that `notes` states.
     timed_out : bool
         Whether the time limit ended the search.
     erlang_c : Staffing or None
         The cheapest shifts that cover Erlang C's need in each interval, as far as the shifts can.
-        None if it cannot be solved.
-    notes : tuple of str
-        What a reader should know about the schedule. The solver's notes are in `result.notes`.
     """
 
     shifts: tuple[Shift, ...]
     counts: Counts
-    targets: tuple[Target, ...]
     lower_bound: float
     timed_out: bool
-    erlang_c: Staffing | None
-    notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """One row a shift: `name`, `start`, `length`, `count` and the `cost` of all who work it."""
@@ -176,16 +174,6 @@ class Roster(Staffing):
         ]
         return pd.DataFrame(rows, columns=["name", "start", "length", "count", "cost"])
 
-    def plot(
-        self,
-        *,
-        time_unit: str | None = None,
-        start: str | datetime.date | datetime.time | None = None,
-        title: str | None = None,
-    ) -> Figure:
-        """Draw the shifts, the staff that they give and what they achieve."""
-        return _plot(self, time_unit=time_unit, start=start, title=title)
-
     def __repr__(self) -> str:
         lines = [f"Roster: cost {self.cost:,.6g}, lower bound {self.lower_bound:,.6g}, {verdict_on(self)}"]
         lines += [
@@ -196,11 +184,6 @@ class Roster(Staffing):
         if self.erlang_c:
             lines += [f"  Covering Erlang C: cost {self.erlang_c.cost:,.6g}, {verdict_on(self.erlang_c)}"]
         return display.as_text(lines, self.notes)
-
-
-def _plot(plan: Staffing, **options: Any) -> Figure:
-    # Found by name, because planning may not import the layers above it.
-    return importlib.import_module("grand.report.plots").plot_result(plan, **options)
 
 
 def worked_shifts(roster: Roster) -> list[tuple[Shift, int]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from grand.model import checks
 from grand.model.errors import InputError
+from grand.model.messages import option
 
 # `service_level` is the only floor. The others are caps.
 TARGET_MEASURES = ("service_level", "p_abandon", "p_blocked", "mean_wait", "p_delay", "p_late", "occupancy")
@@ -53,14 +54,14 @@ class Target:
     per: str = "interval"
 
     def __post_init__(self) -> None:
-        within = 0.0 if self.within is None else checks.non_negative(self.within, "within")
+        within = 0.0 if self.within is None else checks.non_negative(self.within, option("within"))
         object.__setattr__(self, "within", within)
         for name, value in limits_of(self).items():
-            object.__setattr__(self, name, _checked_limit(name, value))
+            object.__setattr__(self, name, checked_limit(name, value, option(name)))
         if not limits_of(self):
             raise InputError(f"The target has no limit. Give at least one of {', '.join(TARGET_MEASURES)}.")
         if not isinstance(self.per, str) or self.per not in ("interval", "horizon"):
-            raise InputError(f"per is {checks.shown(self.per)}. Give 'interval' or 'horizon'.")
+            raise InputError(f"{option('per')} is {checks.shown(self.per)}. Give 'interval' or 'horizon'.")
 
     def __repr__(self) -> str:
         given = [f"{name}={value:g}" for name, value in vars(self).items() if name != "per" and value]
@@ -78,24 +79,27 @@ def checked_targets(target: object) -> tuple[Target, ...]:
     return targets
 
 
-def _checked_limit(name: str, given: object) -> float:
-    value = checks.non_negative(given, name)
+def checked_limit(name: str, given: object, label: str) -> float:
+    """`label` is what a message calls the limit on the measure `name`."""
+    value = checks.non_negative(given, label)
     if name != "mean_wait" and value > 1:
-        raise InputError(f"{name} is {value:g}. Give a share from 0 to 1, such as 0.8 for 80%.")
+        raise InputError(f"{label} is {value:g}. Give a share from 0 to 1, such as 0.8 for 80%.")
     miss = 1 - value if name == "service_level" else value
     if miss == 0:
         why = "servers always have some work" if name == "occupancy" else "now and then all of them are busy"
         limit = "of 0" if name == "mean_wait" else f"of {value:.0%}"
         remedy = "under 100%, such as 99%" if name == "service_level" else "above 0"
         raise InputError(
-            f"No number of servers reaches a target for {name} {limit}: arrivals are random, so {why}. "
+            f"No number of servers reaches a target for {label} {limit}: arrivals are random, so {why}. "
             f"Give a target {remedy}."
         )
     if name != "mean_wait" and miss < SMALLEST_MISS * (1 - 1e-6):
         raise InputError(
-            f"{name} is {value!r}, which the solver cannot tell from {round(value)}. "
+            f"{label} is {value!r}, which the solver cannot tell from {round(value)}. "
             f"Leave a margin of at least {SMALLEST_MISS:g}."
         )
     if name != "mean_wait" and miss == 1:
-        raise InputError(f"{name} is {value:.0%}, which every plan meets. Give a stricter limit, or drop it.")
+        raise InputError(
+            f"{label} is {value:.0%}, which every plan meets. Give a stricter limit, or drop it."
+        )
     return value

@@ -7,14 +7,15 @@ import math
 from collections.abc import Iterator, Sequence
 
 from grand.files.clock import Clock
-from grand.files.output.result_table import MEASURES
-from grand.files.output.table import Column, Figure, time_column
-from grand.planning.plans import Plan, Roster, Staffing, verdict_on, worked_shifts
+from grand.files.output.plan_table import headcount_columns, shift_columns, shortfall_tables
+from grand.files.output.table import Figure
+from grand.model.notes import distinct_notes
+from grand.planning.plans import Plan, Roster, Staffing, verdict_on
 from grand.report import words
 from grand.report.axis import Axis
 from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
 from grand.report.shift_chart import shift_panel
-from grand.report.targets import levels_of, limit_text, target_sentences
+from grand.report.targets import levels_of, target_sentences
 
 
 def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
@@ -29,10 +30,7 @@ def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
         )
         rows = listings[-1]
         if len(rows.columns[0].values) == len(plan.servers):
-            more = [
-                Column("headcount", "Headcount", "number", plan.headcount.tolist()),
-                Column("rounded_headcount", "Rounded up", "count", plan.rounded_headcount.tolist()),
-            ]
+            more = headcount_columns(plan)
             listings[-1] = dataclasses.replace(rows, columns=[*rows.columns[:2], *more, *rows.columns[2:]])
     return dataclasses.replace(
         base, kind="Staffing plan", figures=figures[:6], findings=findings, listings=listings
@@ -78,7 +76,7 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
         ],
         findings=[*findings, *remarks, *words.findings(result, Axis(result, clock), None)],
         listings=[*_shortfalls(plan, clock), *base.listings],
-        notes=list(dict.fromkeys([*plan.notes, *result.notes])),
+        notes=list(distinct_notes(plan.notes, result.notes)),
     )
 
 
@@ -104,47 +102,15 @@ def _optimality(roster: Roster) -> Iterator[str]:
 
 
 def _shortfalls(plan: Staffing, clock: Clock | None) -> Iterator[Listing]:
-    if not (missed := plan.shortfalls[:MOST_TABLE_ROWS]):
-        return
-    starts = ["Overall" if miss.row is None else words.time_label(miss.start, clock) for miss in missed]
-    reached = [
-        limit_text(miss.measure, miss.value, clock) if math.isfinite(miss.value) else "none"
-        for miss in missed
-    ]
-    columns = [
-        Column("start", "From", "text", starts),
-        Column("measure", "Measure", "text", [MEASURES[miss.measure][0] for miss in missed]),
-        Column("value", "Reached", "text", reached),
-        Column("limit", "Target", "text", [limit_text(miss.measure, miss.limit, clock) for miss in missed]),
-        Column("reason", "Why", "text", [miss.reason for miss in missed]),
-    ]
-    more = f"These are the first {len(missed):,} of {len(plan.shortfalls):,}." * (
-        len(missed) < len(plan.shortfalls)
-    )
-    yield Listing("Where the target is missed", columns, more)
+    shown = dataclasses.replace(plan, shortfalls=plan.shortfalls[:MOST_TABLE_ROWS])
+    more = f"These are the first {MOST_TABLE_ROWS:,} of {len(plan.shortfalls):,}."
+    for table in shortfall_tables(shown, clock or Clock(1.0)):
+        columns = [column for column in table.columns if column.brief]
+        yield Listing("Where the target is missed", columns, more * (len(plan.shortfalls) > MOST_TABLE_ROWS))
 
 
 def _shifts(roster: Roster, clock: Clock, priced: bool) -> Listing:
-    used = worked_shifts(roster)
-    columns = [
-        Column("name", "Shift", "text", [shift.name for shift, _ in used]),
-        Column("count", "People", "count", [count for _, count in used]),
-        time_column(clock, (shift.start for shift, _ in used), "start", "Start"),
-        time_column(clock, (shift.start + shift.length for shift, _ in used), "end", "End"),
-    ]
-    if any(shift.breaks for shift, _ in used):
-        breaks = [
-            ", ".join(
-                f"{words.length_text(pause, clock)} at {clock.label(s.start + at)}" for at, pause in s.breaks
-            )
-            for s, _ in used
-        ]
-        columns.append(Column("breaks", "Breaks", "text", breaks))
-    if priced:
-        columns.append(Column("cost", "Cost", "number", [count * shift.cost for shift, count in used]))
-    unused = len(roster.shifts) - len(used)
-    return Listing(
-        "Shifts",
-        columns,
-        f"Nobody works {unused:,} of the {len(roster.shifts):,} shifts on offer." * bool(unused),
-    )
+    columns = [c for c in shift_columns(roster, clock) if c.brief and (priced or c.key != "cost")]
+    unused = int((roster.counts == 0).sum())
+    remark = f"Nobody works {unused:,} of the {len(roster.shifts):,} shifts on offer."
+    return Listing("Shifts", columns, remark * bool(unused))

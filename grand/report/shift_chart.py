@@ -20,6 +20,7 @@ _MOST_LANES = 30
 _LETTERS_AN_INCH = 4.3
 # The share of the chart's width that a bar needs to hold its number.
 _ROOM_FOR_A_NUMBER = 0.03
+_NUMBER_STYLE = {"color": "white", "size": 8, "weight": "bold", "ha": "center", "va": "center_baseline"}
 
 Lane = list[tuple[Shift, int]]
 
@@ -59,14 +60,7 @@ def _draw(lanes: list[Lane], axis: Axis, periodic: bool, axes: Axes) -> None:
             axes.broken_barh(bars, (row - 0.38, 0.76), color=BLUE, linewidth=0)
             left, width = max(bars, key=lambda bar: bar[1], default=(0.0, 0.0))
             if width >= _ROOM_FOR_A_NUMBER * axis.edges[-1]:
-                style = {
-                    "color": "white",
-                    "size": 8,
-                    "weight": "bold",
-                    "ha": "center",
-                    "va": "center_baseline",
-                }
-                axes.text(left + width / 2, row, f"{count:,}", style)
+                axes.text(left + width / 2, row, f"{count:,}", _NUMBER_STYLE)
     longest = int(_LETTERS_AN_INCH * axes.figure.bbox.width / axes.figure.dpi)
     names = [_shortened(printable(lane[0][0].name), longest) for lane in lanes]
     axes.set_yticks(range(len(lanes)), names, color=INK, **literal())

@@ -5,8 +5,8 @@ import pytest
 
 import grand
 from benchmarks import cases
-from grand.planning.judge import Judge, planning_request
-from grand.planning.staffing.effects import Prober
+from grand.planning.problem import StaffingProblem, planning_request
+from grand.planning.staffing.effects import FiniteDifferences
 from tests.planning import exhaustive
 
 TARGET = grand.Target(service_level=0.8, within=0.5)
@@ -63,9 +63,14 @@ def test_effects_measured_together_are_those_of_separate_solves(periodic):
     queue = grand.Queue(horizon=600, arrival_rate=np.linspace(0.3, 0.6, 20), service=8, patience=10)
     targets = [grand.Target(service_level=0.8, within=2), grand.Target(mean_wait=1, per="horizon")]
     request = planning_request(queue, 30, {"periodic": periodic})
-    judge, servers = Judge(request, targets, request.edges, "auto"), np.tile([5, 6], 10)
-    changes = Prober(judge, 1e-6).effects(servers, -1, servers > 0).changes.toarray().reshape(2, 21, 20)
-    assert judge.solves < 15
+    problem, servers = StaffingProblem(request, targets, request.edges, "auto"), np.tile([5, 6], 10)
+    changes = (
+        FiniteDifferences(problem, 1e-6)
+        .effects(servers, -1, servers > 0)
+        .changes.toarray()
+        .reshape(2, 21, 20)
+    )
+    assert problem.solves < 15
     base = grand.solve(queue.replace(servers=servers), periodic=periodic, within=2)
     for slot in (0, 7, 19):
         alone = grand.solve(queue.replace(servers=servers - np.eye(20)[slot]), periodic=periodic, within=2)

@@ -64,7 +64,7 @@ def test_plans_and_rosters_give_their_own_figures(pages, plan, roster, compariso
     assert f"08:00 {plan.servers[0]} {plan.servers[0] / 0.8:.2f} {plan.rounded_headcount[0]} " in text
     text = text_of(pages["roster"])
     assert "best effort" in text and "It is met" not in text and roster.shortfalls[0].reason in text
-    assert f"=1+1 {roster.counts[0]} 08:00 09:00 10min at 08:20 {10 * roster.counts[0]:.2f}" in text
+    assert f"=1+1 08:00 09:00 08:20-08:30 {roster.counts[0]} {10 * roster.counts[0]:.2f}" in text
     assert f"sipp ({comparison.errors['sipp']['service_level']:.1%})" in text_of(pages["comparison"])
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from grand.model.checks import Floats
 from grand.planning.criteria import NEVER
-from grand.planning.judge import Mask
 from grand.planning.plans import Counts
-from grand.planning.staffing.effects import Prober
-from grand.planning.staffing.feasible import Region
+from grand.planning.problem import Mask
+from grand.planning.staffing.effects import FiniteDifferences
+from grand.planning.staffing.feasible import FeasibleRegion
 
 _PRECISION = 1e-3
 # A cut must be missed by this much to rule a schedule out, or HiGHS's own tolerance would let it back in.
@@ -28,11 +28,11 @@ class Cuts:
     one of some slots needs more than a given number. It loses none if more servers never do harm.
     """
 
-    def __init__(self, region: Region, safe: Counts) -> None:
+    def __init__(self, region: FeasibleRegion, safe: Counts) -> None:
         from scipy.sparse import csr_array
 
-        self._region, self._judge, self._safe = region, region.judge, safe
-        self._prober = Prober(region.judge, _PRECISION)
+        self._region, self._problem, self._safe = region, region.problem, safe
+        self._differences = FiniteDifferences(region.problem, _PRECISION)
         self.slopes: Any = csr_array((0, len(safe)))
         self.caps: Floats = np.zeros(0)
         self.choices: list[tuple[Counts, Counts]] = []  # Slots, and the servers of which one must be reached.
@@ -40,16 +40,16 @@ class Cuts:
         self._lines = np.zeros(0, dtype=np.intp)  # The limit that each tangent stands for.
         self._seen: list[tuple[Counts, Mask]] = []
         self.witness(safe)
-        self._add_tangents(safe, np.isfinite(self._judge.limits))
+        self._add_tangents(safe, np.isfinite(self._problem.limits))
 
     def witness(self, servers: Counts) -> bool:
         """Whether some staff meets the target. Tangents that deny what it achieves are loosened."""
-        met = ~self._judge.broken(servers).ravel()
+        met = ~self._problem.broken(servers).ravel()
         self._seen.append((servers, met))
         needed = np.where(met[self._lines], self.slopes @ servers, -np.inf)
         if (needed > self.caps).any():
             self.caps, self.loosenings = np.maximum(self.caps, needed), self.loosenings + 1
-        return self._judge.meets(servers)
+        return self._problem.meets(servers)
 
     def excess(self, servers: Counts) -> float:
         """By how much the staff misses the worst tangent."""
@@ -57,11 +57,11 @@ class Cuts:
 
     def rule_out(self, servers: Counts) -> None:
         """Add cuts that some staff misses, for each limit that it misses."""
-        judge, broken = self._judge, self._judge.broken(servers)
+        problem, broken = self._problem, self._problem.broken(servers)
         point = self._touching_point(servers)
         self.witness(point)
         self._add_tangents(point, broken)
-        if judge.try_read(servers) is None:
+        if problem.try_evaluate(servers) is None:
             broken = broken & (self.excess(servers) <= _CLEARLY)
         caught = self._lines[self.slopes @ servers > self.caps + _CLEARLY]
         escaped = np.setdiff1d(np.flatnonzero(broken), caught)
@@ -72,42 +72,43 @@ class Cuts:
 
     def _touching_point(self, servers: Counts) -> Counts:
         """Staff raised towards `safe` where it is so short that returns do not yet diminish."""
-        judge = self._judge
-        caps = np.array([[c.cap] for c in judge.criteria])
-        waits = np.array([[c.measure == "mean_wait"] for c in judge.criteria])
+        problem = self._problem
+        caps = np.array([[c.cap] for c in problem.criteria])
+        waits = np.array([[c.measure == "mean_wait"] for c in problem.criteria])
         margins = np.where(waits, 3.0, np.minimum(0.3, (1 - caps) / 2) / caps)
         reach = 0
         while (gap := np.maximum(self._safe - servers, 0)).any():
-            reading = judge.try_read(servers)
+            achieved = problem.try_evaluate(servers)
             far = (
-                np.ones_like(judge.limits, bool) if reading is None else reading.use > judge.limits + margins
+                np.ones_like(problem.limits, bool)
+                if achieved is None
+                else achieved.use > problem.limits + margins
             )
             if not far.any():
                 break
-            servers = servers + (gap + 1) // 2 * judge.near(_rows_in(far), reach // 2)
+            servers = servers + (gap + 1) // 2 * problem.near(_rows_in(far), reach // 2)
             reach += 1 + reach // 3
-        return servers if judge.try_read(servers) else self._safe
+        return servers if problem.try_evaluate(servers) else self._safe
 
     def _add_tangents(self, servers: Counts, limits: Mask) -> None:
         from scipy.sparse import vstack
 
-        judge, prober = self._judge, self._prober
-        use, spacing = judge.read(servers).use, 0
-        while spacing < prober.spacing:  # It grows if the queue remembers for longer than was thought.
-            spacing = prober.spacing
-            wanted = judge.near(_rows_in(limits), spacing)
-            effects = prober.effects(servers, 1, wanted)
+        problem, differences = self._problem, self._differences
+        use, spacing = problem.evaluate(servers).use, 0
+        while spacing < differences.spacing:  # It grows if the queue remembers for longer than was thought.
+            spacing = differences.spacing
+            wanted = problem.near(_rows_in(limits), spacing)
+            effects = differences.effects(servers, 1, wanted)
         lines = np.flatnonzero(limits & (use < NEVER))
         if not len(lines):
             return
         slopes = effects.changes.tocsr()[lines]
         largest = abs(slopes).max(axis=1).toarray().ravel()
         scale, entries = np.maximum(largest, 1.0), np.diff(slopes.indptr)
-        slopes.data *= (np.abs(slopes.data) > _PRECISION * np.repeat(largest, entries)) / np.repeat(
-            scale, entries
-        )
+        slopes.data *= np.abs(slopes.data) > _PRECISION * np.repeat(largest, entries)
+        slopes.data *= 1 / np.repeat(scale, entries)
         slopes.eliminate_zeros()
-        caps = (judge.limits - use).ravel()[lines] / scale + slopes @ servers
+        caps = (problem.limits - use).ravel()[lines] / scale + slopes @ servers
         for seen, met in self._seen:
             caps = np.maximum(caps, np.where(met[lines], slopes @ seen, -np.inf))
         self.slopes = vstack([self.slopes, slopes], format="csr")
@@ -115,12 +116,12 @@ class Cuts:
 
     def _add_choice(self, servers: Counts, line: int | None) -> None:
         """Find a few slots that make a limit fail even with plenty of staff everywhere else."""
-        judge, top = self._judge, self._region.top
+        problem, top = self._problem, self._region.top
         blamed, reach = np.ones(len(servers), dtype=bool), 0
-        row = judge.rows if line is None else line % (judge.rows + 1)
-        while row < judge.rows and not (near := judge.near(np.arange(judge.rows) == row, reach)).all():
-            reading = judge.try_read(np.where(near, servers, np.maximum(servers, top)))
-            if reading is not None and (reading.use > judge.limits).ravel()[line]:
+        row = problem.rows if line is None else line % (problem.rows + 1)
+        while row < problem.rows and not (near := problem.near(np.arange(problem.rows) == row, reach)).all():
+            achieved = problem.try_evaluate(np.where(near, servers, np.maximum(servers, top)))
+            if achieved is not None and (achieved.use > problem.limits).ravel()[line]:
                 blamed = near
                 break
             reach = 2 * reach or 1

@@ -52,15 +52,9 @@ def minimise(
     model.integrality_ = [highspy.HighsVarType.kInteger] * len(costs)
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.silent()
-    options = {
-        "mip_rel_gap": GAP,
-        "mip_abs_gap": 0.0,
-        "time_limit": max(seconds, 0.01),
-        "mip_max_nodes": nodes,
-    }
-    for name, value in options.items():
-        if value is not None:
-            highs.setOptionValue(name, value)
+    options = {"mip_rel_gap": GAP, "mip_abs_gap": 0.0, "time_limit": max(seconds, 0.01)}
+    for name, value in (options | ({"mip_max_nodes": nodes} if nodes else {})).items():
+        highs.setOptionValue(name, value)
     highs.passModel(model)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start * 1.0)

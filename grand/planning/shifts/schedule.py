@@ -11,17 +11,22 @@ import numpy as np
 
 from grand.model import checks
 from grand.model.errors import InputError, TooLargeError
+from grand.model.messages import duration, option
+from grand.model.notes import Note
 from grand.model.queue import Queue
-from grand.planning.judge import Judge, planning_request
-from grand.planning.plans import Counts, Roster, Staffing
-from grand.planning.remarks import remarks_on, warn_if_short
+from grand.planning.notes import finish, notes_on
+from grand.planning.plans import Roster, Staffing
+from grand.planning.problem import StaffingProblem, planning_request
 from grand.planning.shifts.search import ShiftSearch
 from grand.planning.shifts.shift import Shift, checked_shifts, cover_of, most_of
-from grand.planning.staffing.feasible import Region
-from grand.planning.staffing.formulas import Formula
+from grand.planning.staffing.feasible import FeasibleRegion
+from grand.planning.staffing.formulas import ErlangStaffing
 from grand.planning.target import Target, checked_targets
 
 MAX_SHIFTS = 5_000
+_TIMED_OUT = (
+    "The time limit ended the search. This is the best schedule found, and more time may find a cheaper."
+)
 
 
 def schedule(
@@ -69,32 +74,29 @@ def schedule(
         raise TooLargeError(
             f"There are {len(offered):,} shifts, past the limit of {MAX_SHIFTS:,}. Give fewer."
         )
-    seconds = math.inf if time_limit is None else checks.positive(time_limit, "time_limit")
+    seconds = math.inf if time_limit is None else checks.positive(time_limit, option("time_limit"))
     request = planning_request(queue, interval, {**options, "periodic": periodic})
     slots, cover = cover_of(offered, request.edges, request.periodic)
     if not cover.any():
         raise InputError(
-            f"No shift falls in the horizon, which runs from 0 to {request.horizon:g}. "
+            f"No shift falls in the horizon, which runs from 0 to {duration(request.horizon)}. "
             "Give their starts and lengths in the queue's own time."
         )
     costs, most = np.array([shift.cost for shift in offered]), most_of(offered)
     ceiling = (cover * np.where(cover > 0, most, 0)).sum(axis=1)
-    judge = Judge(request, targets, slots, options.get("method", "auto"))
-    region = Region(judge, np.zeros(len(ceiling), dtype=np.int64), ceiling)
+    problem = StaffingProblem(request, targets, slots, options.get("method", "auto"))
+    region = FeasibleRegion(problem, np.zeros(len(ceiling), dtype=np.int64), ceiling)
     search = ShiftSearch(region, cover, costs, most, seconds)
-    need = np.minimum(Formula(request, judge.criteria).servers()[judge.row_of], ceiling).astype(np.int64)
+    need = np.minimum(ErlangStaffing(request, problem.criteria).servers()[problem.row_of], ceiling).astype(
+        np.int64
+    )
     usual = search.covering(need)
     search.run(usual)
-
-    def staffing(counts: Counts, reasons: dict[int | None, str]) -> Staffing:
-        return dataclasses.replace(
-            judge.staffing(search.servers(counts), reasons), cost=float(costs @ counts)
-        )
-
     reasons = region.reasons(
         lambda most: f"Its shifts allow at most {most:,} on duty.", "No shift covers {}."
     )
-    ours = staffing(search.best, reasons)
+    ours = dataclasses.replace(problem.staffing(search.servers(search.best), reasons), cost=search.cost)
+    rival = problem.erlang_c(search.servers(usual))
     roster = Roster(
         **vars(ours),
         shifts=offered,
@@ -102,18 +104,17 @@ def schedule(
         targets=targets,
         lower_bound=search.bound,
         timed_out=search.timed_out,
-        erlang_c=judge.try_read(search.servers(usual)) and staffing(usual, {}),
-        notes=(*_search_notes(search, ours), *remarks_on(ours, judge)),
+        erlang_c=rival and dataclasses.replace(rival, cost=float(costs @ usual)),
+        notes=(*_search_notes(search, ours), *notes_on(ours, problem)),
     )
-    request.progress(1.0)
-    warn_if_short(roster)
+    finish(roster, problem)
     return roster
 
 
-def _search_notes(search: ShiftSearch, found: Staffing) -> Iterator[str]:
+def _search_notes(search: ShiftSearch, found: Staffing) -> Iterator[Note]:
     if search.timed_out:
-        yield "The time limit ended the search. This is the best schedule found, and more time may find a cheaper."
-    yield (
+        yield Note(_TIMED_OUT)
+    yield Note(
         "The lower bound assumes that one more server never does harm, and helps no more than the one before. "
         "That can fail where service is very poor, or where much of the work is overtime."
         + " It is for the same best effort where the target is out of reach."

@@ -12,7 +12,7 @@ from grand.model.checks import Floats
 from grand.planning.plans import Counts
 from grand.planning.shifts.cuts import Cuts
 from grand.planning.shifts.programme import GAP, Solution, minimise
-from grand.planning.staffing.feasible import Region
+from grand.planning.staffing.feasible import FeasibleRegion
 
 # Neighbours of the best schedule that are put to the solver although the cuts rule them out.
 _NEIGHBOURS = 40
@@ -25,7 +25,9 @@ _LAST_SECONDS = 2.0
 class ShiftSearch:
     """`best` always meets the target, or the best effort that stands in for it."""
 
-    def __init__(self, region: Region, cover: Floats, costs: Floats, most: Floats, seconds: float) -> None:
+    def __init__(
+        self, region: FeasibleRegion, cover: Floats, costs: Floats, most: Floats, seconds: float
+    ) -> None:
         self._region, self._cover, self._costs = region, cover.astype(np.int64), costs
         self._deadline, self._allowance = time.monotonic() + seconds, seconds * _PROGRAMME_SHARE
         self._safe = region.first_plan()
@@ -34,6 +36,10 @@ class ShiftSearch:
         mended = self._mended(first)
         self.best: Counts = first if mended is None else mended
         self.bound, self.timed_out = 0.0, False
+
+    @property
+    def cost(self) -> float:
+        return float(self._costs @ self.best)
 
     def servers(self, counts: Counts) -> Counts:
         return self._cover @ counts
@@ -67,22 +73,21 @@ class ShiftSearch:
             self.timed_out = True
         if cuts.loosenings not in bounds:
             bounds[cuts.loosenings] = self._programme(cuts, min(self._allowance, _LAST_SECONDS)).bound
-        cost = float(self._costs @ self.best)
         bound = max(bounds[cuts.loosenings], 0.0)
-        self.bound = cost if bound >= cost * (1 - 2 * GAP) else bound
+        self.bound = self.cost if bound >= self.cost * (1 - 2 * GAP) else bound
 
     def _seconds_left(self) -> float:
         return self._deadline - time.monotonic()
 
     def _is_cheaper(self, counts: Counts) -> bool:
-        return bool(self._costs @ counts < self._costs @ self.best * (1 - GAP))
+        return bool(self._costs @ counts < self.cost * (1 - GAP))
 
     def _will_do(self, counts: Counts, cuts: Cuts) -> bool:
         servers = self.servers(counts)
         return bool((servers >= self._region.floor).all()) and cuts.witness(servers)
 
     def _offer(self, counts: Counts, cuts: Cuts) -> bool:
-        if self._costs @ counts > self._costs @ self.best or not self._will_do(counts, cuts):
+        if self._costs @ counts > self.cost or not self._will_do(counts, cuts):
             return False
         self.best = counts
         return True
@@ -98,7 +103,7 @@ class ShiftSearch:
 
     def _mended(self, counts: Counts) -> Counts | None:
         """Add shifts until the target is met. None if the ceilings leave no way up from here."""
-        while not self._region.judge.meets(servers := self.servers(counts)):
+        while not self._region.problem.meets(servers := self.servers(counts)):
             need = self._region.raised(servers)
             if (need <= servers).all():
                 return None

@@ -11,8 +11,8 @@ import numpy as np
 from grand.model.checks import Floats
 from grand.planning.plans import Counts
 from grand.planning.shifts.programme import minimise
-from grand.planning.staffing.effects import Effects, Prober
-from grand.planning.staffing.feasible import Region
+from grand.planning.staffing.effects import Effects, FiniteDifferences
+from grand.planning.staffing.feasible import FeasibleRegion
 
 _PRECISION = 2e-3
 # Trades that are put to the solver, from one set of effects, before giving up on them.
@@ -29,9 +29,9 @@ _FURTHEST = 4
 class Descent:
     """Every step is first predicted from the effect of single servers, then checked by the solver."""
 
-    def __init__(self, region: Region) -> None:
-        self._region, self._judge = region, region.judge
-        self._prober = Prober(region.judge, _PRECISION)
+    def __init__(self, region: FeasibleRegion) -> None:
+        self._region, self._problem = region, region.problem
+        self._differences = FiniteDifferences(region.problem, _PRECISION)
         self._windows_drawn = 0
 
     def lowest(self, servers: Counts) -> Counts:
@@ -44,38 +44,38 @@ class Descent:
 
     def _allows(self, servers: Counts) -> bool:
         within_bounds = ((self._region.floor <= servers) & (servers <= self._region.top)).all()
-        return bool(within_bounds) and self._judge.meets(servers)
+        return bool(within_bounds) and self._problem.meets(servers)
 
     def _saves(self, move: Counts) -> bool:
-        return bool(move @ self._judge.lengths < -1e-6 * self._judge.lengths.min())
+        return bool(move @ self._problem.lengths < -1e-6 * self._problem.lengths.min())
 
     def _savings(self, servers: Counts) -> Iterator[Counts]:
         """Changes that save time and meet the target."""
-        region, judge, prober = self._region, self._judge, self._prober
-        reading = judge.read(servers)
-        slack = judge.limits - reading.use
-        fewer = prober.effects(servers, -1, servers > region.floor)
+        region, problem, differences = self._region, self._problem, self._differences
+        achieved = problem.evaluate(servers)
+        slack = problem.limits - achieved.use
+        fewer = differences.effects(servers, -1, servers > region.floor)
         if not fewer.known.any():
             return
         yield from self._trades(
-            servers, slack.ravel(), fewer, prober.effects(servers, 1, servers < region.top)
+            servers, slack.ravel(), fewer, differences.effects(servers, 1, servers < region.top)
         )
         # A removal is ruled out only by a miss far beyond what changes elsewhere could have caused.
-        doubt = np.full(slack.shape, 10 * prober.precision)
-        doubt[:, -1] *= reading.bottoms.max(axis=1) / np.maximum(reading.bottoms.sum(axis=1), 1e-300)
+        doubt = np.full(slack.shape, 10 * differences.precision)
+        doubt[:, -1] *= achieved.bottoms.max(axis=1) / np.maximum(achieved.bottoms.sum(axis=1), 1e-300)
         changes, move = fewer.changes.tocoo(), np.zeros_like(servers)
         ruled_out = changes.col[changes.data > (slack + doubt).ravel()[changes.row]]
         for slot in np.setdiff1d(np.flatnonzero(fewer.known), ruled_out):
             move[slot] = -1
-            move[slot] *= judge.meets(servers + move)
+            move[slot] *= problem.meets(servers + move)
         if move.any():
             yield move
         if len(servers) <= _FEW_SLOTS:
-            yield from (move for move in self._neighbours(servers) if judge.meets(servers + move))
+            yield from (move for move in self._neighbours(servers) if problem.meets(servers + move))
 
     def _neighbours(self, servers: Counts) -> Counts:
         """Moves that only just save time. Where each server counts for much, effects are far from adding up."""
-        region, lengths = self._region, self._judge.lengths
+        region, lengths = self._region, self._problem.lengths
         moves = np.array(list(itertools.product(range(-_FURTHEST, _FURTHEST + 1), repeat=len(servers))))
         saved = -moves @ lengths / lengths.max()
         inside = ((region.floor <= servers + moves) & (servers + moves <= region.top)).all(axis=1)
@@ -86,19 +86,19 @@ class Descent:
         """Choices of one fewer, the same or one more in each slot, made as if effects simply added up."""
         from scipy.sparse import hstack
 
-        judge, size = self._judge, len(servers)
+        problem, size = self._problem, len(servers)
         changes = hstack([fewer.changes, more.changes], format="csc")
-        on_horizon = changes.indices % (judge.rows + 1) == judge.rows
+        on_horizon = changes.indices % (problem.rows + 1) == problem.rows
         changes.data = changes.data.clip(-1e3, 1e3) * (on_horizon | (np.abs(changes.data) > _PRECISION))
         changes.eliminate_zeros()
         slack, allowed = slack.copy(), np.append(fewer.known, more.known)
         for _ in range(_TRADES):
             chosen = self._choice(changes, slack, allowed)
             trial = servers + chosen[size:] - chosen[:size]
-            if not self._saves(trial - servers) or judge.try_read(trial) is None:
+            if not self._saves(trial - servers) or problem.try_evaluate(trial) is None:
                 return
-            broken, mended = judge.broken(trial), self._region.raised(trial)
-            if self._saves(mended - servers) and judge.meets(mended):
+            broken, mended = problem.broken(trial), self._region.raised(trial)
+            if self._saves(mended - servers) and problem.meets(mended):
                 yield mended - servers
             # Ask for more where the prediction was too kind, but let doing nothing stay possible.
             predicted = changes @ chosen
@@ -112,12 +112,12 @@ class Descent:
         """A 1 for each column of `changes` to take. Limits by row make a long programme slow, so it is cut up."""
         from scipy.sparse import eye_array, hstack, vstack
 
-        judge, size = self._judge, len(allowed) // 2
-        windows = -(-size // _WINDOW) if np.isfinite(judge.limits[:, :-1]).any() else 1
+        problem, size = self._problem, len(allowed) // 2
+        windows = -(-size // _WINDOW) if np.isfinite(problem.limits[:, :-1]).any() else 1
         # The cuts between them move each time, so that no trade stays hidden by one.
         self._windows_drawn += 1
         order = np.roll(np.arange(size), self._windows_drawn * (_WINDOW // 3 + 1))
-        chosen, costs = np.zeros(2 * size, dtype=np.int64), np.append(-judge.lengths, judge.lengths)
+        chosen, costs = np.zeros(2 * size, dtype=np.int64), np.append(-problem.lengths, problem.lengths)
         for slots in np.array_split(order, windows):
             columns = np.append(slots, slots + size)
             part = changes[:, columns]

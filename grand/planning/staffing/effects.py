@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.model.timeline import step_at
-from grand.planning.judge import Judge, Mask, Reading, noise_of
 from grand.planning.plans import Counts
+from grand.planning.problem import Mask, Performance, StaffingProblem
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -20,38 +20,38 @@ Indices = NDArray[np.intp]
 
 
 class Effects(NamedTuple):
-    """`changes` has a line for each entry of `Reading.use`, flattened, and a column for each slot."""
+    """`changes` has a line for each entry of `Performance.use`, flattened, and a column for each slot."""
 
     changes: csc_array
     known: Mask  # False for a slot that was not tried, or whose change cannot be solved.
 
 
-class Prober:
+class FiniteDifferences:
     """Changes slots `spacing` rows apart together, and believes the outcome only if they did not interact.
 
     The proof of that is a row between each two in which nothing moved by more than `precision`: neither the
     use of a limit nor the customers present. Without one, the spacing grows.
     """
 
-    def __init__(self, judge: Judge, precision: float) -> None:
-        self._judge, self.precision, self.spacing = judge, precision, 4
+    def __init__(self, problem: StaffingProblem, precision: float) -> None:
+        self._problem, self.precision, self.spacing = problem, precision, 4
 
     def effects(self, servers: Counts, step: int, wanted: Mask) -> Effects:
         """The effect of `step` more servers in each of the `wanted` slots alone."""
         from scipy.sparse import csc_array
 
-        base, waiting = self._judge.read(servers), wanted.copy()
-        self.precision = max(self.precision, noise_of(base))
+        base, waiting = self._problem.evaluate(servers), wanted.copy()
+        self.precision = float(np.fmax(self.precision, base.result.error))
         known = np.zeros(len(servers), dtype=bool)
         entries = [np.zeros((3, 0))]
         while waiting.any():
             slots = self._apart(waiting)
             changed = servers.copy()
             changed[slots] += step
-            reading = self._judge.try_read(changed)
-            owners = None if reading is None else self._owners(base, reading, slots)
-            if reading is not None and owners is not None:
-                entries.append(self._entries(base, reading, slots, owners))
+            achieved = self._problem.try_evaluate(changed)
+            owners = None if achieved is None else self._owners(base, achieved, slots)
+            if achieved is not None and owners is not None:
+                entries.append(self._entries(base, achieved, slots, owners))
                 known[slots] = True
             elif len(slots) > 1:
                 self.spacing = math.ceil(1.5 * self.spacing)
@@ -63,52 +63,50 @@ class Prober:
 
     def _apart(self, waiting: Mask) -> Indices:
         """From each block of rows the first waiting slot, if it is far enough from the one before."""
-        judge = self._judge
+        problem = self._problem
         slots = np.flatnonzero(waiting)
-        rows, chosen = judge.row_of[slots], [0]
-        last = rows[0] + judge.rows - self.spacing if judge.request.periodic else judge.rows
-        while (k := int(np.searchsorted(rows, rows[chosen[-1]] + self.spacing))) < len(rows) and rows[
-            k
-        ] <= last:
+        rows, chosen = problem.row_of[slots], [0]
+        last = rows[0] + problem.rows - self.spacing if problem.request.periodic else problem.rows
+        following = np.searchsorted(rows, rows + self.spacing)
+        while (k := following[chosen[-1]]) < len(rows) and rows[k] <= last:
             chosen.append(k)
         return slots[chosen]
 
-    def _owners(self, base: Reading, reading: Reading, slots: Indices) -> Indices | None:
+    def _owners(self, base: Performance, achieved: Performance, slots: Indices) -> Indices | None:
         """For each row, which of the changed slots moved it. None if that cannot be told."""
-        judge = self._judge
+        problem = self._problem
         if len(slots) == 1:
-            return np.zeros(judge.rows, dtype=np.intp)
-        before, after = self._present(base), self._present(reading)
+            return np.zeros(problem.rows, dtype=np.intp)
+        before, after = self._present(base), self._present(achieved)
         moved = np.vstack(
             [
                 np.abs(after - before) / (1 + before),
-                np.abs(reading.use - base.use)[:, :-1],
-                np.abs(reading.tops - base.tops) / np.maximum(base.bottoms, 1e-300),
+                np.abs(achieved.use - base.use)[:, :-1],
+                np.abs(achieved.tops - base.tops) / np.maximum(base.bottoms, 1e-300),
             ]
         ).max(axis=0)
-        moved[~judge.open] = np.inf  # Customers from before a closed row may be served after it.
-        rows, cuts = judge.row_of[slots], []
-        ends = np.append(rows[1:], rows[0] + judge.rows) if judge.request.periodic else rows[1:]
+        moved[~problem.open] = np.inf  # Customers from before a closed row may be served after it.
+        rows, cuts = problem.row_of[slots], []
+        ends = np.append(rows[1:], rows[0] + problem.rows) if problem.request.periodic else rows[1:]
         for begin, end in zip(rows + 1, ends, strict=False):
             between = moved.take(np.arange(begin, end), mode="wrap")
             if between.min() > self.precision:
                 return None
             cuts.append(begin + between.argmin())
-        order = np.arange(judge.rows)
-        if judge.request.periodic:
-            order += judge.rows * (order < rows[0])
+        order = np.arange(problem.rows)
+        if problem.request.periodic:
+            order += problem.rows * (order < rows[0])
         return np.searchsorted(cuts, order, side="right") % len(slots)
 
-    def _present(self, reading: Reading) -> Floats:
-        result, request = reading.result, self._judge.request
-        return (result.mean_queue + result.mean_busy)[
-            step_at(result.time, request.edges[:-1], request.horizon)
-        ]
+    def _present(self, achieved: Performance) -> Floats:
+        result, request = achieved.result, self._problem.request
+        rows = step_at(result.time, request.edges[:-1], request.horizon)
+        return (result.mean_queue + result.mean_busy)[rows]
 
-    def _entries(self, base: Reading, reading: Reading, slots: Indices, owners: Indices) -> Floats:
+    def _entries(self, base: Performance, achieved: Performance, slots: Indices, owners: Indices) -> Floats:
         """The values, lines and columns of the changes in the limits that apply."""
-        changes = reading.use - base.use
-        width, limited = changes.shape[1], np.isfinite(self._judge.limits)
+        changes = achieved.use - base.use
+        width, limited = changes.shape[1], np.isfinite(self._problem.limits)
         lines, rows = np.nonzero((limited & (np.abs(changes) > self.precision / 100))[:, :-1])
         entries = [np.array([changes[lines, rows], lines * width + rows, slots[owners[rows]]])]
         for line in np.flatnonzero(limited[:, -1]):
@@ -116,7 +114,7 @@ class Prober:
             if len(slots) > 1:
                 tops, bottoms = (
                     old[line].sum() + np.bincount(owners, new[line] - old[line], len(slots))
-                    for old, new in ((base.tops, reading.tops), (base.bottoms, reading.bottoms))
+                    for old, new in ((base.tops, achieved.tops), (base.bottoms, achieved.bottoms))
                 )
                 whole = tops / np.maximum(bottoms, 1e-300) - base.use[line, -1]
             entries.append(np.array([whole, np.full(len(slots), (line + 1) * width - 1), slots]))

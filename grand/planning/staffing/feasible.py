@@ -10,9 +10,9 @@ from grand.model.checks import Floats
 from grand.model.errors import UnstableError
 from grand.model.request import MAX_SERVERS
 from grand.planning.criteria import NEVER
-from grand.planning.judge import Judge, Mask
 from grand.planning.plans import Counts
-from grand.planning.staffing.formulas import Formula
+from grand.planning.problem import Mask, StaffingProblem
+from grand.planning.staffing.formulas import ErlangStaffing
 
 _ROUNDS = 10
 _DOUBLINGS = 4
@@ -20,15 +20,15 @@ _DOUBLINGS = 4
 _SLACK = 1e-6
 
 
-class Region:
+class FeasibleRegion:
     """The staff that is allowed in each slot, from `floor` to `top`.
 
     `top` is the ceiling, or where that is lower a number of servers beyond which more are of no use.
     """
 
-    def __init__(self, judge: Judge, floor: Counts, ceiling: Floats) -> None:
-        self.judge, self.ceiling, request = judge, ceiling, judge.request
-        formula = Formula(request, judge.criteria, full=True)
+    def __init__(self, problem: StaffingProblem, floor: Counts, ceiling: Floats) -> None:
+        self.problem, self.ceiling, request = problem, ceiling, problem.request
+        formula = ErlangStaffing(request, problem.criteria, full=True)
         formula.lag()
         self._guide = formula.servers()
         self._slopes = formula.slopes(self._guide)
@@ -38,24 +38,24 @@ class Region:
             self.floor[0] = max(floor[0], min(present - request.queue.waiting_room, ceiling[0]))
         self._ample = int(2 * self._guide.max() + 10 + present + self._backlog(formula))
         self.top = self._top(self._ample)
-        self.short: Mask = np.zeros(judge.rows + 1, dtype=bool)  # Out of reach, by row and for the horizon.
+        self.short: Mask = np.zeros(problem.rows + 1, dtype=bool)  # Out of reach, by row and for the horizon.
         self._settled = False
 
     def first_plan(self) -> Counts:
         """Staff that meets the limits with little to spare."""
-        wanted = self._guide[self.judge.row_of]
-        self.judge.try_read(self._allowed(wanted))  # The method is chosen for staff of a likely size.
+        wanted = self._guide[self.problem.row_of]
+        self.problem.try_evaluate(self._allowed(wanted))  # The method is chosen for staff of a likely size.
         if (wanted > self.ceiling).any():
             self._settle()
         return self.raised(self._iterated())
 
     def raised(self, servers: Counts) -> Counts:
         """Add servers where limits are missed, ever more and further around, until none is."""
-        judge = self.judge
-        tries = np.zeros(judge.rows, dtype=np.int64)
-        while not judge.meets(servers):
+        problem = self.problem
+        tries = np.zeros(problem.rows, dtype=np.int64)
+        while not problem.meets(servers):
             rows, room = self._to_blame(servers), servers < self.top
-            full = rows & (np.bincount(judge.row_of, room) == 0)
+            full = rows & (np.bincount(problem.row_of, room) == 0)
             if not self._settled and (full.any() or tries.max() > _ROUNDS):
                 self._settle()
                 servers = np.maximum(servers, self.floor)
@@ -65,8 +65,8 @@ class Region:
             tries += rows
             steps = np.where(rows, np.maximum(self._steps(servers), 2 ** np.clip(tries - 4, 0, 20)), 0)
             around = full | (rows & (tries > 5))
-            helping = judge.near(around, int(1.5 ** min(tries[around].max(initial=1) - 1, 30)))
-            more = np.maximum(steps[judge.row_of], helping * 2 ** min(max(tries.max() - 6, 0), 20))
+            helping = problem.near(around, int(1.5 ** min(tries[around].max(initial=1) - 1, 30)))
+            more = np.maximum(steps[problem.row_of], helping * 2 ** min(max(tries.max() - 6, 0), 20))
             servers = np.where(room, np.minimum(servers + more, self.top), servers)
         return servers
 
@@ -74,7 +74,7 @@ class Region:
         """Why each row is out of reach, in the caller's words for a low ceiling and for one of 0."""
         reasons: dict[int | None, str] = {None: "It is missed even with all the staff that is allowed."}
         for row in np.flatnonzero(self.short[:-1]).tolist():
-            most = self.ceiling[self.judge.row_of == row]
+            most = self.ceiling[self.problem.row_of == row]
             if most.min() == 0:
                 reasons[row] = closed.format("part of it" if most.any() else "it")
             elif most.min() <= self._ample:
@@ -89,24 +89,24 @@ class Region:
     def _top(self, ample: int) -> Counts:
         return np.maximum(np.minimum(self.ceiling, min(ample, MAX_SERVERS - 1)), self.floor).astype(np.int64)
 
-    def _backlog(self, formula: Formula) -> float:
+    def _backlog(self, formula: ErlangStaffing) -> float:
         """The longest queue that the ceilings would leave if customers were a fluid."""
-        judge, longest, waiting = self.judge, 0.0, 0.0
-        rows = judge.row_of
-        growth = (formula.rate[rows] - self.ceiling / formula.service[rows]) * judge.lengths
-        spans = judge.lengths / (np.inf if formula.patience is None else formula.patience[rows])
-        for added, span in zip(*np.tile([growth, spans], 1 + judge.request.periodic).tolist(), strict=True):
+        problem, longest, waiting = self.problem, 0.0, 0.0
+        rows = problem.row_of
+        growth = (formula.rate[rows] - self.ceiling / formula.service[rows]) * problem.lengths
+        spans = problem.lengths / (np.inf if formula.patience is None else formula.patience[rows])
+        for added, span in zip(*np.tile([growth, spans], 1 + problem.request.periodic).tolist(), strict=True):
             waiting = max(waiting * np.exp(-span) + added / (1 + span), 0.0)
             longest = max(longest, waiting)
         return longest
 
     def _iterated(self) -> Counts:
         """Restaff all rows at once from the solver's last answer, after Feldman and others (2008)."""
-        judge, plan, seen = self.judge, self._guide, set[bytes]()
-        servers = self._allowed(plan[judge.row_of])
+        problem, plan, seen = self.problem, self._guide, set[bytes]()
+        servers = self._allowed(plan[problem.row_of])
         for _ in range(_ROUNDS):
-            trial = self._allowed(plan[judge.row_of])
-            if trial.tobytes() in seen or judge.try_read(trial) is None:
+            trial = self._allowed(plan[problem.row_of])
+            if trial.tobytes() in seen or problem.try_evaluate(trial) is None:
                 break
             seen.add(trial.tobytes())
             servers = trial
@@ -115,60 +115,60 @@ class Region:
 
     def _steps(self, servers: Counts) -> Counts:
         """The change in each row that should just meet its limits. Those of the horizon stand for the rows'."""
-        judge, reading = self.judge, self.judge.try_read(servers)
-        if reading is None:
-            return np.ones(judge.rows, dtype=np.int64)
+        problem, achieved = self.problem, self.problem.try_evaluate(servers)
+        if achieved is None:
+            return np.ones(problem.rows, dtype=np.int64)
         gaps = []
-        for line, criterion in enumerate(judge.criteria):
-            limits = judge.limits[line, :-1] if criterion.per == "interval" else np.ones(judge.rows)
-            gap = (criterion.score(reading.use[line, :-1]) - criterion.score(limits)) / self._slopes[line]
+        for line, criterion in enumerate(problem.criteria):
+            limits = problem.limits[line, :-1] if criterion.per == "interval" else np.ones(problem.rows)
+            gap = (criterion.score(achieved.use[line, :-1]) - criterion.score(limits)) / self._slopes[line]
             gaps.append(np.where(np.isfinite(limits), gap, -np.inf))
         longest = np.floor(np.sqrt(self._guide)) + 1
-        return (np.ceil(np.clip(np.max(gaps, axis=0), -longest, longest)) * judge.open).astype(np.int64)
+        return (np.ceil(np.clip(np.max(gaps, axis=0), -longest, longest)) * problem.open).astype(np.int64)
 
     def _to_blame(self, servers: Counts) -> Mask:
         """The rows that miss a limit. For one over the horizon, those that are above it and can take more."""
-        judge, broken = self.judge, self.judge.broken(servers)
-        rows, reading = np.asarray(broken[:, :-1].any(axis=0)), judge.try_read(servers)
-        if reading is None:
-            return np.ones(judge.rows, dtype=bool)
+        problem, broken = self.problem, self.problem.broken(servers)
+        rows, achieved = np.asarray(broken[:, :-1].any(axis=0)), problem.try_evaluate(servers)
+        if achieved is None:
+            return np.ones(problem.rows, dtype=bool)
         if broken[:, -1].any():
-            room = np.bincount(judge.row_of, servers < self.top) > 0
-            above = (reading.use[broken[:, -1], :-1] > 1).any(axis=0) & room
+            room = np.bincount(problem.row_of, servers < self.top) > 0
+            above = (achieved.use[broken[:, -1], :-1] > 1).any(axis=0) & room
             rows |= above if above.any() else True
         return rows
 
     def _settle(self) -> None:
         """Find the limits that all the allowed staff cannot meet, and put a best effort in their place."""
-        judge, self._settled = self.judge, True
+        problem, self._settled = self.problem, True
         use = self._best_use()
         for line in np.flatnonzero(use[:, -1] >= NEVER):  # Some are never served, so judge the rest by row.
-            if np.isfinite(judge.limits[line, -1]):
-                judge.limits[line], self.short[-1] = np.append(np.ones(judge.rows), np.inf), True
-        failing = use > judge.limits
+            if np.isfinite(problem.limits[line, -1]):
+                problem.limits[line], self.short[-1] = np.append(np.ones(problem.rows), np.inf), True
+        failing = use > problem.limits
         self.short |= failing.any(axis=0)
-        shares = np.array([[c.cap * (c.measure != "mean_wait")] for c in judge.criteria])
+        shares = np.array([[c.cap * (c.measure != "mean_wait")] for c in problem.criteria])
         # The target then applies to those for whom it can still be met.
-        judge.limits[failing] = (use + np.maximum(1 - use * shares, 0) + _SLACK)[failing]
-        unstaffed = np.append(np.bincount(judge.row_of, self.top) == 0, False)
-        judge.limits[failing & (unstaffed | (use >= NEVER))] = np.inf
+        problem.limits[failing] = (use + np.maximum(1 - use * shares, 0) + _SLACK)[failing]
+        unstaffed = np.append(np.bincount(problem.row_of, self.top) == 0, False)
+        problem.limits[failing & (unstaffed | (use >= NEVER))] = np.inf
         rows = np.asarray((failing | (failing[:, -1:] & (use > 1))).any(axis=0))[:-1]
-        gapped = (np.bincount(judge.row_of, self.top == 0) > 0)[judge.row_of]
-        usual = np.minimum(self.top, self._guide[judge.row_of])
+        gapped = (np.bincount(problem.row_of, self.top == 0) > 0)[problem.row_of]
+        usual = np.minimum(self.top, self._guide[problem.row_of])
         effort = np.where(gapped | (self.ceiling > self._ample), usual, self.top)
-        self.floor = np.maximum(self.floor, effort * rows[judge.row_of])
+        self.floor = np.maximum(self.floor, effort * rows[problem.row_of])
 
     def _best_use(self) -> Floats:
         """The use with all the allowed staff. `top` is doubled for as long as that helps a missed limit."""
-        judge = self.judge
+        problem = self.problem
         try:
-            use = judge.read(self.top).use
+            use = problem.evaluate(self.top).use
         except UnstableError as error:
             raise UnstableError(f"All the staff that is allowed is too few. {error}") from None
         for _ in range(_DOUBLINGS):
-            failing, higher = use > judge.limits, self._top(2 * self._ample)
-            reading = judge.try_read(higher) if failing.any() else None
-            if reading is None or not (reading.use < np.maximum(use - 0.01, judge.limits))[failing].any():
+            failing, higher = use > problem.limits, self._top(2 * self._ample)
+            achieved = problem.try_evaluate(higher) if failing.any() else None
+            if achieved is None or not (achieved.use < np.maximum(use - 0.01, problem.limits))[failing].any():
                 break
-            use, self.top, self._ample = reading.use, higher, 2 * self._ample
+            use, self.top, self._ample = achieved.use, higher, 2 * self._ample
         return use

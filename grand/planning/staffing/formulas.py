@@ -15,7 +15,7 @@ from grand.planning.criteria import NEVER, Criterion
 from grand.planning.plans import Counts
 
 
-class Formula:
+class ErlangStaffing:
     """Erlang C on each interval's mean rates, or with `full` Erlang A and the waiting room."""
 
     def __init__(self, request: Request, criteria: Sequence[Criterion], full: bool = False) -> None:

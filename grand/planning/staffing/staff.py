@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError
+from grand.model.messages import option
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS
-from grand.planning.judge import Judge, planning_request
+from grand.planning.notes import finish, notes_on
 from grand.planning.plans import Plan
-from grand.planning.remarks import remarks_on, warn_if_short
+from grand.planning.problem import StaffingProblem, planning_request
 from grand.planning.staffing.descent import Descent
-from grand.planning.staffing.feasible import Region
-from grand.planning.staffing.formulas import Formula
+from grand.planning.staffing.feasible import FeasibleRegion
+from grand.planning.staffing.formulas import ErlangStaffing
 from grand.planning.target import Target, checked_targets
 
 
@@ -65,37 +66,40 @@ def staff(
     """
     targets, shrinkage = checked_targets(target), _checked_shrinkage(shrinkage)
     request = planning_request(queue, interval, {**options, "periodic": periodic})
-    judge = Judge(request, targets, request.edges, options.get("method", "auto"))
-    floor, ceiling = _checked_bounds(min_servers, max_servers, judge.rows)
-    region = Region(judge, floor.astype(np.int64), ceiling)
+    problem = StaffingProblem(request, targets, request.edges, options.get("method", "auto"))
+    floor, ceiling = _checked_bounds(min_servers, max_servers, problem.rows)
+    region = FeasibleRegion(problem, floor.astype(np.int64), ceiling)
     servers = Descent(region).lowest(region.first_plan())
     reasons = region.reasons(lambda most: f"The ceiling is {most:,}.", "The ceiling allows nobody in {}.")
-    ours = judge.staffing(servers, reasons)
-    usual = np.clip(Formula(request, judge.criteria).servers(), floor, ceiling).astype(np.int64)
+    ours = problem.staffing(servers, reasons)
+    usual = np.clip(ErlangStaffing(request, problem.criteria).servers(), floor, ceiling).astype(np.int64)
     plan = Plan(
         **vars(ours),
         targets=targets,
         shrinkage=shrinkage,
-        erlang_c=judge.try_read(usual) and judge.staffing(usual, {}),
-        notes=tuple(remarks_on(ours, judge)),
+        erlang_c=problem.erlang_c(usual),
+        notes=tuple(notes_on(ours, problem)),
     )
-    request.progress(1.0)
-    warn_if_short(plan)
+    finish(plan, problem)
     return plan
 
 
 def _checked_shrinkage(given: object) -> float:
-    shrinkage = checks.non_negative(given, "shrinkage")
+    shrinkage = checks.non_negative(given, option("shrinkage"))
     if shrinkage >= 1:
-        raise InputError(f"shrinkage is {shrinkage:g}. Give a share under 1, such as 0.3 for 30%.")
+        raise InputError(
+            f"{option('shrinkage')} is {shrinkage:g}. Give a share under 1, such as 0.3 for 30%."
+        )
     return shrinkage
 
 
 def _checked_bounds(least: Any, most: Any, intervals: int) -> tuple[Floats, Floats]:
-    floor = _per_interval(least, "min_servers", intervals, 0.0)
-    ceiling = _per_interval(most, "max_servers", intervals, math.inf)
-    checks.refuse_entries(floor, floor >= MAX_SERVERS, "min_servers", f"Give under {MAX_SERVERS:,}.")
-    checks.refuse_entries(floor, floor > ceiling, "min_servers", "Give no more than max_servers.")
+    floor = _per_interval(least, option("min_servers"), intervals, 0.0)
+    ceiling = _per_interval(most, option("max_servers"), intervals, math.inf)
+    checks.refuse_entries(floor, floor >= MAX_SERVERS, option("min_servers"), f"Give under {MAX_SERVERS:,}.")
+    checks.refuse_entries(
+        floor, floor > ceiling, option("min_servers"), f"Give no more than {option('max_servers')}."
+    )
     return floor, ceiling
 
 

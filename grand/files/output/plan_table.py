@@ -11,19 +11,24 @@ from grand.files.output.result_table import MEASURES, result_table
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import value_text
 from grand.files.shifts.patterns import HOUR
-from grand.planning.plans import Plan, Roster, Staffing, worked_shifts
+from grand.planning.plans import Plan, Proposal, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of
 
 
-def plan_table(plan: Plan, clock: Clock) -> Table:
+def headcount_columns(plan: Plan) -> list[Column]:
     shrinks = plan.shrinkage > 0
-    columns = [
+    return [
         Column("headcount", "Headcount", "number", plan.headcount.tolist(), brief=shrinks),
         Column("rounded_headcount", "Rounded up", "count", plan.rounded_headcount.tolist(), brief=shrinks),
     ]
+
+
+def plan_table(plan: Plan, clock: Clock) -> Table:
     paid = _hours(plan, clock) / (1 - plan.shrinkage)
-    figure = Figure("headcount_hours", "Hours with shrinkage, not rounded", "number", paid, brief=shrinks)
-    return _table(plan, clock, columns, [figure], "Erlang C")
+    figure = Figure(
+        "headcount_hours", "Hours with shrinkage, not rounded", "number", paid, brief=plan.shrinkage > 0
+    )
+    return _table(plan, clock, headcount_columns(plan), [figure], "Erlang C")
 
 
 def roster_table(roster: Roster, clock: Clock) -> Table:
@@ -37,14 +42,15 @@ def roster_table(roster: Roster, clock: Clock) -> Table:
         Figure("erlang_c_cost", "Covering Erlang C: cost", "number", rival and rival.cost),
     ]
     table = _table(roster, clock, [], figures, "Covering Erlang C")
+    more = [Table(table.columns), *table.more]
+    return dataclasses.replace(table, columns=shift_columns(roster, clock), rows_key="shifts", more=more)
+
+
+def shift_columns(roster: Roster, clock: Clock) -> list[Column]:
     worked = worked_shifts(roster)
-    breaks = [
-        "; ".join(
-            f"{_time(s.start + at, clock)}-{_time(s.start + at + pause, clock)}" for at, pause in s.breaks
-        )
-        for s, _ in worked
-    ]
-    columns = [
+    pauses = [[(s.start + at, s.start + at + pause) for at, pause in s.breaks] for s, _ in worked]
+    breaks = ["; ".join("-".join(time_text(clock.at(t)) for t in pause) for pause in its) for its in pauses]
+    return [
         Column("name", "Shift", "text", [shift.name for shift, _ in worked]),
         _times(clock, [shift.start for shift, _ in worked], "start"),
         _times(clock, [shift.start + shift.length for shift, _ in worked], "end"),
@@ -52,13 +58,6 @@ def roster_table(roster: Roster, clock: Clock) -> Table:
         Column("count", "People", "count", [count for _, count in worked]),
         Column("cost", "Cost", "number", [count * shift.cost for shift, count in worked]),
     ]
-    return dataclasses.replace(
-        table, columns=columns, rows_key="shifts", more=[Table(table.columns), *table.more]
-    )
-
-
-def _time(elapsed: float, clock: Clock) -> str:
-    return time_text(clock.at(elapsed))
 
 
 def _times(clock: Clock, times: list[float], key: str) -> Column:
@@ -72,7 +71,7 @@ def _hours(staffing: Staffing, clock: Clock) -> float:
 
 
 def _table(
-    plan: Plan | Roster, clock: Clock, columns: Sequence[Column], figures: Sequence[Figure], rival_name: str
+    plan: Proposal, clock: Clock, columns: Sequence[Column], figures: Sequence[Figure], rival_name: str
 ) -> Table:
     """The plan's Result, with the `columns` after its agents, and Erlang C's plan at its side."""
     table, rival = result_table(plan.result, clock), plan.erlang_c
@@ -85,7 +84,7 @@ def _table(
         Figure("target_met", "Target met", "text", not plan.shortfalls, brief=False),
         Figure("hours", "Agent hours", "number", _hours(plan, clock)),
         *(figure for figure in figures if not figure.key.startswith("erlang_c")),
-        *_misses(plan, "", "Intervals"),
+        Figure("missed_intervals", "Intervals that miss the target", "count", plan.missed.sum()),
         *(dataclasses.replace(f, brief=f.brief or f.key in aims) for f in table.summary),
         *(figure for figure in figures if figure.key.startswith("erlang_c")),
     ]
@@ -99,9 +98,10 @@ def _table(
             for c in theirs.columns
             if c.key in wanted
         ]
+        missing = f"{rival_name}: intervals that miss the target"
         summary += [
             Figure("erlang_c_hours", f"{rival_name}: agent hours", "number", _hours(rival, clock)),
-            *_misses(rival, "erlang_c_", f"{rival_name}: intervals"),
+            Figure("erlang_c_missed_intervals", missing, "count", rival.missed.sum()),
             *(
                 dataclasses.replace(
                     f, key=f"erlang_c_{f.key}", heading=f"{rival_name}: true {f.heading.lower()}", brief=True
@@ -112,20 +112,11 @@ def _table(
         ]
     notes = [*plan.notes, *table.notes]
     return dataclasses.replace(
-        table, columns=rows, summary=summary, notes=notes, more=_shortfalls(plan, clock)
+        table, columns=rows, summary=summary, notes=notes, more=shortfall_tables(plan, clock)
     )
 
 
-def _misses(staffing: Staffing, prefix: str, heading: str) -> list[Figure]:
-    return [
-        Figure(f"{prefix}missed_intervals", f"{heading} that miss the target", "count", staffing.missed.sum())
-    ]
-
-
-def _shortfalls(plan: Staffing, clock: Clock) -> list[Table]:
-    def scaled(measure: str, value: float) -> float:
-        return value * clock.unit if measure == "mean_wait" else value
-
+def shortfall_tables(plan: Staffing, clock: Clock) -> list[Table]:
     def words(measure: str, value: float) -> str:
         if measure != "mean_wait":
             return value_text(value, "share")
@@ -133,6 +124,7 @@ def _shortfalls(plan: Staffing, clock: Clock) -> list[Table]:
 
     if not (missed := plan.shortfalls):
         return []
+    units = {miss.measure: clock.unit if miss.measure == "mean_wait" else 1.0 for miss in missed}
     what = [
         f"{MEASURES[miss.measure][0]}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
         f"target {words(miss.measure, miss.limit)}"
@@ -142,12 +134,8 @@ def _shortfalls(plan: Staffing, clock: Clock) -> list[Table]:
         time_column(clock, (miss.start for miss in missed), "start", "Missed from"),
         time_column(clock, (miss.end for miss in missed), "end", "To"),
         Column("measure", "Measure", "text", [miss.measure for miss in missed], brief=False),
-        Column(
-            "value", "Value", "number", [scaled(miss.measure, miss.value) for miss in missed], brief=False
-        ),
-        Column(
-            "limit", "Limit", "number", [scaled(miss.measure, miss.limit) for miss in missed], brief=False
-        ),
+        Column("value", "Value", "number", [m.value * units[m.measure] for m in missed], brief=False),
+        Column("limit", "Limit", "number", [m.limit * units[m.measure] for m in missed], brief=False),
         Column("description", "What", "text", what),
         Column("reason", "Why", "text", [miss.reason for miss in missed]),
     ]

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grand.planning.judge import Judge
+from grand.model.notes import Note
 from grand.planning.plans import Staffing, verdict_on
-from grand.planning.staffing.formulas import Formula
+from grand.planning.problem import StaffingProblem
+from grand.planning.staffing.formulas import ErlangStaffing
 
 # Work off duty is worth a note from this share of all work.
 _NOTABLE_OVERTIME = 0.02
@@ -19,7 +20,9 @@ class ShortfallWarning(RuntimeWarning):
     """A plan is a best effort at a target that is out of reach."""
 
 
-def warn_if_short(plan: Staffing) -> None:
+def finish(plan: Staffing, problem: StaffingProblem) -> None:
+    """End the progress, and warn the caller of `staff` or `schedule` if the target is missed."""
+    problem.request.progress(1.0)
     if plan.shortfalls:
         first = plan.shortfalls[0]
         warnings.warn(
@@ -30,23 +33,23 @@ def warn_if_short(plan: Staffing) -> None:
         )
 
 
-def remarks_on(plan: Staffing, judge: Judge) -> Iterator[str]:
-    result, request = plan.result, judge.request
+def notes_on(plan: Staffing, problem: StaffingProblem) -> Iterator[Note]:
+    result, request = plan.result, problem.request
     served = np.nan_to_num(result.arrivals * (1 - result.p_abandon - result.p_blocked))
-    work = float(served @ Formula(request, judge.criteria).service)
+    work = float(served @ ErlangStaffing(request, problem.criteria).service)
     off_duty = work - result.summary["mean_busy"] * request.horizon
     closes_on_a_queue = not request.periodic and plan.servers[-1] == 0 and request.queue.patience is None
     if off_duty > _NOTABLE_OVERTIME * work > 0 and not closes_on_a_queue:
         when = "as their shift ends" if request.periodic else "as their shift ends, or after the horizon"
-        yield (
+        yield Note(
             f"About {off_duty / work:.0%} of the work is overtime, by servers who finish with their customers "
             f"{when}. It is not counted as time on duty."
         )
-    if all(criterion.per == "horizon" for criterion in judge.criteria) and judge.rows > 1:
-        yield "The target holds only over the whole horizon, so single intervals may do far worse."
-    staffed = np.bincount(judge.row_of, plan.servers) > 0
-    if empty := int((judge.open & ~staffed & ~plan.missed).sum()):
-        yield (
+    if all(criterion.per == "horizon" for criterion in problem.criteria) and problem.rows > 1:
+        yield Note("The target holds only over the whole horizon, so single intervals may do far worse.")
+    staffed = np.bincount(problem.row_of, plan.servers) > 0
+    if empty := int((problem.open & ~staffed & ~plan.missed).sum()):
+        yield Note(
             f"Customers arrive in {empty:,} interval{'s' * (empty > 1)} with nobody on duty, which this target "
             "allows. To prevent that, set a floor on the staff or a target for every interval."
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,8 @@ from grand.methods.solve import check_solve_options
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnstableError
+from grand.model.messages import option
+from grand.model.notes import distinct_notes
 from grand.model.profile import Profile
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS, Request, make_request
@@ -36,7 +37,7 @@ _FIT_BUDGET_SHARE = 0.1
 Mask = NDArray[np.bool_]
 
 
-class Reading(NamedTuple):
+class Performance(NamedTuple):
     """What some staff achieves. The arrays have a line for each criterion."""
 
     use: Floats  # A column for each row, and a last one for the horizon.
@@ -50,30 +51,30 @@ def planning_request(queue: Queue, interval: float | None, options: Mapping[str,
     if not isinstance(queue, Queue):
         raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue.")
     for name in options.keys() & {"within", "report_every"}:
-        raise InputError(f"Give {name} {'in the Target' if name == 'within' else 'as interval'}.")
+        raise InputError(f"Give {option(name)} {'in the Target' if name == 'within' else 'as interval'}.")
     check_solve_options(options)
     if options.get("method", "auto") not in _EXACT_METHODS:
         raise InputError(
-            f"method={options['method']!r} is a baseline, which cannot tell whether a target is met. "
+            f"{option('method', options['method'])} is a baseline, which cannot tell whether a target is met. "
             f"Give one of {', '.join(_EXACT_METHODS)}."
         )
     request = make_request(
         queue.replace(servers=MAX_SERVERS),
-        report_every=None if interval is None else checks.positive(interval, "interval"),
+        report_every=None if interval is None else checks.positive(interval, option("interval")),
         **{name: value for name, value in options.items() if name != "method"},
     )
     if len(request.edges) - 1 > MAX_INTERVALS:
         raise TooLargeError(
             f"There are {len(request.edges) - 1:,} intervals, past the limit of {MAX_INTERVALS:,} for planning. "
-            "Give a longer interval, or plan a shorter horizon."
+            f"Give a longer {option('interval')}, or plan a shorter horizon."
         )
     return request
 
 
-class Judge:
+class StaffingProblem:
     """Staff is given by slot. A slot is a row, or a part of one where shifts start or end inside it.
 
-    `limits` are those of `Reading.use`: 1 where a target applies, and infinite elsewhere. They are raised
+    `limits` are those of `Performance.use`: 1 where a target applies, and infinite elsewhere. They are raised
     where the target is out of reach.
     """
 
@@ -89,18 +90,18 @@ class Judge:
         self._evaluators: dict[tuple[float, bool], Evaluator] = {}
         self._model: Queue | None = None
         self._fit_notes: tuple[str, ...] = ()
-        self._recent: dict[bytes, Reading] = {}
+        self._recent: dict[bytes, Performance] = {}
 
-    def read(self, servers: Counts) -> Reading:
+    def evaluate(self, servers: Counts) -> Performance:
         key = servers.astype(np.int64).tobytes()
         if key not in self._recent:
-            self._recent = {**dict(list(self._recent.items())[-3:]), key: self._read(servers)}
+            self._recent = {**dict(list(self._recent.items())[-3:]), key: self._evaluated(servers)}
         return self._recent[key]
 
-    def try_read(self, servers: Counts) -> Reading | None:
+    def try_evaluate(self, servers: Counts) -> Performance | None:
         """None for staff so short that the queue has no steady state, or grows too long to solve."""
         try:
-            return self.read(servers)
+            return self.evaluate(servers)
         except UnstableError:
             return None
         except TooLargeError:
@@ -110,11 +111,11 @@ class Judge:
 
     def broken(self, servers: Counts) -> Mask:
         """The limits that are missed: all that there are, if the queue cannot be solved."""
-        reading = self.try_read(servers)
-        return np.isfinite(self.limits) if reading is None else reading.use > self.limits
+        achieved = self.try_evaluate(servers)
+        return np.isfinite(self.limits) if achieved is None else achieved.use > self.limits
 
     def meets(self, servers: Counts) -> bool:
-        return self.try_read(servers) is not None and not self.broken(servers).any()
+        return self.try_evaluate(servers) is not None and not self.broken(servers).any()
 
     def near(self, rows: Mask, reach: int) -> Mask:
         """The slots within `reach` rows of those marked."""
@@ -123,16 +124,17 @@ class Judge:
         totals = np.append(0, np.cumsum(padded))
         return (totals[2 * reach + 1 :] > totals[: self.rows])[self.row_of]
 
-    def staffing(self, servers: Counts, reasons: Mapping[int | None, str], otherwise: str = "") -> Staffing:
+    def staffing(self, servers: Counts, reasons: Mapping[int | None, str]) -> Staffing:
         """`reasons` say why a row, or the horizon (None), falls short."""
-        reading, edges, shortfalls = self.read(servers), self.request.edges, []
-        for column, line in np.argwhere((self._applies & (reading.use > 1)).T).tolist():
+        achieved, edges, shortfalls = self.evaluate(servers), self.request.edges, []
+        for column, line in np.argwhere((self._applies & (achieved.use > 1)).T).tolist():
             criterion, row = self.criteria[line], None if column == self.rows else column
             start, end = edges[[0, -1]] if row is None else edges[[row, row + 1]]
-            value, limit = criterion.value(float(reading.use[line, column])), round(criterion.value(1.0), 14)
-            reason = reasons.get(row, otherwise)
+            value, limit = criterion.value(float(achieved.use[line, column])), round(criterion.value(1.0), 14)
             shortfalls.append(
-                Shortfall(row, float(start), float(end), criterion.measure, value, limit, reason)
+                Shortfall(
+                    row, float(start), float(end), criterion.measure, value, limit, reasons.get(row, "")
+                )
             )
         result = self._solve(servers, self._within, fine=False)
         time = float(servers @ self.lengths)
@@ -144,17 +146,21 @@ class Judge:
             result=dataclasses.replace(
                 result,
                 queue=self._staffed(servers),
-                notes=tuple(dict.fromkeys([*self._fit_notes, *result.notes])),
+                notes=distinct_notes(self._fit_notes, result.notes),
             ),
             shortfalls=tuple(shortfalls),
         )
+
+    def erlang_c(self, servers: Counts) -> Staffing | None:
+        """The baseline's staff as it would truly do, if it can be solved."""
+        return self.try_evaluate(servers) and self.staffing(servers, {})
 
     @property
     def _within(self) -> float:
         timed = (c.within for c in self.criteria if c.measure in TIMED_MEASURES)
         return next(timed, self.criteria[0].within)
 
-    def _read(self, servers: Counts) -> Reading:
+    def _evaluated(self, servers: Counts) -> Performance:
         views = dict.fromkeys((c.within, c.at_instants) for c in self.criteria)
         results = {view: self._solve(servers, *view) for view in views}
         parts = [
@@ -168,7 +174,7 @@ class Judge:
         self.solves += 1
         self.request.progress(self.solves / (self.solves + _HALFWAY_SOLVES))
         use = np.column_stack([use, np.minimum(whole, NEVER)])
-        return Reading(use, tops, bottoms, next(iter(results.values())))
+        return Performance(use, tops, bottoms, next(iter(results.values())))
 
     def _solve(self, servers: Counts, within: float, fine: bool) -> Result:
         request = self.request
@@ -192,7 +198,9 @@ class Judge:
         request = dataclasses.replace(self.request, queue=self._staffed(servers), within=self._within)
         chooser = Chooser(request)
         if chooser.earlier == "simulation":
-            raise InputError("Planning cannot go on from a simulated Result. Give initial as a number.")
+            raise InputError(
+                f"Planning cannot go on from a simulated Result. Give {option('initial')} as a number."
+            )
         choice = _quick_fit(request) or chooser.best() or chooser.last_resort()
         self._method = choice.method
         self._fit_notes = () if choice.orders is None else tuple(chooser.fits.notes(choice.orders))
@@ -210,8 +218,3 @@ def _quick_fit(request: Request) -> Choice | None:
     chooser.budget *= _FIT_BUDGET_SHARE
     choice = chooser.best()
     return choice if choice and chooser.is_good(choice) else None
-
-
-def noise_of(reading: Reading) -> float:
-    """The relative change that the solver's own error could explain."""
-    return 0.0 if math.isnan(reading.result.error) else reading.result.error
