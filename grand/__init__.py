@@ -8,11 +8,11 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from grand import baselines as baselines
-    from grand.engines.simulation.simulate import simulate as simulate
     from grand.files.logs.fit import fit_log as fit_log
     from grand.files.reading import read_queue as read_queue
     from grand.methods.compare.compare import compare as compare
     from grand.methods.compare.tradeoff import tradeoff as tradeoff
+    from grand.methods.simulate import simulate as simulate
     from grand.methods.solve import solve as solve
     from grand.methods.steady import steady_state as steady_state
     from grand.model.distributions.arrivals import MarkovArrivals as MarkovArrivals
@@ -79,7 +79,7 @@ _HOMES = {
     "fit_phase_type": "grand.model.fitting",
     "read_queue": "grand.files.reading",
     "schedule": "grand.planning.shifts.schedule",
-    "simulate": "grand.engines.simulation.simulate",
+    "simulate": "grand.methods.simulate",
     "solve": "grand.methods.solve",
     "solve_many": "grand.parallel.sweeps",
     "staff": "grand.planning.staffing.staff",

@@ -23,8 +23,8 @@ from grand.files.logs import columns as log_columns
 from grand.files.logs import fit as log_fit
 from grand.files.scenario import document as scenario
 from grand.files.scenario import laws as scenario_laws
-from grand.methods.solve import METHODS
-from grand.methods.steady import STEADY_METHODS
+from grand.methods.solve import all_methods
+from grand.methods.steady import steady_methods
 from grand.report.plots import plot_result
 
 RECORD = Path(__file__).with_name("public_interface.txt")
@@ -113,8 +113,8 @@ def object_lines(things):
 
 def word_lines():
     words = {
-        "solve methods": METHODS,
-        "steady_state methods": STEADY_METHODS,
+        "solve methods": all_methods(),
+        "steady_state methods": steady_methods(),
         "read_queue options": vars(options.TableOptions()),
         "table roles": options.ROLES,
         "fit_log options": log_fit._READING,

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -13,8 +12,11 @@ import numpy as np
 
 from grand.files.clock import Clock
 from grand.model.checks import Floats
-from grand.model.queue import Queue, profile_of
-from grand.model.result import MEASURES, Result
+from grand.model.measures import MEASURES
+from grand.model.notes import Note, distinct_notes
+from grand.model.queue import Queue
+from grand.model.result import Result
+from grand.model.tallies import ratio, whole_measures
 
 # 200 MB. Past it the joined Result has no `queue_pmf`.
 _MAX_PMF_ENTRIES = 25_000_000
@@ -36,37 +38,30 @@ def join_days(results: Sequence[Result], days: Sequence[Day], whole: Queue) -> R
     """
     if len(results) == 1:
         return results[0]
-    weights = [_weights(result) for result in results]
-    shares = {name: _shares(name, np.array([weight[name] for weight in weights])) for name in MEASURES}
+    sums = {name: np.concatenate([result._sums[name] for result in results]) for name in results[0]._sums}
     given = [name for name in MEASURES if all(name in result.summary for result in results)]
-
-    def terms(name: str, summaries: Sequence[Mapping[str, float]]) -> Floats:
-        return np.where(shares[name] == 0, 0.0, shares[name] * [summary[name] for summary in summaries])
-
     margins = None
-    if results[0].half_width is not None:
-        parts = [result.half_width for result in results]
-        margins = SimpleNamespace(
-            summary={name: float(np.hypot.reduce(terms(name, [p.summary for p in parts]))) for name in given},
-            **_stacked(parts, MEASURES),
-        )
+    if all(result.half_width is not None for result in results):
+        rows = _stacked([result.half_width for result in results], MEASURES)
+        margins = SimpleNamespace(summary={name: _half_width(name, results) for name in given}, **rows)
     return dataclasses.replace(
         results[0],
         time=np.concatenate([result.time + day.offset for result, day in zip(results, days, strict=True)]),
         **_stacked(results, ("servers", *MEASURES)),
         queue_pmf=_stacked_pmf(results),
-        summary={name: float(terms(name, [result.summary for result in results]).sum()) for name in given},
+        summary={name: value for name, value in whole_measures(sums).items() if name in given},
         method="+".join(dict.fromkeys(result.method for result in results)),
         error=float(np.max([result.error for result in results])),
         notes=_joined_notes(results, days),
         half_width=margins,
         queue=whole,
+        _sums=sums,
         _wait_tail=None,
         _end_state=None,
     )
 
 
-def _stacked(parts: Sequence[object], names: Sequence[str]) -> dict[str, Any]:
+def _stacked(parts: Sequence[object], names: Iterable[str]) -> dict[str, Any]:
     return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
 
 
@@ -78,48 +73,30 @@ def _stacked_pmf(results: Sequence[Result]) -> Floats | None:
     return np.concatenate([np.pad(pmf, ((0, 0), (0, longest - pmf.shape[1]))) for pmf in pmfs])
 
 
-def _shares(name: str, weights: Floats) -> Floats:
-    if name in ("arrivals", "abandonments"):
-        return np.ones(len(weights))
-    return weights / weights.sum() if weights.sum() > 0 else np.full(len(weights), np.nan)
+def _half_width(name: str, results: Sequence[Result]) -> float:
+    """Of a summary over independent days, each of which weighs as much as the bottom of its ratio."""
+    widths, bottom = np.array([result.half_width.summary[name] for result in results]), MEASURES[name].bottom
+    if bottom is None:
+        return float(np.hypot.reduce(widths))
+    weights = np.array([result._sums[bottom].sum() for result in results])
+    return ratio(np.hypot.reduce(np.where(weights > 0, widths * weights, 0.0)), weights.sum()).item()
 
 
-def _weights(result: Result) -> dict[str, float]:
-    """What is under each measure of a day's summary: its length, time on duty, or a number of customers."""
-    horizon, summary = result.queue.horizon or 0.0, result.summary
-    staff, rates = profile_of(result.queue, "servers"), profile_of(result.queue, "arrival_rate")
-    arrivals = float(np.diff(rates.starts, append=horizon) @ rates.values)
-
-    def under(name: str, otherwise: float) -> float:
-        """The service levels share their top, so each one's bottom follows from its value."""
-        if summary.get(name, 0.0) > 0 and summary.get("service_level", 0.0) > 0:
-            return arrivals * summary["service_level"] / summary[name]
-        return 0.0 if np.isnan(summary.get(name, 0.0)) else otherwise
-
-    lost = np.nansum([summary.get("p_abandon", 0.0), summary.get("p_blocked", 0.0)])
-    served = under("service_level_of_served", arrivals * (1 - lost))
-    return dict.fromkeys(MEASURES, horizon) | {
-        "occupancy": float(np.diff(staff.starts, append=horizon) @ staff.values),
-        **dict.fromkeys(("p_abandon", "p_blocked", "service_level"), arrivals),
-        **dict.fromkeys(("service_level_of_served", "mean_wait"), served),
-        "service_level_without_short_abandons": under("service_level_without_short_abandons", arrivals),
-    }
-
-
-def _joined_notes(results: Sequence[Result], days: Sequence[Day]) -> tuple[str, ...]:
-    """Each note once. Of notes that differ only in their numbers, the first stands for the rest."""
-    alike: dict[str, list[tuple[str, Day]]] = {}
+def _joined_notes(results: Sequence[Result], days: Sequence[Day]) -> tuple[Note, ...]:
+    """Each note once. Of notes on one topic, the gravest stands for the rest."""
+    alike: dict[str, list[tuple[Note, Day]]] = {}
     for result, day in zip(results, days, strict=True):
         for note in result.notes:
-            alike.setdefault(re.sub(r"\d[\d.,e+-]*", "", note), []).append((note, day))
+            alike.setdefault(note.topic, []).append((note, day))
     notes = [
         f"The {len(days):,} days are solved one by one, each from its own start. "
         "The summary covers their opening hours."
     ]
-    for (note, day), *others in alike.values():
+    for group in alike.values():
+        (note, day), *others = sorted(group, key=lambda pair: -(pair[0].size or 0.0))
         if len(others) + 1 >= len(days) and all(other == note for other, _ in others):
             notes.append(note)
         else:
             more = f" The like holds for {len(others):,} more." * bool(others)
-            notes.append(f"On the day from {day.clock.label(0)}: {note}{more}")
-    return tuple(notes)
+            notes.append(note.reworded(f"On the day from {day.clock.label(0)}: {note.template}{more}"))
+    return distinct_notes(notes)

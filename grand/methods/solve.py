@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-import importlib
 import inspect
 from collections.abc import Mapping
 from typing import Any
 
+from grand.methods.auto.method import AUTO
+from grand.methods.registry import METHODS, run
 from grand.model import checks
-from grand.model.errors import InputError, UnsupportedError
+from grand.model.errors import InputError
+from grand.model.messages import option
+from grand.model.method import Method
 from grand.model.progress import Progress
 from grand.model.queue import Queue
-from grand.model.request import Request, make_request
+from grand.model.request import make_request
 from grand.model.result import Result
-
-# Each method is a function from a Request to a Result, imported on first use.
-METHODS = {
-    "auto": "grand.methods.auto.solver:solve",
-    "ctmc": "grand.engines.ctmc.solver:solve",
-    "frontier": "grand.engines.frontier.solver:solve",
-    "grand": "grand.engines.stepwise.solver:solve",
-    "sipp": "grand.baselines.varying.pointwise:sipp",
-    "psa": "grand.baselines.varying.pointwise:psa",
-    "lagged_psa": "grand.baselines.varying.pointwise:lagged_psa",
-    "mol": "grand.baselines.varying.pointwise:mol",
-    "infinite_server": "grand.baselines.varying.infinite_server:infinite_server",
-}
 
 
 def solve(
@@ -90,7 +80,7 @@ def solve(
         cycle_tol=cycle_tol,
         progress=progress,
     )
-    return run(method, request)
+    return run(method_named(method), request)
 
 
 def check_solve_options(options: Mapping[str, Any]) -> None:
@@ -98,21 +88,15 @@ def check_solve_options(options: Mapping[str, Any]) -> None:
     known = list(inspect.signature(solve).parameters)[1:]
     for name in options.keys() - set(known):
         raise InputError(f"solve has no option {name!r}. Its options are {', '.join(known)}.")
-    _check_method(options.get("method", "auto"))
+    method_named(options.get("method", AUTO.name))
 
 
-def _check_method(method: object) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(METHODS)}.")
+def all_methods() -> dict[str, Method]:
+    return {AUTO.name: AUTO, **METHODS}
 
 
-def run(method: str, request: Request) -> Result:
-    _check_method(method)
-    if request.cycle_tol is not None and not request.periodic:
-        raise InputError("cycle_tol is for a periodic run. Drop it, or give periodic=True.")
-    if request.cycle_tol is not None and method != "grand":
-        raise UnsupportedError(f"method={method!r} has no cycle_tol. Drop it, or use method='grand'.")
-    module, function = METHODS[method].split(":")
-    result: Result = getattr(importlib.import_module(module), function)(request)
-    request.progress(1.0)
-    return result
+def method_named(name: object) -> Method:
+    known = all_methods()
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"{option('method')} is {checks.shown(name)}. Give one of {', '.join(known)}.")
+    return known[name]

@@ -8,19 +8,24 @@ from collections.abc import Callable
 from functools import partial
 
 from grand.baselines.stationary import exact, fluid, gaussian, kimura
-from grand.baselines.stationary.case import Case, case_of, is_poisson
+from grand.baselines.stationary.case import FORMULA_FEATURES, Case, case_of, is_poisson
 from grand.baselines.stationary.engineering import engineering
 from grand.baselines.stationary.halfin_whitt import halfin_whitt
-from grand.methods.auto.choice import FittedResult
 from grand.methods.auto.long_run import long_run
-from grand.methods.compare.reference import exact_solvers
-from grand.methods.solve import solve
+from grand.methods.auto.method import AUTO
+from grand.methods.registry import check, exact_solvers, method_of, run, solvers
 from grand.model import checks
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.laws import Deterministic
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.features import features_of, unsupported
+from grand.model.measures import MEASURES
+from grand.model.messages import option
+from grand.model.method import Method
+from grand.model.notes import Note, fit_notes
 from grand.model.queue import VARYING, Queue, is_exponential, profile_of
+from grand.model.request import Request, make_request
 from grand.model.result import Result
 from grand.model.steady import Steady
 
@@ -53,16 +58,29 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     >>> steady.method, round(steady.service_level, 5)
     ('erlang_c', 0.88835)
     """
-    if not isinstance(method, str) or method not in STEADY_METHODS:
-        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(STEADY_METHODS)}.")
-    case = case_of(queue, method, within)
+    known = steady_methods()
+    if not isinstance(method, str) or method not in known:
+        raise InputError(f"{option('method')} is {checks.shown(method)}. Give one of {', '.join(known)}.")
+    case = case_of(queue, method, within) if method in FORMULAS else solver_case(queue, method, within)
     case.require_stable()
-    return STEADY_METHODS[method](case)
+    return known[method](case)
+
+
+def solver_case(queue: Queue, method: str, within: float | None = None) -> Case:
+    """For a method that checks the queue's features itself."""
+    return case_of(queue, method, within, features_of(queue) if isinstance(queue, Queue) else ())
+
+
+def steady_methods() -> dict[str, Callable[[Case], Steady]]:
+    by_solver = {method.name: partial(_by_solver, method) for method in solvers() if method.exact_for}
+    return {AUTO.name: _auto, **FORMULAS, **by_solver}
 
 
 def exact_formula(case: Case) -> str | None:
     """The name of the closed form that is exact for the queue."""
     poisson, exponential = is_poisson(case.interarrival), is_exponential(case.service)
+    if unsupported(case.queue, FORMULA_FEATURES):
+        return None
     if poisson and case.room == 0:
         return "erlang_b"
     if poisson and exponential:
@@ -82,8 +100,10 @@ def exact_formula(case: Case) -> str | None:
 
 def steady_of(case: Case, result: Result, formula: str) -> Steady:
     """The Steady that the periodic Result of a constant queue stands for."""
-    values = dict(result.summary)
-    values["abandonments"] /= result.queue.horizon or 1.0
+    values = {  # A total becomes a rate.
+        name: value if MEASURES[name].bottom else value / (result.queue.horizon or 1.0)
+        for name, value in result.summary.items()
+    }
     values["mean_in_system"] = values["mean_busy"] + values["mean_queue"]
     return dataclasses.replace(case, method=result.method).answer(
         formula, values, error=_error_of(result), notes=result.notes, wait_tail=partial(_mean_tail, result)
@@ -103,55 +123,44 @@ def _error_of(result: Result) -> float:
     return max((share for share in shares if not math.isnan(share)), default=result.error)
 
 
-def _timeless(case: Case) -> Queue:
-    """The queue with no horizon, one value for each field that repeats it, and no rule for shifts that never end."""
-    return case.queue.replace(
-        horizon=None,
-        shift_end="idle_first",
-        **{name: profile_of(case.queue, name).values[0] for name in VARYING},
-    )
+def _timeless(case: Case) -> Request:
+    """With no horizon, one value for each field that repeats it, and no rule for shifts that never end."""
+    firsts = {name: profile_of(case.queue, name).values[0] for name in VARYING}
+    queue = case.queue.replace(horizon=None, shift_end="idle_first", **firsts)
+    return make_request(queue, periodic=True, within=case.within)
 
 
-def _ctmc(case: Case) -> Steady:
-    from grand.engines.ctmc.stationary import solve_stationary
-
-    exact_here = "ctmc" in exact_solvers(case.queue)
-    formula = "the Markov chain, exact for PH/PH/s/r+M" if exact_here else "a Markov chain near to the queue"
-    return steady_of(case, solve_stationary(_timeless(case), case.within), formula)
-
-
-def _by_solver(case: Case) -> Steady:
-    queue = _timeless(case)
-    if case.method == "auto":
-        result = long_run(case, queue)
-    else:
-        result = solve(queue, method=case.method, periodic=True, within=case.within)
-    exact_here = result.method in exact_solvers(case.queue) and not isinstance(result, FittedResult)
-    return steady_of(
-        case, result, "exact for PH/PH/s+G" if exact_here else "a solver's long run; no formula is exact"
-    )
+def _by_solver(method: Method | None, case: Case) -> Steady:
+    result = long_run(_timeless(case)) if method is None else run(method, _timeless(case))
+    used = method_of(result.method)
+    if used and used.is_exact(case.queue) and not fit_notes(result.notes):
+        return steady_of(case, result, f"exact for {used.exact_for}")
+    return steady_of(case, result, "a solver's long run; no formula is exact")
 
 
 def _auto(case: Case) -> Steady:
     if name := exact_formula(case):
-        return STEADY_METHODS[name](dataclasses.replace(case, method=name))
-    if case.rate == 0:  # With no arrivals, no shape matters.
+        return FORMULAS[name](dataclasses.replace(case, method=name))
+    check(AUTO, _timeless(case))
+    if case.rate == 0 and not unsupported(
+        case.queue, FORMULA_FEATURES
+    ):  # With no arrivals, no shape matters.
         return _auto(dataclasses.replace(case, service=Exponential(case.service.mean), interarrival=None))
-    for solver in [_ctmc] * ("ctmc" in exact_solvers(case.queue)) + [_by_solver]:
+    for method in [*(one for one in exact_solvers(case.queue) if not one.finest_tol), None]:
         try:
-            return solver(case)
+            return _by_solver(method, case)
         except (TooLargeError, UnsupportedError):
-            continue
+            if method is None and unsupported(case.queue, FORMULA_FEATURES):
+                raise
     try:
         rough = kimura.interpolate(dataclasses.replace(case, method="kimura_recommended"))
     except UnsupportedError:
         rough = exact.erlang(dataclasses.replace(case, method="erlang"))
-    note = "No formula is exact for this queue, and it is past the limits of the solvers."
+    note = Note("No formula is exact for this queue, and it is past the limits of the solvers.", "fit")
     return dataclasses.replace(rough, notes=(note, *rough.notes))
 
 
-STEADY_METHODS: dict[str, Callable[[Case], Steady]] = {
-    "auto": _auto,
+FORMULAS: dict[str, Callable[[Case], Steady]] = {
     "erlang_b": exact.erlang_b,
     "erlang_c": exact.erlang_c,
     "erlang_a": exact.erlang_a,
@@ -161,8 +170,6 @@ STEADY_METHODS: dict[str, Callable[[Case], Steady]] = {
     "dms": exact.dms,
     "mds": exact.mds,
     "gids": exact.gids,
-    "ctmc": _ctmc,
-    "frontier": _by_solver,
     "erlang": exact.erlang,
     **dict.fromkeys(kimura.CHOICES, kimura.interpolate),
     "halfin_whitt": halfin_whitt,

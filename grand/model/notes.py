@@ -47,3 +47,9 @@ def distinct_notes(*groups: Iterable[str]) -> tuple[Note, ...]:
 
 def fit_notes(notes: Iterable[Note]) -> list[Note]:
     return [note for note in notes if note.kind == "fit"]
+
+
+def fit_error(notes: Iterable[Note]) -> float | None:
+    """The WRE to expect from all the approximations of the queue together. None if one has no known size."""
+    sizes = [note.size for note in fit_notes(notes)]
+    return None if None in sizes else sum(size or 0.0 for size in sizes)

@@ -17,6 +17,7 @@ from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import as_distribution
 from grand.model.errors import InputError
 from grand.model.memo import once_for_each
+from grand.model.messages import option
 from grand.model.profile import Profile
 
 SHIFT_ENDS = ("idle_first", "random", "preemptive")
@@ -123,14 +124,15 @@ class Queue:
     def _check_shift_end(self) -> None:
         if not isinstance(self.shift_end, str) or self.shift_end not in SHIFT_ENDS:
             raise InputError(
-                f"shift_end is {checks.shown(self.shift_end)}. Give one of {', '.join(map(repr, SHIFT_ENDS))}."
+                f"{option('shift_end')} is {checks.shown(self.shift_end)}. Give one of "
+                f"{', '.join(map(repr, SHIFT_ENDS))}."
             )
         if self.shift_end == "preemptive":
             for law in set(profile_of(self, "service").values):
                 if not is_exponential(law):
                     raise InputError(
-                        f"shift_end='preemptive' needs exponential service, but service is {law!r}. "
-                        "Give a mean, or use shift_end='idle_first' or 'random'."
+                        f"{option('shift_end', 'preemptive')} needs exponential service, but service is {law!r}. "
+                        f"Give a mean, or use {option('shift_end', 'idle_first')} or {option('shift_end', 'random')}."
                     )
 
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
+from grand.model.messages import call, duration, either, option
 from grand.model.progress import Progress, never_falling, no_progress
 from grand.model.queue import VARYING, Queue, profile_of
 from grand.model.result import Result
@@ -36,6 +39,23 @@ class Request:
     delta: float | None
     progress: Progress
     cycle_tol: float | None = None
+    # For the simulator.
+    replications: int = 1
+    seed: int = 0
+    threads: int | None = None
+
+    @property
+    def options(self) -> list[str]:
+        """The options that were given, of those that not every method honours."""
+        given = [name for name in ("tol", "delta", "cycle_tol") if getattr(self, name) is not None]
+        return given + ["initial"] * (self.initial != 0)
+
+    def with_queue(self, **changes: Any) -> Request:
+        return dataclasses.replace(self, queue=self.queue.replace(**changes))
+
+    @property
+    def customers(self) -> float:
+        return float(self.timeline.arrival_rate @ self.timeline.lengths)
 
     @cached_property
     def edges(self) -> Floats:
@@ -66,19 +86,19 @@ def make_request(
         raise InputError(f"periodic is {checks.shown(periodic)}. Give True or False.")
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {checks.shown(progress)}. Give a function of the share done, or None.")
-    step = None if report_every is None else checks.positive(report_every, "report_every")
+    step = None if report_every is None else checks.positive(report_every, option("report_every"))
     if queue.horizon is None:
         if not periodic:
             raise InputError(
-                "The queue has no horizon. Give it one, or use grand.steady_state for the long run."
+                f"The queue has no horizon. Give it one, or use {call('steady_state')} for the long run."
             )
         queue = queue.replace(horizon=step or profile_of(queue, "service").values[0].mean)
     assert queue.horizon is not None
     step = step or _finest_step(queue, queue.horizon)
     if queue.horizon / step > MAX_ROWS:
         raise TooLargeError(
-            f"A report every {step:g} over a horizon of {queue.horizon:g} makes {queue.horizon / step:,.0f} rows, "
-            f"past the limit of {MAX_ROWS:,}. Give a longer report_every."
+            f"A report every {duration(step)} over a horizon of {duration(queue.horizon)} makes "
+            f"{queue.horizon / step:,.0f} rows, past the limit of {MAX_ROWS:,}. Give a longer {option('report_every')}."
         )
     return Request(
         queue=queue,
@@ -89,7 +109,7 @@ def make_request(
         max_wait=None if max_wait is None else checks.non_negative(max_wait, "max_wait"),
         initial=_checked_initial(initial, queue, periodic),
         tol=_checked_tol(tol),
-        delta=None if delta is None else checks.positive(delta, "delta"),
+        delta=None if delta is None else checks.positive(delta, option("delta")),
         progress=never_falling(progress or no_progress),
         cycle_tol=None if cycle_tol is None else checks.positive(cycle_tol, "cycle_tol"),
     )
@@ -99,7 +119,9 @@ def _check_queue(queue: object) -> None:
     if not isinstance(queue, Queue):
         raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue.")
     if queue.servers is None:
-        raise InputError("The queue has no servers. Give servers=..., or let grand.staff find them.")
+        raise InputError(
+            f"The queue has no servers. Give {option('servers')}, or let {call('staff')} find them."
+        )
     if (most := max(profile_of(queue, "servers").values)) > MAX_SERVERS:
         raise TooLargeError(f"servers reaches {most:.3g}, past the limit of {MAX_SERVERS:,}. Give fewer.")
 
@@ -120,9 +142,11 @@ def _finest_step(queue: Queue, horizon: float) -> float:
 def _checked_tol(tol: object) -> float | None:
     if tol is None:
         return None
-    value = checks.positive(tol, "tol")
+    value = checks.positive(tol, option("tol"))
     if not SMALLEST_TOL <= value < 1:
-        raise InputError(f"tol is {value:g}. Give a relative error from {SMALLEST_TOL:g} to under 1.")
+        raise InputError(
+            f"{option('tol')} is {value:g}. Give a relative error from {SMALLEST_TOL:g} to under 1."
+        )
     return value
 
 
@@ -130,14 +154,17 @@ def _checked_initial(initial: object, queue: Queue, periodic: bool) -> int | Res
     if initial is None:
         return 0
     if periodic:
-        raise InputError("A periodic steady state does not depend on its start. Drop initial or periodic.")
+        raise InputError(
+            f"A periodic steady state does not depend on its start. Drop {option('initial')}"
+            f"{either(' or periodic', ', or give --no-periodic')}."
+        )
     if isinstance(initial, Result):
         return initial
-    heads = checks.count(initial, "initial")
+    heads = checks.count(initial, option("initial"))
     if queue.waiting_room is not None:
         places = queue.waiting_room + profile_of(queue, "servers").values[0]
         if heads > places:
             raise InputError(
-                f"initial is {heads}, but servers and waiting room hold {places}. Give at most that."
+                f"{option('initial')} is {heads}, but servers and waiting room hold {places}. Give at most that."
             )
     return heads

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,28 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from grand.model import checks, display
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnsupportedError
+from grand.model.measures import MEASURES, Sums
+from grand.model.notes import Note
+from grand.model.plotting import plot
 from grand.model.queue import Queue
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-MEASURES = (
-    "arrivals",
-    "mean_queue",
-    "var_queue",
-    "mean_busy",
-    "p_delay",
-    "p_late",
-    "abandonments",
-    "occupancy",
-    "p_abandon",
-    "p_blocked",
-    "service_level",
-    "service_level_of_served",
-    "service_level_without_short_abandons",
-    "mean_wait",
-)
 
 # From a wait x to P(V > x) for each row. It raises InputError for an x that it does not cover.
 WaitTail = Callable[[float], Floats]
@@ -95,13 +80,14 @@ class Result:
     summary: Mapping[str, float]
     method: str
     error: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     half_width: Any
     queue: Queue
     periodic: bool
     report_every: float
     within: float
     max_wait: float | None
+    _sums: Sums
     _wait_tail: WaitTail | None
     _end_state: object
 
@@ -135,9 +121,7 @@ class Result:
         title: str | None = None,
     ) -> Figure:
         """Draw demand against staff, the service level, the queue, waits and abandonment."""
-        # Found by name, because the model may not import the layers above it.
-        draw = importlib.import_module("grand.report.plots").plot_result
-        return draw(self, time_unit=time_unit, start=start, target=target, title=title)
+        return plot(self, time_unit=time_unit, start=start, target=target, title=title)
 
     def _headline(self) -> str:
         rows = f"{len(self.time):,} row{'s' * (len(self.time) != 1)} of {self.report_every:g}"

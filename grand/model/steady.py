@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from grand.model import checks, display
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
+from grand.model.notes import Note
 from grand.model.queue import Queue
 
 
@@ -54,7 +55,7 @@ class Steady:
     method: str
     formula: str
     error: float
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     queue: Queue
     within: float
     _wait_tail: Callable[[float], ArrayLike] | None

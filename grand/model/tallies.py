@@ -8,20 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.model.measures import MEASURES, Measure, Sums
+from grand.model.notes import ERROR, Note, distinct_notes, fit_error, fit_notes
 from grand.model.request import Request
-from grand.model.result import MEASURES, Result, WaitTail
+from grand.model.result import Result, WaitTail
 
 # A denominator under this share of the arrivals is lost in rounding, and counts as nothing.
 NEGLIGIBLE_SHARE = 1e-12
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
-# Every note on an approximation of the queue holds these words.
-NOT_IN_ERROR = "`error` does not include"
 
 
 @dataclass
 class Tallies:
-    """Expected values, one for each report row. NaN marks what a method does not give."""
+    """Expected values, with the report rows along their last axis. NaN marks what a method does not give."""
 
     # At the start of the row.
     mean_queue: Floats
@@ -50,49 +50,56 @@ def ratio(top: Floats, bottom: Floats, least: Floats | float = 0.0) -> Floats:
     return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > least)
 
 
+def sums_of(tallies: Tallies, duty_time: Floats, lengths: Floats) -> dict[str, Floats]:
+    """The tallies, and the other tops and bottoms of measures. `duty_time` integrates the servers over each row."""
+    return vars(tallies) | {
+        "duty_time": duty_time,
+        "length": lengths,
+        "var_time": tallies.var_queue * lengths,
+        "persistent": tallies.arrivals - tallies.abandoned_within,
+    }
+
+
+def request_sums(request: Request, tallies: Tallies) -> dict[str, Floats]:
+    timeline, edges = request.timeline, request.edges
+    return sums_of(tallies, timeline.integral(timeline.servers, edges), np.diff(edges))
+
+
 def measures_of(tallies: Tallies, duty_time: Floats) -> dict[str, Floats]:
-    """Every measure, row by row. `duty_time` is the integral of the servers over each row."""
-    t = tallies
-    least = NEGLIGIBLE_SHARE * t.arrivals
-    shares = {
-        "p_delay": t.p_delay,
-        "p_late": t.p_late,
-        "occupancy": ratio(t.busy_time, duty_time),
-        "p_abandon": ratio(t.abandoned, t.arrivals),
-        "p_blocked": ratio(t.blocked, t.arrivals),
-        "service_level": ratio(t.served_within, t.arrivals),
-        "service_level_of_served": ratio(t.served_within, t.served, least),
-        "service_level_without_short_abandons": ratio(
-            t.served_within, t.arrivals - t.abandoned_within, least
-        ),
-    }
-    amounts = {
-        "arrivals": t.arrivals,
-        "mean_queue": t.mean_queue,
-        "var_queue": t.var_queue,
-        "mean_busy": t.mean_busy,
-        "abandonments": t.abandonments,
-        "mean_wait": ratio(t.served_wait, t.served, least),
-    }
-    # Rounding and extrapolation can step just outside the range.
-    return {
-        name: np.clip(shares[name], 0.0, 1.0) if name in shares else np.maximum(amounts[name], 0.0)
-        for name in MEASURES
-    }
+    return row_measures(sums_of(tallies, duty_time, np.ones(1)))
 
 
 def summary_of(tallies: Tallies, duty_time: Floats, edges: Floats) -> dict[str, float]:
-    """Every measure over the whole horizon."""
-    whole = Tallies(**{name: values.sum(keepdims=True) for name, values in vars(tallies).items()})
-    horizon = edges[-1]
-    whole.mean_queue = whole.queue_time / horizon
-    whole.mean_busy = whole.busy_time / horizon
-    whole.p_delay = whole.delay_time / horizon
-    whole.p_late = whole.late_time / horizon
-    whole.var_queue = np.array([tallies.var_queue @ np.diff(edges) / horizon])
+    return whole_measures(sums_of(tallies, duty_time, np.diff(edges)))
+
+
+def row_measures(sums: Sums) -> dict[str, Floats]:
+    """Every measure, row by row."""
     return {
-        name: float(values[0]) for name, values in measures_of(whole, duty_time.sum(keepdims=True)).items()
+        name: _in_range(measure, sums[name] if measure.at_instant else _quotient(measure, sums))
+        for name, measure in MEASURES.items()
     }
+
+
+def whole_measures(sums: Sums) -> dict[str, float]:
+    """Every measure over all the rows together."""
+    whole = {name: values.sum(keepdims=True) for name, values in sums.items()}
+    return {name: _in_range(measure, _quotient(measure, whole)).item() for name, measure in MEASURES.items()}
+
+
+def _quotient(measure: Measure, sums: Sums) -> Floats:
+    if measure.bottom is None:
+        return sums[measure.top]
+    is_time = measure.bottom in ("length", "duty_time")
+    return ratio(
+        sums[measure.top], sums[measure.bottom], 0.0 if is_time else NEGLIGIBLE_SHARE * sums["arrivals"]
+    )
+
+
+def _in_range(measure: Measure, values: Floats) -> Floats:
+    """Rounding and extrapolation can step just outside it."""
+    values = np.maximum(values, 0.0)
+    return np.minimum(values, 1.0) if measure.unit == "share" else values
 
 
 def wre(values: Floats, exact: Floats) -> float:
@@ -120,10 +127,10 @@ def make_result(
     The measures named in `absent` are NaN in the rows and left out of the summary.
     """
     timeline, edges = request.timeline, request.edges
-    duty_time = timeline.integral(timeline.servers, edges)
-    measures, summary = measures_of(tallies, duty_time), summary_of(tallies, duty_time, edges)
+    sums = request_sums(request, tallies)
+    measures, summary = row_measures(sums), whole_measures(sums)
     for name in absent:
-        measures[name] = np.full(len(duty_time), np.nan)
+        measures[name] = np.full(len(edges) - 1, np.nan)
         del summary[name]
     return Result(
         time=edges[:-1],
@@ -133,15 +140,14 @@ def make_result(
         summary=summary,
         method=method,
         error=float(error),
-        notes=tuple(
-            dict.fromkeys([*notes, *_start_notes(request, notes), *_meaning_notes(request, tallies)])
-        ),
+        notes=distinct_notes(notes, _start_notes(request, notes), _meaning_notes(request, tallies)),
         half_width=None,
         queue=request.queue,
         periodic=request.periodic,
         report_every=request.report_every,
         within=request.within,
         max_wait=request.max_wait,
+        _sums=sums,
         _wait_tail=wait_tail,
         _end_state=end_state,
     )
@@ -149,8 +155,12 @@ def make_result(
 
 def _start_notes(request: Request, notes: Collection[str]) -> Iterable[str]:
     earlier = request.initial.notes if isinstance(request.initial, Result) else ()
-    if any(NOT_IN_ERROR in note and note not in notes for note in earlier):
-        yield f"The state at time 0 comes from a Result with approximations, whose effect {NOT_IN_ERROR}."
+    if inherited := [note for note in fit_notes(earlier) if note not in notes]:
+        yield Note(
+            f"The state at time 0 comes from a Result with approximations, whose effect {ERROR} does not include.",
+            "fit",
+            size=fit_error(inherited),
+        )
 
 
 def _meaning_notes(request: Request, tallies: Tallies) -> Iterable[str]:
@@ -158,9 +168,10 @@ def _meaning_notes(request: Request, tallies: Tallies) -> Iterable[str]:
     servers = request.timeline.servers
     stranded = float((tallies.arrivals - tallies.blocked - tallies.served - tallies.abandoned).sum())
     if servers[-1] == 0 and not request.periodic and stranded > 1e-6 * tallies.arrivals.sum():
-        yield (
+        yield Note(
             f"The horizon ends with no servers, so {stranded:.3g} customers wait for ever. "
-            "They count against the service level, and in neither p_abandon nor mean_wait."
+            "They count against the service level, and in neither p_abandon nor mean_wait.",
+            topic="stranded",
         )
     if request.queue.shift_end == "preemptive" and request.queue.patience is not None and np.ptp(servers):
         yield (

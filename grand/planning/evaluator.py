@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from grand.engines.common.stability import require_stable
-from grand.engines.ctmc.resolver import Resolver
-from grand.methods.auto.choice import Choice, Chooser
-from grand.methods.auto.solver import explained, simulated
-from grand.methods.solve import check_solve_options, run
+from grand.methods.registry import check
+from grand.methods.solve import check_solve_options, method_named
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnstableError
+from grand.model.measures import MEASURES
 from grand.model.messages import option
+from grand.model.method import Resolver
 from grand.model.profile import Profile
 from grand.model.progress import no_progress
 from grand.model.queue import Queue
 from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request
-from grand.model.result import MEASURES, Result
+from grand.model.result import Result
 from grand.model.tallies import measures_of, summary_of
 
 
@@ -85,15 +85,11 @@ class Evaluator:
             self.starts = _even_starts(queue.horizon, checks.positive(interval, "interval"))
             if options.get("report_every") is None:
                 options["report_every"] = interval
-        self._method = options.pop("method", "auto")
+        self._method = method_named(options.pop("method", "auto"))
         self._queue, self._options = queue, options
         checked = self._staffed(queue, np.full(len(self.starts), MAX_SERVERS))
         self._progress = checked.progress
-        # Made once: a fit that changed between calls would be a step in the objective.
-        self._choice: Choice | None = None
-        self._simulates = False
         self._resolver: Resolver | None = None
-        self._resolved = queue  # As the resolver has it, with any fits.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_resolver": None}
@@ -102,34 +98,11 @@ class Evaluator:
         return self._evaluated(self._staffed(self._queue, self._checked(servers)))
 
     def _evaluated(self, request: Request) -> Result:
-        if self._method != "auto":
-            return self._solved(self._method, request)
-        chooser = Chooser(request)
-        if self._simulates:
-            result = simulated(chooser)
-            request.progress(1.0)
-            return result
-        if self._choice is None:
-            choice = None if chooser.earlier == "simulation" else chooser.best()
-            if choice is None or not chooser.is_good(choice):
-                return self._first_of_a_hard_queue(chooser, choice)
-            self._choice = choice
-        method, orders, _ = self._choice
-        return explained(chooser, self._choice, self._solved(method, chooser.with_fits(orders)))
-
-    def _first_of_a_hard_queue(self, chooser: Chooser, choice: Choice | None) -> Result:
-        """Only a pilot run tells whether the simulator beats a rough fit. Whichever won is kept."""
-        result = run("auto", chooser.request)
-        self._simulates = result.method == "simulation"
-        self._choice = None if self._simulates else choice or chooser.last_resort()
-        return result
-
-    def _solved(self, method: str, request: Request) -> Result:
-        if method != "ctmc" or request.cycle_tol is not None:
-            return run(method, request)
-        if self._resolver is None:
-            self._resolver, self._resolved = Resolver(request), request.queue
-        result = self._resolver.solve(request)
+        check(self._method, request)
+        # Settled once: a fit that changed between calls would be a step in the objective.
+        self._method = self._method.settled(request)
+        self._resolver = self._resolver or self._method.resolver(request)
+        result = (self._resolver or self._method).solve(request)
         request.progress(1.0)
         return result
 
@@ -157,8 +130,7 @@ class Evaluator:
 
     def _measure_near(self, servers: NDArray[np.int64], measure: str) -> Floats | float:
         try:
-            queue = self._queue if self._resolver is None else self._resolved
-            request = self._staffed(queue, servers, progress=no_progress)
+            request = self._staffed(self._queue, servers, progress=no_progress)
             require_stable(request)
         except (UnstableError, InputError):  # The latter: `initial` no longer has room.
             return np.nan

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import importlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from grand.model import display
 from grand.model.checks import Floats
 from grand.model.notes import Note
+from grand.model.plotting import plot
 from grand.model.result import Result
 from grand.planning.shifts.shift import Shift
 from grand.planning.target import Target
@@ -100,9 +100,7 @@ class Proposal(Staffing):
         title: str | None = None,
     ) -> Figure:
         """Draw the staff beside Erlang C's, any shifts, and what they achieve."""
-        # Found by name, because planning may not import the layers above it.
-        plots = importlib.import_module("grand.report.plots")
-        return plots.plot_result(self, time_unit=time_unit, start=start, title=title)
+        return plot(self, time_unit=time_unit, start=start, title=title)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.methods.auto.choice import Choice, Chooser
-from grand.methods.solve import check_solve_options
+from grand.methods.auto.method import AUTO
+from grand.methods.registry import SIMULATOR, check, solvers
+from grand.methods.solve import check_solve_options, method_named
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnstableError
@@ -28,7 +30,6 @@ from grand.planning.target import Target
 
 MAX_INTERVALS = 20_000
 _PASSED_ON = ("periodic", "max_wait", "tol", "delta", "cycle_tol")
-_EXACT_METHODS = ("auto", "ctmc", "frontier", "grand")
 # The length of a search is not known. After this many solves it is shown as half done.
 _HALFWAY_SOLVES = 30
 # A search takes many solves, so each gets this share of the work that "auto" would spend on a fitted law.
@@ -53,10 +54,10 @@ def planning_request(queue: Queue, interval: float | None, options: Mapping[str,
     for name in options.keys() & {"within", "report_every"}:
         raise InputError(f"Give {option(name)} {'in the Target' if name == 'within' else 'as interval'}.")
     check_solve_options(options)
-    if options.get("method", "auto") not in _EXACT_METHODS:
+    if method_named(options.get("method", AUTO.name)).is_baseline:
         raise InputError(
             f"{option('method', options['method'])} is a baseline, which cannot tell whether a target is met. "
-            f"Give one of {', '.join(_EXACT_METHODS)}."
+            f"Give one of {', '.join(method.name for method in (AUTO, *solvers()))}."
         )
     request = make_request(
         queue.replace(servers=MAX_SERVERS),
@@ -193,16 +194,17 @@ class StaffingProblem:
 
     def _fixed_model(self, servers: Counts) -> Queue:
         """Let "auto" choose once. Plans judged by different methods or fits could not be compared."""
-        if self._method != "auto":
+        if method_named(self._method) is not AUTO:
             return self.request.queue
         request = dataclasses.replace(self.request, queue=self._staffed(servers), within=self._within)
+        check(AUTO, request)
         chooser = Chooser(request)
-        if chooser.earlier == "simulation":
+        if chooser.earlier is SIMULATOR:
             raise InputError(
                 f"Planning cannot go on from a simulated Result. Give {option('initial')} as a number."
             )
         choice = _quick_fit(request) or chooser.best() or chooser.last_resort()
-        self._method = choice.method
+        self._method = choice.method.name
         self._fit_notes = () if choice.orders is None else tuple(chooser.fits.notes(choice.orders))
         return chooser.with_fits(choice.orders).queue
 

@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grand.files.clock import Clock
-from grand.files.output.result_table import MEASURES, summary_figures
+from grand.files.output.result_table import summary_figures
 from grand.files.output.table import Column
 from grand.methods.compare.comparison import BRIEF, Comparison
+from grand.model.measures import MEASURES
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis
@@ -103,7 +104,7 @@ def _errors(found: Comparison) -> Listing:
     columns = [Column("method", "Method", "text", list(found.results))]
     for name in (name for name in BRIEF if name in found.errors[found.reference]):
         errors = [found.errors[method].get(name) for method in found.results]
-        columns.append(Column(name, MEASURES[name][0], "share", errors))
+        columns.append(Column(name, MEASURES[name].heading, "share", errors))
     columns.append(Column("seconds", "Run time", "duration", [found.seconds[m] for m in found.results]))
     caption = (
         f"The distance from {found.reference}, summed over the intervals, as a share of the sum of its values. "
@@ -115,7 +116,7 @@ def _errors(found: Comparison) -> Listing:
 def _summaries(found: Comparison, clock: Clock) -> Listing:
     columns = [Column("method", "Method", "text", list(found.results))]
     for name in (name for name in BRIEF if name in found.results[found.reference].summary):
-        heading, _, kind = MEASURES[name]
+        heading, kind = MEASURES[name].heading, MEASURES[name].unit
         size = clock.unit if kind == "duration" else 1.0
         values = [result.summary.get(name, math.nan) * size for result in found.results.values()]
         columns.append(Column(name, heading, kind, values))

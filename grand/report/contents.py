@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from grand.files.clock import Clock
-from grand.files.output.result_table import MEASURES, result_table
+from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, time_column
+from grand.model.measures import MEASURES
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis
@@ -103,7 +104,7 @@ def _pooled_rows(result: Result, axis: Axis) -> Listing:
         Column("servers", "Agents", "number", staff.tolist()),
     ]
     for name in (name for name in _POOLED_COLUMNS if name in result.summary):
-        heading, _, kind = MEASURES[name]
+        heading, kind = MEASURES[name].heading, MEASURES[name].unit
         values = series.measure(result, name, axis) * (clock.unit if kind == "duration" else 1.0)
         columns.append(Column(name, "Mean queue" if name == "mean_queue" else heading, kind, values.tolist()))
     caption = (

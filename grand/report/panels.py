@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from grand.model.checks import Floats
+from grand.model.measures import MEASURES
 from grand.model.queue import profile_of
 from grand.model.result import Result
 from grand.report import series
@@ -61,7 +62,6 @@ _RIVAL_STYLE: dict[str, Any] = {
     "linewidth": 1.3,
     "zorder": 1.9,
 }
-_AT_AN_INSTANT = ("mean_queue", "p_delay", "p_late", "mean_busy")
 
 
 def result_panels(result: Result, axis: Axis, targets: Levels, rival: Result | None = None) -> list[Panel]:
@@ -140,7 +140,7 @@ def _draw_measure(
         low, high = np.maximum(values - margin, 0.0), values + margin
         _area(axes, name, axis, low, high, color=GREY, alpha=0.35, label="95% confidence")
     dots = {"linestyle": "", "marker": "o", "markersize": 4, "clip_on": False}
-    style = dots if name in _AT_AN_INSTANT and _is_coarse(axis) else {}
+    style = dots if MEASURES[name].at_instant and _is_coarse(axis) else {}
     label = "Mean" if name == "mean_queue" else "" if rival is None else "This plan"
     curve(axes, name, axis, values, color=colour, label=label, **style)
     if rival is not None and name != "mean_queue" and np.array_equal(rival.time, result.time):
@@ -165,7 +165,7 @@ def draw_target(axes: Axes, name: str, axis: Axis, target: Level | None) -> None
 
 def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> None:
     """A measure over a row is drawn as a level, and one at an instant as points joined up."""
-    if name not in _AT_AN_INSTANT or axis.pool is not None:
+    if not MEASURES[name].at_instant or axis.pool is not None:
         steps(axes, axis, values, **style)
         return
     settings: dict[str, Any] = {
@@ -176,7 +176,7 @@ def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> No
 
 
 def _area(axes: Axes, name: str, axis: Axis, low: Floats, high: Floats, **style: Any) -> None:
-    if name not in _AT_AN_INSTANT or axis.pool is not None:
+    if not MEASURES[name].at_instant or axis.pool is not None:
         band(axes, axis, low, high, **style)
     elif _is_coarse(axis):
         width = min(0.55 * axis.lengths.max(), 0.03 * axis.edges[-1])
@@ -211,11 +211,15 @@ def scale(axes: Axes, name: str, axis: Axis, highest: float) -> float:
     return top
 
 
+def _kind(name: str) -> str:
+    return MEASURES[name].unit if name in MEASURES else "number"
+
+
 def _least_top(name: str, axis: Axis) -> float:
     """Less than this is nothing to a planner, and must not be blown up to fill the chart."""
-    if name == "mean_wait":
+    if _kind(name) == "duration":
         return 1e-9 if axis.clock is None else min(1 / axis.clock.unit, 1e-3 * axis.edges[-1])
-    return 1.0 if name in ("servers", "mean_queue", "mean_busy") else 0.01
+    return 1.0 if _kind(name) == "number" else 0.01
 
 
 def tick_text(name: str, axis: Axis, value: float, highest: float) -> str:
@@ -224,9 +228,9 @@ def tick_text(name: str, axis: Axis, value: float, highest: float) -> str:
 
 
 def _unit(name: str, axis: Axis, highest: float) -> tuple[float, str]:
-    if name in ("servers", "mean_queue", "mean_busy"):
+    if _kind(name) == "number":
         return 1.0, ""
-    if name != "mean_wait":
+    if _kind(name) == "share":
         return 0.01, "%"
     if axis.clock is None:
         return 1.0, ""

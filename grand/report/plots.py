@@ -11,6 +11,7 @@ from grand.files.clock import Clock
 from grand.files.parsing.values import parse_length
 from grand.files.scenario.document import clock_from
 from grand.methods.compare.comparison import Comparison
+from grand.methods.compare.trials import Tradeoff
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.result import Result
 from grand.planning.plans import Plan, Roster
@@ -19,6 +20,16 @@ from grand.report.contents import Contents, result_contents
 from grand.report.drawing import stacked
 from grand.report.plans import plan_contents, roster_contents
 from grand.report.targets import asked_levels
+from grand.report.tradeoff import plot_tradeoff
+
+
+def figure_of(subject: Any, **options: Any) -> Figure:
+    """What `grand.model.plotting.plot` calls."""
+    return (
+        plot_tradeoff(subject, **options)
+        if isinstance(subject, Tradeoff)
+        else plot_result(subject, **options)
+    )
 
 
 def plot_result(

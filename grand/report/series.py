@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.model.measures import MEASURES
 from grand.model.queue import Queue, profile_of
 from grand.model.result import Result
 from grand.report.axis import Axis
@@ -12,17 +13,8 @@ from grand.report.axis import Axis
 
 def measure(result: Result, name: str, axis: Axis) -> Floats:
     """A measure over each step, with its rows weighted as the summary weights them."""
-    values = getattr(result, name)
-    if name in ("arrivals", "abandonments"):
-        return axis.total(values)
-    if name == "mean_wait":
-        lost = np.nan_to_num(result.p_abandon) + np.nan_to_num(result.p_blocked)
-        return axis.mean(values, result.arrivals * (1 - lost))
-    if name in ("service_level", "p_abandon", "p_blocked"):
-        return axis.mean(values, result.arrivals)
-    if name == "occupancy":
-        return axis.mean(values, axis.lengths * staff(result.queue, axis))
-    return axis.mean(values, axis.lengths)
+    values, bottom = getattr(result, name), MEASURES[name].bottom
+    return axis.total(values) if bottom is None else axis.mean(values, result._sums[bottom])
 
 
 def staff(queue: Queue, axis: Axis) -> Floats:

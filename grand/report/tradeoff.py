@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import textwrap
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from grand.files.output.text import printable
+from grand.methods.registry import SIMULATOR, method_of
 from grand.model import checks
 from grand.model.errors import InputError
 from grand.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, RED, WIDE, Picture, literal
@@ -19,13 +21,9 @@ from grand.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, 
 if TYPE_CHECKING:
     from grand.methods.compare.trials import Tradeoff, Trial
 
-_STYLES = {
-    "grand": ("grand, one run", BLUE, "o"),
-    "extrapolated": ("grand, extrapolated", PURPLE, "s"),
-    "ctmc": ("ctmc", GREEN, "D"),
-    "frontier": ("frontier, by tol", ORANGE, "^"),
-    "simulation": ("simulation, by replications", RED, "v"),
-}
+# For the methods in the order of their trials.
+_STYLES = ((BLUE, "o"), (PURPLE, "s"), (GREEN, "D"), (ORANGE, "^"), (RED, "v"), (GREY, "P"))
+_SETTINGS = ("delta", "tol", "replications")
 # Smaller errors are drawn at this level, so that an exact method does not squash the others together.
 _SMALLEST_DRAWN = 1e-7
 
@@ -41,16 +39,17 @@ def plot_tradeoff(
     axes = figure.subplot_mosaic([["error", "time"], ["both", "both"]], height_ratios=[3, 4])
     # A simulation's error is that of its noisiest measure, so errors well under it can still be real.
     floor = max(
-        tradeoff.reference_error / (1 if tradeoff.reference != "simulation" else 100), _SMALLEST_DRAWN
+        tradeoff.reference_error / (100 if method_of(tradeoff.reference) is SIMULATOR else 1), _SMALLEST_DRAWN
     )
-    for method, (label, colour, marker) in _STYLES.items():
-        trials = [trial for trial in tradeoff.trials if trial.method == method]
+    by_method = itertools.groupby(tradeoff.trials, lambda trial: trial.method)
+    for (method, group), (colour, marker) in zip(by_method, itertools.cycle(_STYLES)):
+        trials = list(group)
+        label = method + "".join(f", by {name}" for name in _SETTINGS if getattr(trials[0], name))
         errors = [max(trial.errors[measure], floor) for trial in trials]
         seconds = [max(trial.seconds, 1e-4) for trial in trials]
         style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 5}
-        if trials:
-            axes["both"].plot(seconds, errors, label=label, **style)
-            _name_ends(axes["both"], trials, list(zip(seconds, errors, strict=True)), colour, scale, unit)
+        axes["both"].plot(seconds, errors, label=label, **style)
+        _name_ends(axes["both"], trials, list(zip(seconds, errors, strict=True)), colour, scale, unit)
         if deltas := [trial.delta * scale for trial in trials if trial.delta]:
             axes["error"].plot(deltas, errors, **style)
             axes["time"].plot(deltas, seconds, **style)

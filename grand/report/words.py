@@ -11,24 +11,15 @@ from grand.files.clock import DAY, Clock, duration_text
 from grand.files.output.result_table import misses_sentence
 from grand.files.output.text import value_text
 from grand.methods.auto.fits import rough_percent
+from grand.methods.registry import method_of
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import Deterministic, Empirical
+from grand.model.method import Method
 from grand.model.queue import Queue, is_exponential, profile_of
 from grand.model.result import Result
 from grand.report.axis import Axis
 
-_METHODS = {
-    "ctmc": "by following the chance of every state of the queue through time",
-    "frontier": "by following, in short steps, how long the first in line has waited",
-    "grand": "by following the chance of every state of the queue in short steps",
-    "simulation": "by simulating the customers one by one, many times over",
-    "sipp": "by a steady-state formula for each interval, which forgets the queue left by the one before",
-    "psa": "by a steady-state formula for each moment, which forgets the queue left from before",
-    "lagged_psa": "by a steady-state formula for each moment, fed with the arrivals of a little earlier",
-    "mol": "by a steady-state formula for each moment, fed with the work then in progress",
-    "infinite_server": "as if there were no limit to the agents",
-}
 _SHIFT_ENDS = {
     "idle_first": "idle agents leave first, and a busy agent who must leave finishes the customer in overtime",
     "random": "any agent may be the one to leave, and a busy one finishes the customer in overtime",
@@ -136,7 +127,7 @@ def assumptions(result: Result, axis: Axis) -> Iterator[str]:
 
 
 def method_sentence(result: Result) -> str:
-    ways = ", or ".join(_METHODS.get(name, f"by {name}") for name in result.method.split("+"))
+    ways = ", or ".join(method.label for method in _methods(result))
     sentence = f"The figures were computed {ways} (method {result.method})."
     if math.isnan(result.error):
         return f"{sentence} This method cannot tell how far off it is."
@@ -146,9 +137,14 @@ def method_sentence(result: Result) -> str:
     return f"{sentence} The numerical error is {size}, apart from any approximation in the notes."
 
 
+def _methods(result: Result) -> list[Method]:
+    """Several, where days were solved one by one."""
+    return [method for name in result.method.split("+") if (method := method_of(name))]
+
+
 def _start(result: Result) -> str:
     present = float(np.nansum([result.mean_queue[0], result.mean_busy[0]]))
-    if result.method in ("sipp", "psa"):
+    if not all(method.carries_queue for method in _methods(result)):
         return "Each interval stands alone."
     return (
         "Nobody is present at the start."

@@ -10,7 +10,7 @@ from scipy import integrate
 
 import grand
 from grand.baselines import erlang_c, erlang_measures
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 
 STATIONARY = ("sipp", "psa", "lagged_psa", "mol")
 ALL = (*STATIONARY, "infinite_server")

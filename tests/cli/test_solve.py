@@ -16,7 +16,7 @@ from python_calamine import CalamineWorkbook
 import grand
 from grand.cli import messages
 from grand.cli.app import run
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CALLS, CLINIC = EXAMPLES / "call_centre.csv", EXAMPLES / "clinic.toml"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import grand
+from grand.model.measures import MEASURES
 from grand.model.queue import SHIFT_ENDS
-from grand.model.result import MEASURES
 from tests.ctmc.random_queues import random_case
 
 # The twin's own rounding, which matters where a measure is exactly 0.

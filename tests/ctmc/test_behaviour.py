@@ -8,8 +8,8 @@ import pytest
 import grand
 from grand.engines.common.stability import saturated_starts
 from grand.engines.ctmc import balance, forward, repeating, stepping
+from grand.model.measures import MEASURES
 from grand.model.request import make_request
-from grand.model.result import MEASURES
 from grand.model.tallies import wre
 
 DAY = grand.Queue(

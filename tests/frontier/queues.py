@@ -3,7 +3,7 @@
 import numpy as np
 
 import grand
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 
 HORIZON = 24.0
 BURSTS = grand.MarkovArrivals([[-3.4, 0.4], [0.3, -0.8]], [[3, 0], [0, 0.5]])

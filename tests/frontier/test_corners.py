@@ -5,7 +5,7 @@ import pytest
 
 import grand
 from grand.engines.frontier import cost
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from tests.frontier.queues import BURSTS, miss
 
 CORNERS = {

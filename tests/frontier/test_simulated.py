@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import grand
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from tests.frontier.queues import BURSTS, miss
 
 QUEUE = grand.Queue(

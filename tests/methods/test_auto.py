@@ -151,7 +151,8 @@ def test_a_lower_order_is_taken_where_it_is_nearer_than_the_simulator(budget):
 
 def test_a_long_exponential_horizon_stays_exact():
     year = grand.Queue(horizon=525_600, arrival_rate=[20, 70, 50] * 365, servers=280, service=4, patience=3)
-    assert chosen(year, within=1 / 3) == ("ctmc", None, 0)
+    method, orders, error = chosen(year, within=1 / 3)
+    assert (method.name, orders, error) == ("ctmc", None, 0)
 
 
 @pytest.mark.parametrize("patience", [Lognormal(15, 1), Erlang(15, 2)], ids=str)

@@ -9,8 +9,8 @@ from matplotlib.text import Text
 
 import grand
 from grand.methods.compare import compare as module
-from grand.methods.solve import METHODS
-from grand.methods.steady import STEADY_METHODS
+from grand.methods.solve import all_methods
+from grand.methods.steady import steady_methods
 
 DAY = grand.Queue(horizon=60, arrival_rate=[0.5, 1.5, 0.6], servers=[3, 4], service=3, patience=5)
 
@@ -18,7 +18,7 @@ DAY = grand.Queue(horizon=60, arrival_rate=[0.5, 1.5, 0.6], servers=[3, 4], serv
 def test_every_method_is_run_and_measured_against_the_exact_one():
     shares = []
     found = grand.compare(DAY, report_every=5, within=1, replications=2000, progress=shares.append)
-    assert found.results.keys() == found.seconds.keys() == {*METHODS, "simulation"}
+    assert found.results.keys() == found.seconds.keys() == {*all_methods(), "simulation"}
     assert next(iter(found.results)) == found.reference == "ctmc"
     exact, rough = (grand.solve(DAY, method=name, report_every=5, within=1) for name in ("ctmc", "sipp"))
     expected = np.abs(rough.mean_wait - exact.mean_wait).sum() / exact.mean_wait.sum()
@@ -73,7 +73,7 @@ def test_an_overloaded_row_gives_an_unbounded_error():
 def test_a_queue_without_a_horizon_gets_the_stationary_formulas():
     queue = grand.Queue(arrival_rate=7, servers=10, service=grand.Erlang(1, 2))
     found = grand.compare(queue, replications=200)
-    assert found.results.keys() | found.reasons.keys() == {*STEADY_METHODS, "simulation"}
+    assert found.results.keys() | found.reasons.keys() == {*steady_methods(), "simulation"}
     assert found.reference == "ctmc"
     exact, rough = (grand.steady_state(queue, method=name).mean_queue for name in ("ctmc", "kimura"))
     assert found.errors["kimura"]["mean_queue"] == pytest.approx(abs(rough / exact - 1))

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grand
-from grand.methods.steady import STEADY_METHODS
+from grand.methods.steady import steady_methods
 
 CENTRE = grand.Queue(arrival_rate=100 / 30, servers=14, service=3)
-FORMULAS = [name for name in STEADY_METHODS if name not in ("auto", "ctmc", "frontier")]
+FORMULAS = [name for name in steady_methods() if name not in ("auto", "ctmc", "frontier")]
 FIXED, BURSTS = grand.Deterministic(3), grand.MarkovArrivals([[-3.1, 0.1], [0.1, -0.6]], [[3, 0], [0, 0.5]])
 
 
@@ -58,7 +58,7 @@ def test_a_large_centre():
     assert steady(arrival_rate=487, servers=500, service=1).p_delay == pytest.approx(0.4464745453, abs=5e-11)
 
 
-@pytest.mark.parametrize("method", STEADY_METHODS)
+@pytest.mark.parametrize("method", steady_methods())
 def test_no_steady_state_gives_the_load(method):
     with pytest.raises(grand.UnstableError, match=r"load is 15\.9 on 14"):
         steady(method, arrival_rate=44.34 / 30, service=646 / 60)

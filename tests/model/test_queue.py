@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import grand
+from grand.model.measures import MEASURES
 from grand.model.request import make_request
-from grand.model.result import MEASURES
 
 QUEUE = grand.Queue(horizon=12, arrival_rate=[1, 2, 0], servers=[3, 5], service=2, patience=4)
 

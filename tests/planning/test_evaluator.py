@@ -5,7 +5,7 @@ import pytest
 
 import grand
 from grand.engines.ctmc import sweep
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from grand.model.tallies import wre
 
 RATES = np.tile([2.0, 3.5, 4.0, 3.0, 0.0, 1.5], 3)

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 import grand
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 
 _BURSTS = grand.MarkovArrivals([[-3.2, 0.2], [0.1, -0.6]], [[3, 0], [0, 0.5]])
 _OPTIONS = {"report_every": 2.5, "within": 1.0, "max_wait": 3.0}

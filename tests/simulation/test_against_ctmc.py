@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from tests.simulation.coverage import CASES, SLOW, misses
 
 

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import grand
 from grand.engines.simulation import batches, counts, warm_up
 from grand.engines.simulation.runner import estimate_work
+from grand.model.measures import MEASURES
 from grand.model.request import make_request
-from grand.model.result import MEASURES
 from tests.memory import peak_bytes
 
 QUEUE = grand.Queue(

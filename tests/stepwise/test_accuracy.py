@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from grand.model.tallies import wre
 from tests.ctmc.random_queues import random_case
 from tests.paper_grid import OPTIONS, Instance, references

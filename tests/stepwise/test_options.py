@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.methods.solve import METHODS
+from grand.methods.solve import all_methods
 from tests.memory import peak_bytes
 
 QUEUE = grand.Queue(horizon=60, arrival_rate=[0.5, 0.9, 0.4], servers=[3, 4], service=4, patience=6)
@@ -59,7 +59,7 @@ def test_refusals(changes, options, error, words):
         solve(QUEUE.replace(**changes), **options)
 
 
-@pytest.mark.parametrize("method", sorted(set(METHODS) - {"grand"}))
+@pytest.mark.parametrize("method", sorted(set(all_methods()) - {"grand"}))
 def test_other_methods_refuse_cycle_tol(method):
     with pytest.raises(grand.UnsupportedError, match="method='grand'"):
         grand.solve(QUEUE, method=method, periodic=True, cycle_tol=1e-4)

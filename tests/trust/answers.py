@@ -10,8 +10,8 @@ import grand
 from grand.engines.common.fitted import fitted_laws
 from grand.engines.simulation.runner import estimate_work
 from grand.methods.auto import choice as auto_choice
+from grand.model.measures import MEASURES
 from grand.model.request import make_request
-from grand.model.result import MEASURES
 from tests.trust.cases import FIRST_LARGE
 
 SOLVERS = ("ctmc", "frontier", "grand", "auto")

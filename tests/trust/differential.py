@@ -11,9 +11,9 @@ import numpy as np
 
 import grand
 from grand.baselines.stationary.case import case_of
-from grand.methods.compare.reference import exact_solvers
+from grand.methods.registry import exact_solvers
 from grand.methods.steady import exact_formula
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from tests.trust.answers import AT_ROW_START, BASELINES, SOLVERS, answer_of, disagreements, run_method
 from tests.trust.cases import draw_case, in_two_horizons, with_split_epochs
 from tests.trust.invariants import broken_invariants
@@ -165,7 +165,9 @@ class _Trial:
 
 
 def _has_formula(queue, within):
-    return exact_formula(case_of(queue, "auto", within)) or "ctmc" in exact_solvers(queue)
+    return exact_formula(case_of(queue, "auto", within)) or any(
+        method.name == "ctmc" for method in exact_solvers(queue)
+    )
 
 
 def _as_result(steady, horizon):

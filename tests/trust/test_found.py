@@ -7,7 +7,7 @@ import pytest
 
 import grand
 from grand.methods.auto import choice as auto_choice
-from grand.model.result import MEASURES
+from grand.model.measures import MEASURES
 from grand.model.tallies import wre
 from tests.trust.cases import draw_case
 from tests.trust.differential import judge

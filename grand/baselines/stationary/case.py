@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +14,18 @@ from grand.baselines.stationary.markovian import is_overloaded
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.errors import UnstableError, UnsupportedError
+from grand.model.features import PLAIN, ROOM_AND_PREEMPTION, unsupported
+from grand.model.measures import MEASURES
+from grand.model.messages import call, option
+from grand.model.notes import Note, distinct_notes
 from grand.model.queue import VARYING, Queue, is_exponential, profile_of
 from grand.model.request import make_request
-from grand.model.result import MEASURES
 from grand.model.steady import Steady
 
 # The relative error of the closed forms at up to 100,000 servers, as the tests against mpmath hold it.
 ROUNDING = 1e-9
+# What a Case holds. No shift ends in a steady state, so no rule for it matters.
+FORMULA_FEATURES = PLAIN | ROOM_AND_PREEMPTION
 
 Interarrival = Distribution | MarkovArrivals | None
 
@@ -53,7 +58,7 @@ class Case:
 
     def require(self, holds: bool, what: str) -> None:
         if not holds:
-            raise UnsupportedError(f"Method {self.method!r} needs {what}. Use method='auto'.")
+            raise UnsupportedError(f"Method {self.method!r} needs {what}. Use {option('method', 'auto')}.")
 
     def require_poisson(self) -> None:
         self.require(is_poisson(self.interarrival), "Poisson arrivals")
@@ -94,7 +99,7 @@ class Case:
         notes: Iterable[str] = (),
         wait_tail: Callable[[float], ArrayLike] | None = None,
     ) -> Steady:
-        """A Steady from measures and details together, each a number or an array of one."""
+        """A Steady from measures and details together, each a number or an array of one. A bare note is of a fit."""
         floats = {
             name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": self.rate}.items()
         }
@@ -104,19 +109,24 @@ class Case:
             method=self.method,
             formula=formula,
             error=error,
-            notes=tuple(dict.fromkeys(notes)),
+            notes=distinct_notes(note if isinstance(note, Note) else Note(note, "fit") for note in notes),
             queue=self.queue,
             within=self.within,
             _wait_tail=wait_tail,
         )
 
 
-def case_of(queue: Queue, method: str, within: float | None = None) -> Case:
+def case_of(
+    queue: Queue, method: str, within: float | None = None, features: Collection[str] = FORMULA_FEATURES
+) -> Case:
     checked = make_request(queue, periodic=True, within=within)
+    if feature := unsupported(queue, features):
+        raise UnsupportedError(f"Method {method!r} cannot honour {feature}. Use {option('method', 'auto')}.")
     if varying := varying_fields(queue):
         raise UnsupportedError(
             f"{varying[0]} changes over the horizon, so the queue has no single steady state. "
-            "Use grand.solve with periodic=True, or with method='sipp' for one steady state an interval."
+            f"Use {call('solve')} with {option('periodic', True)}, or with {option('method', 'sipp')} for one "
+            "steady state an interval."
         )
     first = {name: profile_of(queue, name).values[0] for name in VARYING}
     rate = first.pop("arrival_rate")

@@ -9,6 +9,7 @@ from grand.baselines.stationary.case import Case, markovian_notes
 from grand.baselines.stationary.erlang import idle_odds
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand.model.steady import Steady
 
 MAX_QUEUE = 1 << 22
@@ -52,7 +53,7 @@ def _chain(case: Case) -> tuple[Floats, Floats]:
         size *= 4
     raise TooLargeError(
         f"Method 'engineering' follows at most {MAX_QUEUE:,} waiting customers, and this queue is longer. "
-        "Use method='erlang' or method='fluid'."
+        f"Use {option('method', 'erlang')} or {option('method', 'fluid')}."
     )
 
 

@@ -15,25 +15,28 @@ from grand.baselines.varying.offered_load import corner_times, offered_load, sha
 from grand.baselines.varying.samples import (
     AT_ROW_START,
     TIME_INTEGRALS,
-    check_options,
     epoch_in_force,
     smooth_samples,
 )
 from grand.baselines.varying.variability import arrival_variability
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
+from grand.model.measures import MEASURES
+from grand.model.messages import option
+from grand.model.notes import Note
 from grand.model.progress import no_progress
 from grand.model.request import Request
-from grand.model.result import MEASURES, Result
+from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result
 
 
 def infinite_server(request: Request) -> Result:
     """The number present is taken as that with unlimited servers, and its excess over the staff as the queue."""
-    check_options(request, "infinite_server")
     timeline, queue = request.timeline, request.queue
     if not all(arrival_variability(shape) < math.inf for shape in set(timeline.interarrival)):
-        raise UnsupportedError("Method 'infinite_server' needs gaps of finite variance. Use method='mol'.")
+        raise UnsupportedError(
+            f"Method 'infinite_server' needs gaps of finite variance. Use {option('method', 'mol')}."
+        )
     corners = corner_times(request)
     earlier = (np.append(timeline.edges, corners) - request.within) % request.horizon
     samples = smooth_samples(request, corners, earlier)
@@ -61,7 +64,7 @@ def infinite_server(request: Request) -> Result:
         samples.add_up(request, values),
         method="infinite_server",
         error=math.nan,
-        notes=[*notes, *shape_notes(request)],
+        notes=[Note(note, "fit") for note in (*notes, *shape_notes(request))],
         wait_tail=partial(_late, quiet, request.edges[:-1]),
         absent=[name for name in MEASURES if name not in given],
     )

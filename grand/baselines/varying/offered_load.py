@@ -19,6 +19,7 @@ from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import Deterministic, Empirical, Uniform
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand.model.request import Request
 from grand.model.timeline import Timeline
 
@@ -145,7 +146,7 @@ def _check_size(times: int, shares: Floats) -> None:
     if times * shares.sum() > MAX_PAIRS:
         raise TooLargeError(
             f"The offered load takes about {times * shares.sum():.1e} steps, past the limit of {MAX_PAIRS:.0e}. "
-            "Give a shorter horizon, longer intervals or a longer report_every."
+            f"Give a shorter horizon, longer intervals or a longer {option('report_every')}."
         )
 
 

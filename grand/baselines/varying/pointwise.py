@@ -16,13 +16,14 @@ from grand.baselines.stationary.markovian import equilibrium
 from grand.baselines.varying.offered_load import corner_times, crossing_times, offered_load, shape_notes
 from grand.baselines.varying.samples import (
     Samples,
-    check_options,
     epoch_in_force,
     smooth_samples,
     stepwise_samples,
 )
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
+from grand.model.messages import option
+from grand.model.notes import Note
 from grand.model.progress import Progress, no_progress
 from grand.model.queue import is_exponential
 from grand.model.request import Request
@@ -36,7 +37,6 @@ _BATCH = 2048
 
 def sipp(request: Request) -> Result:
     """Stationary independent period by period: each row in the steady state of its own mean arrival rate."""
-    check_options(request, "sipp")
     timeline, samples = request.timeline, stepwise_samples(request)
     staff = list(zip(timeline.servers.tolist(), timeline.service, timeline.patience, strict=True))
     changes = [i for i in range(1, len(staff)) if staff[i] != staff[i - 1]]
@@ -49,7 +49,6 @@ def sipp(request: Request) -> Result:
 
 def psa(request: Request) -> Result:
     """Pointwise stationary approximation: each moment in the steady state of the arrival rate then."""
-    check_options(request, "psa")
     timeline, samples = request.timeline, stepwise_samples(request)
     note = "Each moment is taken to be in the steady state of its own arrival rate: no queue is carried over."
     return _result(request, "psa", samples, timeline.arrival_rate[timeline.epoch_at(samples.times)], note)
@@ -57,12 +56,11 @@ def psa(request: Request) -> Result:
 
 def lagged_psa(request: Request) -> Result:
     """The same with the arrival rate of one mean residual service time earlier."""
-    check_options(request, "lagged_psa")
     timeline, horizon = request.timeline, request.horizon
     lags = np.array([law.mean * (1 + law.scv) / 2 for law in timeline.service])
     if not np.isfinite(lags).all():
         raise UnsupportedError(
-            "Method 'lagged_psa' needs service times of finite variance. Use method='mol'."
+            f"Method 'lagged_psa' needs service times of finite variance. Use {option('method', 'mol')}."
         )
     changes = timeline.edges
     if request.periodic:
@@ -84,7 +82,6 @@ def lagged_psa(request: Request) -> Result:
 
 def mol(request: Request) -> Result:
     """Modified offered load: each moment in the steady state of the load that unlimited servers would carry."""
-    check_options(request, "mol")
     timeline, corners = request.timeline, corner_times(request)
     # The mean load is the same for any shape of arrivals, and is found fastest for Poisson ones.
     poisson = dataclasses.replace(request, queue=request.queue.replace(interarrival=None))
@@ -104,16 +101,13 @@ def _result(request: Request, method: str, samples: Samples, rates: Floats, *not
     epoch = timeline.epoch_at(samples.times)
     values = _steady_states(timeline, room, epoch, rates, request.within, request.progress)
     overloaded = np.unique(samples.row[np.isinf(values["mean_queue"])])
+    approximations = (*notes, *markovian_notes(timeline.service, timeline.interarrival))
     return make_result(
         request,
         samples.add_up(request, values),
         method=method,
         error=math.nan,
-        notes=[
-            *notes,
-            *markovian_notes(timeline.service, timeline.interarrival),
-            *_overload_notes(request, overloaded),
-        ],
+        notes=[*(Note(note, "fit") for note in approximations), *_overload_notes(request, overloaded)],
         wait_tail=partial(_wait_tail, timeline, room, epoch[:rows], rates[:rows]),
     )
 
@@ -165,8 +159,9 @@ def _wait_tail(
 def _overload_notes(request: Request, rows: NDArray[np.intp]) -> Iterator[str]:
     if len(rows):
         shown = ", ".join(str(row + 1) for row in rows[:8]) + ", ..." * (len(rows) > 8)
-        yield (
+        yield Note(
             f"The formula has no steady state in {len(rows):,} of the {len(request.edges) - 1:,} rows (counting "
             f"from 1: {shown}), which are overloaded. They are marked by an infinite queue or wait, and nobody "
-            "counts as on time during the overload. method='auto' follows the real backlog."
+            f"counts as on time during the overload. {option('method', 'auto')} follows the real backlog.",
+            topic="overloaded",
         )

@@ -9,18 +9,13 @@ from numpy.typing import NDArray
 
 from grand.baselines.quadrature import gauss_rule
 from grand.model.checks import Floats
-from grand.model.errors import UnsupportedError
+from grand.model.measures import MEASURES
 from grand.model.request import Request
 from grand.model.tallies import Tallies
 from grand.model.timeline import SAME_INSTANT, merge_times
 
-TIME_INTEGRALS = {
-    "queue_time": "mean_queue",
-    "busy_time": "mean_busy",
-    "delay_time": "p_delay",
-    "late_time": "p_late",
-}
-AT_ROW_START = (*TIME_INTEGRALS.values(), "var_queue")
+AT_ROW_START = tuple(name for name, measure in MEASURES.items() if measure.at_instant)
+TIME_INTEGRALS = {MEASURES[name].top: name for name in AT_ROW_START if name != "var_queue"}
 
 # The times after a change of input, in mean service times, at which a smooth load gets a new Gauss panel.
 _SETTLING = np.append([0.125, 0.25, 0.5], 1.5 ** np.arange(16))
@@ -76,15 +71,3 @@ def epoch_in_force(request: Request, times: Floats) -> NDArray[np.intp]:
     if request.periodic:
         times = times - request.horizon * np.floor(times / request.horizon + SAME_INSTANT)
     return request.timeline.epoch_at(times)
-
-
-def check_options(request: Request, method: str) -> None:
-    given = {
-        "tol": request.tol is not None,
-        "delta": request.delta is not None,
-        "initial": request.initial != 0,
-    }
-    for option in (name for name, is_given in given.items() if is_given):
-        raise UnsupportedError(
-            f"Method {method!r} is a formula, and cannot honour {option}. Drop it, or use method='auto'."
-        )

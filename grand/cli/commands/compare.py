@@ -54,9 +54,10 @@ def command(
 
 def _table(found: "Comparison", clock: "Clock") -> "Table":
     """A row of errors for each method, then a row of its measures over the whole horizon."""
-    from grand.files.output.result_table import MEASURES, summary_figures
+    from grand.files.output.result_table import summary_figures
     from grand.files.output.table import Column, Table
     from grand.methods.compare.comparison import BRIEF
+    from grand.model.measures import MEASURES
 
     reasons = {name: SPELLING.get().spell(reason) for name, reason in found.reasons.items()}
     reference, names = found.results[found.reference], [*found.results, *found.reasons]
@@ -66,7 +67,9 @@ def _table(found: "Comparison", clock: "Clock") -> "Table":
     for figure in (figure for figure in summary if figure.key in found.errors[found.reference]):
         name, brief = figure.key, figure.key in BRIEF
         values = [found.errors.get(method, {}).get(name) for method in names]
-        errors.append(Column(f"{name}_error", f"{MEASURES[name][0]}: error", "share", values, brief=brief))
+        errors.append(
+            Column(f"{name}_error", f"{MEASURES[name].heading}: error", "share", values, brief=brief)
+        )
         scale = clock.unit if figure.kind == "duration" else 1.0
         values = [result.summary.get(name, float("nan")) * scale for result in found.results.values()]
         totals.append(Column(name, figure.heading, figure.kind, values, brief=brief))

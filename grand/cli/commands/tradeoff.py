@@ -34,12 +34,12 @@ def command(
     Example: `grand tradeoff calls.csv --service 4min --patience 3min --agents 12 -o tradeoff.png`
     """
     from grand.cli.loading import load
-    from grand.model.result import MEASURES
+    from grand.model.measures import MEASURES
 
     if (form := check_output(out, file.file)) == "html":
         raise InputError(f"Cannot write {out.output}. Give a name that ends in .png, .csv, .json or .xlsx.")
-    if measure not in MEASURES[1:]:
-        raise InputError(f"--measure is {measure!r}. Give one of {', '.join(MEASURES[1:])}.")
+    if measure not in [*MEASURES][1:]:
+        raise InputError(f"--measure is {measure!r}. Give one of {', '.join([*MEASURES][1:])}.")
     if not all(size.strip().isdecimal() and len(size) < 20 for size in replications.split(",")):
         raise InputError(f"--replications is {replications!r}. Give whole numbers, as in 100,1000.")
     loaded = load(file)
@@ -74,8 +74,8 @@ def command(
 
 
 def _table(found: "Tradeoff", unit: float, measure: str) -> "Table":
-    from grand.files.output.result_table import MEASURES
     from grand.files.output.table import Column, Table
+    from grand.model.measures import MEASURES
 
     trials, brief = found.trials, (measure, "mean_queue", "service_level", "mean_wait")
     columns = [
@@ -88,7 +88,7 @@ def _table(found: "Tradeoff", unit: float, measure: str) -> "Table":
     for name in trials[0].errors:
         errors = [trial.errors[name] for trial in trials]
         columns.append(
-            Column(f"{name}_error", f"{MEASURES[name][0]} error", "error", errors, brief=name in brief)
+            Column(f"{name}_error", f"{MEASURES[name].heading} error", "error", errors, brief=name in brief)
         )
     meaning = f"Each error is the sum over the rows of the distance from {found.reference}, over the sum of its values."
     return Table(columns, (), found.reference, found.reference_error, [meaning, *found.notes], "trials")

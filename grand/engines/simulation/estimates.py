@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grand.model.checks import Floats
+from grand.model.measures import MEASURES
 from grand.model.request import Request
-from grand.model.result import MEASURES, Result
+from grand.model.result import Result
 from grand.model.tallies import Tallies, measures_of, ratio, summary_of
 from grand_kernels.simulation.records import TALLY
 

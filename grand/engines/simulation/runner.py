@@ -19,6 +19,7 @@ from grand.engines.simulation.limits import replication_work, require_within_lim
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
 from grand.model.distributions.laws import Deterministic
 from grand.model.errors import UnsupportedError
+from grand.model.notes import distinct_notes
 from grand.model.request import Request
 from grand.model.tallies import make_result
 
@@ -89,7 +90,7 @@ def simulate_request(
         estimates,
         half_width=widths,
         error=error_of(estimates, widths),
-        notes=(*estimates.notes, *error_notes(estimates, widths)),
+        notes=distinct_notes(estimates.notes, error_notes(estimates, widths)),
     )
 
 

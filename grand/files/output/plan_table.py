@@ -7,10 +7,11 @@ import math
 from collections.abc import Sequence
 
 from grand.files.clock import Clock, duration_text, time_text
-from grand.files.output.result_table import MEASURES, result_table
+from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import value_text
 from grand.files.shifts.patterns import HOUR
+from grand.model.measures import MEASURES
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of
 
@@ -126,7 +127,7 @@ def shortfall_tables(plan: Staffing, clock: Clock) -> list[Table]:
         return []
     units = {miss.measure: clock.unit if miss.measure == "mean_wait" else 1.0 for miss in missed}
     what = [
-        f"{MEASURES[miss.measure][0]}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
+        f"{MEASURES[miss.measure].heading}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
         f"target {words(miss.measure, miss.limit)}"
         for miss in missed
     ]

@@ -8,34 +8,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from grand.files.clock import Clock, duration_text
-from grand.files.output.table import Column, Figure, Kind, Table, time_column
+from grand.files.output.table import Column, Figure, Table, time_column
+from grand.model.measures import COLUMNS
 
 if TYPE_CHECKING:
     from grand.model.result import Result
 
-# For each measure: its heading over a column, its label in a summary, and its kind.
-MEASURES: dict[str, tuple[str, str, Kind]] = {
-    "arrivals": ("Arrivals", "Arrivals", "number"),
-    "mean_queue": ("Queue at start", "Mean queue", "number"),
-    "var_queue": ("Queue variance at start", "Variance of the queue", "number"),
-    "mean_busy": ("Busy agents at start", "Mean busy agents", "number"),
-    "p_delay": ("Wait chance at start", "Chance of waiting (time average)", "share"),
-    "p_late": ("Late chance at start", "Chance of waiting {over}", "share"),
-    "service_level": ("Service level", "Service level (served {within})", "share"),
-    "service_level_of_served": ("Service level of served", "Service level of those served", "share"),
-    "service_level_without_short_abandons": (
-        "Service level without short abandons",
-        "Service level without short abandons",
-        "share",
-    ),
-    "mean_wait": ("Mean wait", "Mean wait of those served", "duration"),
-    "p_abandon": ("Abandon", "Share who abandon", "share"),
-    "abandonments": ("Abandonments", "Abandonments", "number"),
-    "p_blocked": ("Blocked", "Share who find no room", "share"),
-    "occupancy": ("Occupancy", "Occupancy", "share"),
-}
 BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
-_TIME_AVERAGES = ("mean_queue", "var_queue", "mean_busy", "p_delay", "p_late")
 # A smaller share of rows without arrivals is a quiet spell, and moves no average much.
 _NOTABLY_CLOSED = 0.05
 
@@ -45,7 +24,7 @@ def result_table(result: Result, clock: Clock) -> Table:
     columns = [time_column(clock, result.time)]
     margins = result.half_width
     room = result.queue.waiting_room is not None
-    for name, (heading, _, kind) in MEASURES.items():
+    for name, (_, _, kind, heading, _) in COLUMNS.items():
         if name in result.summary:
             scale = clock.unit if kind == "duration" else 1.0
             values = (getattr(result, name) * scale).tolist()
@@ -77,7 +56,7 @@ def misses_sentence(result: Result, target: float) -> str:
 
 def _over_closed_hours(figure: Figure) -> Figure:
     """With nobody on duty the chance of waiting is 100%, so its average says little and is not printed."""
-    if figure.key not in _TIME_AVERAGES:
+    if not COLUMNS[figure.key].at_instant:
         return figure
     heading = f"{figure.heading.removesuffix(' (time average)')} (closed hours included)"
     return dataclasses.replace(figure, heading=heading, brief=figure.brief and figure.key != "p_delay")
@@ -99,7 +78,7 @@ def summary_figures(
         else {"within": "at once", "over": "at all"}
     )
     figures = []
-    for name, (_, label, kind) in MEASURES.items():
+    for name, (_, _, kind, _, label) in COLUMNS.items():
         if name in measures:
             scale = clock.unit if kind == "duration" else 1.0
             margin = None if half_widths is None else half_widths[name] * scale

@@ -6,17 +6,17 @@ Every choice rests on estimates in seconds of a nominal core, never on the clock
 from __future__ import annotations
 
 import dataclasses
-import importlib
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from grand.engines.common.fitted import fitted_laws, once_each
 from grand.methods.auto.fits import Fits, Orders
-from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.phase_type import Exponential, reachability
+from grand.methods.auto.prepared import FittedResult, Prepared
+from grand.methods.registry import SIMULATOR, check, method_of, solvers
 from grand.model.errors import UnsupportedError
-from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.messages import option
+from grand.model.method import Method
+from grand.model.notes import distinct_notes
 from grand.model.request import Request
 from grand.model.result import Result
 
@@ -29,31 +29,10 @@ EXACT_BUDGETS = 6
 DEFAULT_GOAL = 1e-3
 # A fit that is expected to leave no more than this WRE is taken without asking the simulator.
 GOOD_FIT = 0.015
-LONGEST_WAIT_ERROR = 0.01
-# Under this tol, extrapolation is no rival to uniformization.
-_CTMC_ONLY_TOL = 1e-6
-
-SOLVERS = {
-    "ctmc": "grand.engines.ctmc.solver",
-    "frontier": "grand.engines.frontier.solver",
-    "grand": "grand.engines.stepwise.solver",
-}
-
-
-def solver(method: str) -> Any:
-    """The module of a method, imported only once it is wanted."""
-    return importlib.import_module(SOLVERS[method])
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FittedResult(Result):
-    """A Result that remembers the orders of its fits, so that a later one can go on with the same phases."""
-
-    _orders: Orders
 
 
 class Choice(NamedTuple):
-    method: str
+    method: Method
     orders: Orders | None  # None: the method gets the laws as they are.
     error: float  # The WRE to expect beyond the method's own `error`.
 
@@ -63,19 +42,15 @@ class Chooser:
 
     def __init__(self, request: Request) -> None:
         self.request, self.fits = request, Fits(request.queue)
-        self.earlier = request.initial.method if isinstance(request.initial, Result) else None
-        self.may_simulate = self.earlier is None and request.delta is None
-        self.obstacle = _obstacle(request.queue)
+        self.earlier = _earlier_method(request)
+        self.may_simulate = self.earlier is None and not SIMULATOR.objection(request)
         queue = request.queue
-        self._nobody_waits = queue.waiting_room == 0 and queue.shift_end != "preemptive" and not self.earlier
-        patience = () if self._nobody_waits else profile_of(queue, "patience").values
-        patience_error = max(once_each(_error_as_phases, patience), default=0.0)
-        self.methods = self._methods(memoryless=patience_error == 0)
-        self.method_error = 0.0 if "frontier" in self.methods else patience_error
+        nobody_waits = queue.waiting_room == 0 and queue.shift_end != "preemptive" and not self.earlier
+        self._unneeded = {"patience": None} if nobody_waits and queue.patience is not None else {}
+        self.methods, self.method_error = self._methods(request.with_queue(**self._unneeded))
         # The error expected of a fit is an average over queues, so a tol that was asked for gets a margin.
         self._goal = DEFAULT_GOAL if request.tol is None else request.tol / 3
-        customers = float(request.timeline.arrival_rate @ request.timeline.lengths)
-        self.budget = min(max(BUDGET_SECONDS, customers * SECONDS_PER_CUSTOMER), LONGEST_SECONDS)
+        self.budget = min(max(BUDGET_SECONDS, request.customers * SECONDS_PER_CUSTOMER), LONGEST_SECONDS)
 
     def best(self) -> Choice | None:
         """None if nothing is affordable, or if the simulator is sure to be better."""
@@ -90,29 +65,63 @@ class Chooser:
         """Past every budget: the method either takes its time or says why it cannot."""
         orders = Orders(1, 1, lowering=False) if self.fits.needed else None
         request = self.with_fits(orders)
-        return self._choice(min(self.methods, key=lambda method: seconds_for(method, request)), orders)
+        return self._choice(min(self.methods, key=lambda method: method.seconds(request)), orders)
 
     def with_fits(self, orders: Orders | None) -> Request:
-        queue = self.request.queue if orders is None else self.fits.substituted(orders)
-        if self._nobody_waits and queue.patience is not None:
-            queue = queue.replace(patience=None)
-        return self.request if queue is self.request.queue else dataclasses.replace(self.request, queue=queue)
+        return self.request.with_queue(**changes) if (changes := self._changes(orders)) else self.request
 
-    def _methods(self, memoryless: bool) -> list[str]:
-        """Those that can take the queue, its options and its start, the preferred one first."""
-        stepped = self.request.delta is not None
-        if self.earlier not in (None, "simulation", *SOLVERS):
-            raise UnsupportedError(
-                f"No method can go on from a Result by {self.earlier!r}. Solve the earlier queue with "
-                "method='auto' too, or give initial as a number of customers."
+    def prepared(self, choice: Choice) -> Prepared:
+        orders = choice.orders
+        fit_notes = () if orders is None else tuple(self.fits.notes(orders))
+        notes = distinct_notes(self._notes(choice), fit_notes)
+        return Prepared(choice.method, self._changes(orders), orders if fit_notes else None, notes)
+
+    @property
+    def reason_to_simulate(self) -> str:
+        if self.earlier:
+            return "to go on from a simulated Result"
+        if self.method_error and (obstacle := self._obstacle()):
+            return f"because {obstacle}, and the other solvers only approximate this patience"
+        return "because no analytic method is expected to come as close within the work budget"
+
+    def _changes(self, orders: Orders | None) -> dict[str, Any]:
+        return {**(self.fits.substitutes(orders) if orders else {}), **self._unneeded}
+
+    def _notes(self, choice: Choice) -> Iterator[str]:
+        name, tol = choice.method.name, self.request.tol
+        if self.method_error and (obstacle := self._obstacle()):
+            yield f"{obstacle}, so auto took {name!r}."
+        elif self.method_error:
+            yield (
+                f"auto stayed with {name!r}, to go on from the earlier Result, although it only approximates "
+                f"this patience. Solve both horizons with {option('method', 'frontier')} to avoid that."
             )
-        if self.earlier == "frontier":
-            return ["frontier"]
-        if self.earlier or self.obstacle:
-            return ["grand" if stepped else "ctmc"]
-        if stepped or not memoryless:
-            return ["frontier"]
-        return ["ctmc"] if (self.request.tol or DEFAULT_GOAL) < _CTMC_ONLY_TOL else ["ctmc", "frontier"]
+        if tol is not None and choice.error > tol:
+            yield (
+                f"{option('tol', tol)} holds for the numerical error only: the approximations noted here are "
+                "likely to exceed it."
+            )
+
+    def _obstacle(self) -> str:
+        """What keeps a solver that would be exact from the request, if anything."""
+        for method in solvers():
+            if (objection := method.objection(self.request)) and not method.model_error(self.request.queue):
+                return f"{option('method', method.name)} cannot honour {objection}"
+        return ""
+
+    def _methods(self, request: Request) -> tuple[list[Method], float]:
+        """Of the solvers that can take the request, those that approximate least, and by how much."""
+        errors = {
+            method: method.model_error(request.queue)
+            for method in solvers()
+            if not method.objection(request) and (self.earlier is None or method.state == self.earlier.state)
+        }
+        if not errors and self.earlier:
+            check(self.earlier, request)
+        least = min(errors.values(), default=math.inf)
+        methods = [method for method, error in errors.items() if error == least]
+        methods = [method for method in methods if not method.is_last_resort] or methods
+        return [one for one in methods if one.finest_tol <= (request.tol or DEFAULT_GOAL)] or methods, least
 
     def _inherited(self) -> Choice | None:
         """The fits of the Result to go on from, so that every customer keeps their phase."""
@@ -123,7 +132,7 @@ class Chooser:
             choice = Choice(method, None, math.inf)  # The method fitted two moments, and will again.
         else:
             return None
-        return choice if seconds_for(method, self.with_fits(choice.orders)) < math.inf else None
+        return choice if method.seconds(self.with_fits(choice.orders)) < math.inf else None
 
     def _exact(self) -> Choice | None:
         if self.fits.needed:
@@ -141,7 +150,7 @@ class Chooser:
         return min(filter(None, choices), key=lambda choice: choice.error, default=None)
 
     def _climb(self, lowering: bool) -> Choice | None:
-        def method_for(orders: Orders) -> str | None:
+        def method_for(orders: Orders) -> Method | None:
             request = self.with_fits(orders)
             if request.tol is None or request.tol >= DEFAULT_GOAL:
                 return _first_within(self.budget, self.methods, request)
@@ -155,39 +164,21 @@ class Chooser:
         method = orders and method_for(orders)
         return self._choice(method, orders) if method else None
 
-    def _choice(self, method: str, orders: Orders | None) -> Choice:
+    def _choice(self, method: Method, orders: Orders | None) -> Choice:
         return Choice(method, orders, self.method_error + (self.fits.error(orders) if orders else 0.0))
 
 
-def _obstacle(queue: Queue) -> str:
-    """What keeps the frontier method from the queue, if anything."""
-    if queue.waiting_room is not None:
-        return "a finite waiting room"
-    return "pre-emption (shift_end='preemptive')" if queue.shift_end == "preemptive" else ""
+def _earlier_method(request: Request) -> Method | None:
+    if not isinstance(request.initial, Result):
+        return None
+    method = method_of(request.initial.method)
+    if method is None or method.state is None:
+        raise UnsupportedError(
+            f"No method can go on from a Result by {request.initial.method!r}. Solve the earlier queue with "
+            "method='auto' too, or give initial as a number of customers."
+        )
+    return method
 
 
-def _error_as_phases(patience: Distribution | None) -> float:
-    """What a method that counts waiting customers by phase loses on this patience. Infinite: too much."""
-    if patience is None or isinstance(patience, Exponential) or is_exponential(patience):
-        return 0.0
-    form = patience.phase_type()
-    if form is None:
-        return math.inf
-    reach = reachability(form.generator)
-    leads_back = (reach & reach.T).sum() > len(reach)
-    return math.inf if leads_back else LONGEST_WAIT_ERROR
-
-
-def _first_within(seconds: float, methods: list[str], request: Request) -> str | None:
-    return next((method for method in methods if seconds_for(method, request) <= seconds), None)
-
-
-def seconds_for(method: str, request: Request) -> float:
-    if method != "frontier":
-        return float(solver(method).estimated_seconds(request))
-    laws = fitted_laws(request)
-    phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-    stiffness = max(
-        -law.generator.min() * law.mean for law in {id(law): law for law in laws.service}.values()
-    )
-    return float(solver(method).estimated_seconds(request, *phases, stiffness))
+def _first_within(seconds: float, methods: list[Method], request: Request) -> Method | None:
+    return next((method for method in methods if method.seconds(request) <= seconds), None)

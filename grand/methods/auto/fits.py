@@ -11,6 +11,8 @@ from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import PhaseType
 from grand.model.fitting.scaling import with_mean
 from grand.model.fitting.shape import at_unit_mean, fit_shape, load_error, shape_of
+from grand.model.messages import call, either
+from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.queue import Queue, profile_of
 
@@ -59,10 +61,9 @@ class Fits:
         """The WRE of the mean queue to expect from the fits."""
         return sum(self._error(field, orders) for field in SENSITIVITY)
 
-    def substituted(self, orders: Orders) -> Queue:
-        """The queue with the fits in place of its laws."""
-        changes = {field: self._profile(field, orders) for field in SENSITIVITY if self._fits(field, orders)}
-        return self.queue.replace(**changes) if changes else self.queue
+    def substitutes(self, orders: Orders) -> dict[str, Profile[Any]]:
+        """The fields of the queue that have fits, with those in place of their laws."""
+        return {field: self._profile(field, orders) for field in SENSITIVITY if self._fits(field, orders)}
 
     def climb(
         self, lowering: bool, goal: float, seconds: float, affordable: Callable[[Orders], bool]
@@ -88,7 +89,7 @@ class Fits:
                 rising.remove(field)
         return orders
 
-    def notes(self, orders: Orders) -> Iterator[str]:
+    def notes(self, orders: Orders) -> Iterator[Note]:
         for field in SENSITIVITY:
             if fits := self._fits(field, orders):
                 yield _note(field, fits, self._error(field, orders), varies=len(self._shapes[field]) > 1)
@@ -137,16 +138,20 @@ def _fit(law: Distribution, phases: int) -> _Fit:
     return _Fit(form, load_error(shape, form))
 
 
-def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool) -> str:
+def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool) -> Note:
     phases = max(len(fit.form.initial) for fit in fits.values())
     mapping = (
         " Where the shape changes, the phases under way are mapped, which adds to that." if varies else ""
     )
-    return (
+    more = f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
+    return Note(
         f"The {field} law was replaced by a phase-type fit of {phases} phase{'s' * (phases > 1)} with the same "
-        f"mean. `error` does not include the effect: expect about {rough_percent(error)} in the mean queue.{mapping} "
-        f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
-        "grand.simulate needs no fit."
+        f"mean, whose effect {either('`error`', 'the numerical error')} does not include: expect about "
+        f"{rough_percent(error)} in the mean queue."
+        f"{mapping} {either(more, '')}{call('simulate')} needs no fit.",
+        "fit",
+        size=error,
+        topic=f"{field} fit",
     )
 
 

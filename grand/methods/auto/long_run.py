@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 
-from grand.baselines.stationary.case import Case
-from grand.methods.auto import solver as auto
-from grand.methods.auto.choice import DEFAULT_GOAL, LONGEST_SECONDS, Choice, Chooser, seconds_for
+from grand.methods.auto.choice import DEFAULT_GOAL, Choice, Chooser
 from grand.methods.auto.fits import Orders
-from grand.methods.solve import run
-from grand.model.queue import Queue
-from grand.model.request import Request, make_request
+from grand.methods.auto.method import AUTO
+from grand.methods.auto.simulation import Pilot
+from grand.methods.registry import check
+from grand.model.messages import call
+from grand.model.notes import ERROR, Note
+from grand.model.request import Request
 from grand.model.result import Result
 
 # On a nominal core.
@@ -23,16 +24,16 @@ _TOL = 1e-6
 _SIMULATED_ROWS = 100
 
 
-def long_run(case: Case, queue: Queue) -> Result:
-    """`queue` is that of the case, with no horizon."""
-    chooser = Chooser(make_request(queue, periodic=True, within=case.within))
-    if not chooser.fits.needed or chooser.method_error or chooser.methods[0] != "ctmc":
-        return run("auto", chooser.request)
+def long_run(request: Request) -> Result:
+    """For the periodic request of a queue in which nothing varies."""
+    check(AUTO, request)
+    chooser = Chooser(request)
+    if not chooser.fits.needed or chooser.method_error or chooser.methods[0].finest_tol:
+        return AUTO.solve(request)
     choice = _affordable_fit(chooser)
     if choice is not None and choice.error <= _FAIR_FIT:
-        request = dataclasses.replace(chooser.with_fits(choice.orders), tol=_TOL)
-        return auto.explained(chooser, choice, run("ctmc", request))
-    return _simulated(stretched(chooser.request))
+        return chooser.prepared(choice).solve(dataclasses.replace(request, tol=_TOL))
+    return _simulated(stretched(request))
 
 
 def stretched(request: Request) -> Request:
@@ -42,20 +43,21 @@ def stretched(request: Request) -> Request:
 
 
 def _simulated(request: Request) -> Result:
-    from grand.methods.auto.simulation import Simulation
-
-    result = Simulation(request, _SIMULATED_SECONDS, LONGEST_SECONDS).within_budget(DEFAULT_GOAL)
-    note = (
-        "No close fit of this queue's laws is quick to solve, so it was simulated. `error` is the largest 95% "
-        "half-width, relative to its measure. For less, call grand.simulate with more replications."
+    result = Pilot(request, _SIMULATED_SECONDS).within_budget(DEFAULT_GOAL)
+    note = Note(
+        f"No close fit of this queue's laws is quick to solve, so it was simulated, and {ERROR} is the largest 95% "
+        f"half-width, relative to its measure. For less, use {call('simulate')} with more replications.",
+        "sampling",
     )
-    about_rows = "See half_width"  # A Steady has no rows, and its error is that of their mean.
-    return dataclasses.replace(result, notes=(note, *(one for one in result.notes if about_rows not in one)))
+    # A Steady has no rows, and its error is that of their mean.
+    return dataclasses.replace(
+        result, notes=(note, *(n for n in result.notes if n.topic != "rough_measures"))
+    )
 
 
 def _affordable_fit(chooser: Chooser) -> Choice | None:
     def affordable(orders: Orders) -> bool:
-        return seconds_for("ctmc", chooser.with_fits(orders)) <= _SOLVED_SECONDS
+        return chooser.methods[0].seconds(chooser.with_fits(orders)) <= _SOLVED_SECONDS
 
     orders = chooser.fits.climb(False, DEFAULT_GOAL, _SIMULATED_SECONDS, affordable)
-    return orders and Choice("ctmc", orders, chooser.fits.error(orders))
+    return orders and Choice(chooser.methods[0], orders, chooser.fits.error(orders))

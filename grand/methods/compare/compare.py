@@ -10,21 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from grand.baselines.stationary.case import case_of
-from grand.methods.auto.choice import SOLVERS, seconds_for
 from grand.methods.auto.long_run import stretched
+from grand.methods.auto.method import AUTO
 from grand.methods.compare.comparison import Comparison
-from grand.methods.compare.reference import (
-    PATIENT_SECONDS,
-    exact_solvers,
-    never_falling,
-    simulated_reference_note,
-    timed,
-)
-from grand.methods.solve import METHODS, run
-from grand.methods.steady import STEADY_METHODS, exact_formula, steady_of, steady_state
+from grand.methods.compare.timing import PATIENT_SECONDS, simulated_reference_note, timed
+from grand.methods.registry import METHODS, SIMULATOR, exact_solvers, method_of, run
+from grand.methods.solve import all_methods
+from grand.methods.steady import exact_formula, solver_case, steady_methods, steady_of, steady_state
 from grand.model import checks
-from grand.model.errors import InputError, TooLargeError, UnstableError, UnsupportedError
+from grand.model.errors import InputError, TooLargeError, UnstableError, UnsupportedError, message_of
+from grand.model.messages import option
+from grand.model.notes import distinct_notes
 from grand.model.progress import Progress, part_of
 from grand.model.queue import Queue
 from grand.model.request import Request, make_request
@@ -32,7 +28,6 @@ from grand.model.result import Result
 from grand.model.steady import Steady
 from grand.model.tallies import wre
 
-SIMULATION = "simulation"
 # By default the simulator gets about this many customers, in a number of replications within these bounds.
 _CUSTOMERS, _REPLICATIONS = 5e6, (100, 20_000)
 # A run that is shorter than this is timed again, since a first run also pays for imports.
@@ -89,13 +84,10 @@ def compare(
         initial=initial,
         progress=progress,
     )
-    request = dataclasses.replace(
-        stretched(request) if steady else request, progress=never_falling(request.progress)
-    )
-    names = _checked_methods(methods, [*(STEADY_METHODS if steady else METHODS), SIMULATION])
-    runs = _Runs(
-        queue, request, _replications(replications, request), checks.count(seed, "seed"), len(names) + 1
-    )
+    request = stretched(request) if steady else request
+    names = _checked_methods(methods, [*(steady_methods() if steady else all_methods()), SIMULATOR.name])
+    size, seed = _replications(replications, request), checks.count(seed, option("seed"))
+    runs = _Runs(queue, dataclasses.replace(request, replications=size, seed=seed), len(names) + 1)
     reference = runs.reference(named=() if methods is None else names)
     for name in names:
         runs.attempt(name, named=methods is not None)
@@ -106,8 +98,8 @@ def compare(
         reference=reference,
         errors=errors,
         seconds=runs.seconds,
-        reasons={name: str(error) for name, error in runs.refusals.items()},
-        notes=tuple(_notes(runs, reference, errors)),
+        reasons={name: message_of(error) for name, error in runs.refusals.items()},
+        notes=distinct_notes(_notes(runs, reference, errors)),
     )
 
 
@@ -117,19 +109,17 @@ class _Runs:
 
     queue: Queue
     request: Request
-    replications: int
-    seed: int
     planned: int
     results: dict[str, Any] = dataclasses.field(default_factory=dict)
     seconds: dict[str, float] = dataclasses.field(default_factory=dict)
     refusals: dict[str, Exception] = dataclasses.field(default_factory=dict)
 
     def exact_methods(self) -> list[str]:
-        formula = exact_formula(case_of(self.queue, "auto")) if self.queue.horizon is None else None
-        return [*([formula] if formula else []), *exact_solvers(self.queue)]
+        formula = exact_formula(solver_case(self.queue, AUTO.name)) if self.queue.horizon is None else None
+        return [*([formula] if formula else []), *(method.name for method in exact_solvers(self.queue))]
 
     def reference(self, named: Iterable[str]) -> str:
-        for name in [*self.exact_methods(), SIMULATION, "auto"]:
+        for name in [*self.exact_methods(), SIMULATOR.name, AUTO.name]:
             self.attempt(name, name in named)
             if name in self.results:
                 return name
@@ -150,13 +140,13 @@ class _Runs:
             self.results[name], self.seconds[name] = result, seconds
 
     def _refuse_if_slow(self, name: str) -> None:
-        if name not in SOLVERS:
-            return
         request = self.request if self.queue.horizon else make_request(self.queue, periodic=True)
+        if name not in METHODS or METHODS[name].objection(request):
+            return
         # Past its limits the estimate is infinite, and the method says why at once.
-        if PATIENT_SECONDS < (seconds := seconds_for(name, request)) < math.inf:
+        if PATIENT_SECONDS < (seconds := METHODS[name].seconds(request)) < math.inf:
             raise TooLargeError(
-                f"It would take about {seconds:,.0f} seconds. Name it in methods to run it anyway."
+                f"It would take about {seconds:,.0f} seconds. Name it in {option('methods')} to run it anyway."
             )
 
     def _timed(self, name: str) -> tuple[Result | Steady, float]:
@@ -167,18 +157,12 @@ class _Runs:
         return timed(lambda: self._solved(name, request), time.perf_counter, _SHORT_SECONDS)
 
     def _solved(self, name: str, request: Request) -> Result | Steady:
-        if name != SIMULATION:
-            return (
-                run(name, request)
-                if self.queue.horizon
-                else steady_state(self.queue, method=name, within=request.within)
-            )
-        from grand.engines.simulation.runner import simulate_request
-
-        result = simulate_request(request, self.replications, self.seed)
+        method = method_of(name) or AUTO
         if self.queue.horizon:
-            return result
-        return steady_of(case_of(self.queue, name, request.within), result, "simulated")
+            return run(method, request)
+        if method is SIMULATOR:
+            return steady_of(solver_case(self.queue, name, request.within), run(method, request), "simulated")
+        return steady_state(self.queue, method=name, within=request.within)
 
 
 def _checked_methods(methods: object, known: list[str]) -> list[str]:
@@ -187,18 +171,21 @@ def _checked_methods(methods: object, known: list[str]) -> list[str]:
     if isinstance(methods, str):
         methods = [methods]
     if not isinstance(methods, Iterable) or not (names := list(methods)):
-        raise InputError(f"methods is {checks.shown(methods)}. Give a list of some of {', '.join(known)}.")
+        raise InputError(
+            f"{option('methods')} is {checks.shown(methods)}. Give a list of some of {', '.join(known)}."
+        )
     for name in names:
         if not isinstance(name, str) or name not in known:
-            raise InputError(f"methods holds {checks.shown(name)}. Give some of {', '.join(known)}.")
+            raise InputError(
+                f"{option('methods')} holds {checks.shown(name)}. Give some of {', '.join(known)}."
+            )
     return names
 
 
 def _replications(given: int | None, request: Request) -> int:
     if given is not None:
-        return checks.count(given, "replications", least=1)
-    customers = float(request.timeline.arrival_rate @ request.timeline.lengths)
-    return int(np.clip(_CUSTOMERS / max(customers, 1.0), *_REPLICATIONS))
+        return checks.count(given, option("replications"), least=1)
+    return int(np.clip(_CUSTOMERS / max(request.customers, 1.0), *_REPLICATIONS))
 
 
 def _errors(result: Result | Steady, reference: Result | Steady) -> dict[str, float]:
@@ -211,8 +198,8 @@ def _errors(result: Result | Steady, reference: Result | Steady) -> dict[str, fl
 
 
 def _notes(runs: _Runs, reference: str, errors: dict[str, dict[str, float]]) -> Iterator[str]:
-    if reference == SIMULATION:
-        yield simulated_reference_note(runs.replications, runs.results[reference].error)
+    if method_of(reference) is SIMULATOR:
+        yield simulated_reference_note(runs.request.replications, runs.results[reference].error)
     elif reference not in runs.exact_methods():
         yield "Neither an exact method nor the simulator could be run, so the reference is itself approximate."
     if endless := [name for name, row in errors.items() if math.inf in row.values()]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from grand.model import display
 from grand.model.errors import UnsupportedError
-from grand.model.result import MEASURES, Result
+from grand.model.measures import MEASURES
+from grand.model.plotting import plot
+from grand.model.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,10 +74,7 @@ class Comparison:
         """Draw the main measures over time, with a line for each method. The options are those of `Result.plot`."""
         if not isinstance(self.results[self.reference], Result):
             raise UnsupportedError("Steady states have no course over time to draw. Use to_frame().")
-        # Found by name, because this layer may not import the ones above it.
-        return importlib.import_module("grand.report.plots").plot_result(
-            self, time_unit=time_unit, start=start, target=target, title=title
-        )
+        return plot(self, time_unit=time_unit, start=start, target=target, title=title)
 
     def _measures(self) -> list[str]:
         return [name for name in MEASURES if name in self.errors[self.reference]]

@@ -7,34 +7,33 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from grand.engines.common.stability import require_stable
-from grand.engines.simulation.runner import simulate_request
 from grand.engines.stepwise import solver as stepwise
 from grand.engines.stepwise.grid import periods_of
-from grand.methods.compare.reference import (
-    PATIENT_SECONDS,
-    exact_solvers,
-    never_falling,
-    simulated_reference_note,
-    timed,
-)
+from grand.engines.stepwise.method import Stepwise
+from grand.methods.compare.timing import PATIENT_SECONDS, simulated_reference_note, timed
 from grand.methods.compare.trials import Tradeoff, Trial
-from grand.methods.solve import run
+from grand.methods.registry import SIMULATOR, check, exact_solvers, run, solvers
 from grand.model import checks
 from grand.model.checks import Floats
-from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.errors import InputError, TooLargeError, UnsupportedError, message_of
+from grand.model.measures import MEASURES
+from grand.model.messages import option
+from grand.model.method import Method
+from grand.model.notes import distinct_notes
 from grand.model.progress import Progress, part_of
 from grand.model.queue import Queue
 from grand.model.request import Request, make_request
-from grand.model.result import MEASURES, Result
+from grand.model.result import Result
 from grand.model.tallies import wre
 
-FRONTIER_TOLS = (1e-2, 1e-3, 1e-4)
-_REFERENCE_TOLS = {"ctmc": 1e-9, "frontier": 1e-5}
+# For a solver whose time depends much on its tol.
+TOLS = (1e-2, 1e-3, 1e-4)
 # A simulation that serves as the reference has this many times the replications of the largest on trial.
 _REFERENCE_FACTOR = 25
 _SHORT_SECONDS = 0.3
@@ -86,35 +85,43 @@ def tradeoff(
     sizes = sorted(
         set(_listed(replications, "replications", lambda value, name: checks.count(value, name, 1)))
     )
-    seed, notes = checks.count(seed, "seed"), list[str]()
+    seed, notes = checks.count(seed, option("seed")), list[str]()
+    check(by_periods := Stepwise(), request)
     require_stable(request)
-    settings: list[tuple[str, dict[str, Any]]] = [
-        *(("grand", {"delta": delta}) for delta in _deltas(request, deltas, notes)),
-        ("ctmc", {}),
-        *(("frontier", {"tol": tol}) for tol in FRONTIER_TOLS),
-        *(("simulation", {"replications": size}) for size in sizes),
+    settings: list[tuple[Method, dict[str, Any]]] = [
+        *((by_periods, {"delta": delta}) for delta in _deltas(request, deltas, notes)),
+        *(
+            (method, setting)
+            for method in solvers()
+            if method.reference_tol
+            for setting in ([{"tol": tol} for tol in TOLS] if method.finest_tol else [{}])
+        ),
+        *((SIMULATOR, {"replications": size}) for size in sizes),
     ]
-
-    report, parts = never_falling(request.progress), len(settings) + 1
+    parts = len(settings) + 1
 
     def part(done: int) -> Request:
-        return dataclasses.replace(request, progress=part_of(report, done / parts, (done + 1) / parts))
+        return dataclasses.replace(
+            request, progress=part_of(request.progress, done / parts, (done + 1) / parts)
+        )
 
     reference = _reference(part(0), _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
     exact = {name: getattr(reference, name) for name in MEASURES if name != "arrivals"}
     trials, stepped = [], []
     for done, (method, setting) in enumerate(settings, 1):
         try:
-            result, seconds = _timed(part(done), method, setting, seed)
+            one = dataclasses.replace(part(done), **setting, seed=seed, threads=1)
+            result, seconds = timed(partial(run, method, one), time.process_time, _SHORT_SECONDS)
         except (UnsupportedError, TooLargeError) as error:
-            if method == "grand":
+            if method is by_periods:
                 raise
-            notes.append(f"{method} was not run. {error}")
+            notes.append(f"{method.name} was not run. {message_of(error).template}")
             continue
-        trials.append(Trial(method=method, **setting, seconds=seconds, errors=errors_of(vars(result), exact)))
-        if method == "grand":
+        errors = errors_of(vars(result), exact)
+        trials.append(Trial(method=method.name, **setting, seconds=seconds, errors=errors))
+        if method is by_periods:
             stepped.append((trials[-1], {name: getattr(result, name) for name in exact}))
-        if method == "ctmc":  # They hold for "grand" too, and tell why an error stops falling.
+        elif method.state == by_periods.state:  # They hold for both, and tell why an error stops falling.
             notes.extend(result.notes)
     trials[len(stepped) : len(stepped)] = extrapolations(stepped, exact)
     request.progress(1.0)
@@ -122,7 +129,7 @@ def tradeoff(
         trials=tuple(trials),
         reference=reference.method,
         reference_error=reference.error,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=distinct_notes(notes),
     )
 
 
@@ -160,7 +167,7 @@ def _deltas(request: Request, given: object, notes: list[str]) -> list[float]:
         seconds = stepwise.estimated_seconds(dataclasses.replace(request, delta=deltas[-1] / 2))
         if seconds > PATIENT_SECONDS:
             cost = f"take about {seconds:,.0f} seconds" if seconds < math.inf else "be past the limits"
-            notes.append(f"The next shorter delta would {cost}, so it was left out.")
+            notes.append(f"The next shorter {option('delta')} would {cost}, so it was left out.")
             break
         deltas.append(deltas[-1] / 2)
     return deltas
@@ -169,18 +176,9 @@ def _deltas(request: Request, given: object, notes: list[str]) -> list[float]:
 def _reference(request: Request, replications: int, seed: int, notes: list[str]) -> Result:
     for method in exact_solvers(request.queue):
         try:
-            return run(method, dataclasses.replace(request, tol=_REFERENCE_TOLS[method]))
+            return run(method, dataclasses.replace(request, tol=method.reference_tol))
         except (UnsupportedError, TooLargeError):
             continue
-    result = simulate_request(request, replications, seed)
+    result = run(SIMULATOR, dataclasses.replace(request, replications=replications, seed=seed))
     notes.append(simulated_reference_note(replications, result.error))
     return result
-
-
-def _timed(request: Request, method: str, setting: dict[str, Any], seed: int) -> tuple[Result, float]:
-    def once() -> Result:
-        if method == "simulation":
-            return simulate_request(request, setting["replications"], seed, threads=1)
-        return run(method, dataclasses.replace(request, **setting))
-
-    return timed(once, time.process_time, _SHORT_SECONDS)

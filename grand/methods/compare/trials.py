@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from grand.model import display
+from grand.model.plotting import plot
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,8 +73,7 @@ class Tradeoff:
 
     def plot(self, measure: str = "mean_queue") -> Figure:
         """Draw the error of `measure` against delta, run time against delta, and error against run time."""
-        # Found by name, because this layer may not import the ones above it.
-        return importlib.import_module("grand.report.tradeoff").plot_tradeoff(self, measure)
+        return plot(self, measure=measure)
 
     def __repr__(self) -> str:
         lines = [f"Errors of mean_queue against {self.reference}", f"  {'':<36}{'error':>10}{'seconds':>10}"]

@@ -16,6 +16,7 @@ from grand.model.fitting.likelihood import fit_samples
 from grand.model.fitting.moments import match_moments
 from grand.model.fitting.scaling import with_mean
 from grand.model.fitting.shape import fit_shape, load_error, shape_of
+from grand.model.messages import option
 
 MOST_PHASES = {"shape": 20, "moments": 100, "likelihood": 10}
 DEFAULT_SHAPE_PHASES = 4
@@ -109,7 +110,7 @@ def _by_shape(law: Distribution, phases: int | None) -> PhaseType:
         remedy = "Use by='likelihood'" if isinstance(law, Empirical) else "Give a lighter tail"
         raise InputError(
             f"source is {law!r}, which has no finite mean for the fit to keep. {remedy}. "
-            "As a patience it needs no fit: method='frontier' takes it as it is."
+            f"As a patience it needs no fit: {option('method', 'frontier')} takes it as it is."
         )
     phases = phases or DEFAULT_SHAPE_PHASES
     exact = law.phase_type()

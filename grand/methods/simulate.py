@@ -10,8 +10,11 @@ import numpy as np
 from grand.engines.simulation.estimates import SimulatedResult
 from grand.engines.simulation.history import checked_dependence
 from grand.engines.simulation.runner import simulate_request
+from grand.methods.registry import SIMULATOR, check
 from grand.model import checks
 from grand.model.errors import InputError
+from grand.model.messages import option
+from grand.model.notes import Note
 from grand.model.progress import Progress
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS, make_request
@@ -86,13 +89,17 @@ def simulate(
         progress=progress,
     )
     if warm_up is not None and not periodic:
-        raise InputError("warm_up is for a periodic run. Drop it, give periodic=True, or start from initial.")
+        raise InputError(
+            f"{option('warm_up')} is for a periodic run. Drop it, or give {option('periodic', True)} or "
+            f"{option('initial')}."
+        )
+    check(SIMULATOR, request)
     result = simulate_request(
         request,
-        checks.count(replications, "replications", least=1),
+        checks.count(replications, option("replications"), least=1),
         _checked_seed(seed),
-        threads=None if threads is None else checks.count(threads, "threads", least=1),
-        warm_up=None if warm_up is None else checks.count(warm_up, "warm_up"),
+        threads=None if threads is None else checks.count(threads, option("threads"), least=1),
+        warm_up=None if warm_up is None else checks.count(warm_up, option("warm_up")),
         dependence=checked_dependence(queue, repeat_service, repeat_interarrival, earma),
     )
     request.progress(1.0)
@@ -101,7 +108,7 @@ def simulate(
 
 def _checked_seed(seed: object) -> int:
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise InputError(f"seed is {checks.shown(seed)}. Give a whole number, 0 or more.")
+        raise InputError(f"{option('seed')} is {checks.shown(seed)}. Give a whole number, 0 or more.")
     return int(seed)
 
 
@@ -111,7 +118,7 @@ def _with_infinite_servers(result: SimulatedResult) -> SimulatedResult:
     widths = dataclasses.replace(
         result.half_width, occupancy=blank, summary={**result.half_width.summary, "occupancy": np.nan}
     )
-    note = "There are infinitely many servers, so nobody waits, gives up or is turned away."
+    note = Note("There are infinitely many servers, so nobody waits, gives up or is turned away.")
     return dataclasses.replace(
         result,
         servers=np.full(len(result.time), np.inf),

@@ -1,0 +1,35 @@
+"""The record of `method="frontier"`."""
+
+from grand.engines.common.fitted import fitted_laws
+from grand.model.method import Method
+from grand.model.queue import Queue
+from grand.model.request import Request
+from grand.model.result import Result
+
+
+class Frontier(Method):
+    name = "frontier"
+    label = "by following, in short steps, how long the first in line has waited"
+    options = frozenset({"tol", "delta", "initial"})
+    exact_for = "PH/PH/s+G"
+    state = "cells"
+    finest_tol = 1e-6  # Under this, extrapolation is no rival to uniformization.
+    reference_tol = 1e-5
+
+    def model_error(self, queue: Queue) -> float:
+        return 0.0
+
+    def solve(self, request: Request) -> Result:
+        from grand.engines.frontier.solver import solve
+
+        return solve(request)
+
+    def seconds(self, request: Request) -> float:
+        from grand.engines.frontier.solver import estimated_seconds
+
+        laws = fitted_laws(request)
+        phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
+        stiffness = max(
+            -law.generator.min() * law.mean for law in {id(law): law for law in laws.service}.values()
+        )
+        return estimated_seconds(request, *phases, stiffness)

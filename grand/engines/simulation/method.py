@@ -1,0 +1,24 @@
+"""The record of the simulator."""
+
+from grand.model.features import PLAIN, ROOM_AND_PREEMPTION
+from grand.model.method import Method
+from grand.model.request import Request
+from grand.model.result import Result
+
+
+class Simulator(Method):
+    name = "simulation"
+    label = "by simulating the customers one by one, many times over"
+    features = PLAIN | ROOM_AND_PREEMPTION
+    options = frozenset({"tol", "initial"})  # It is for the caller to choose replications that reach tol.
+    state = "history"
+
+    def solve(self, request: Request) -> Result:
+        from grand.engines.simulation.runner import simulate_request
+
+        return simulate_request(request, request.replications, request.seed, threads=request.threads)
+
+    def seconds(self, request: Request) -> float:
+        from grand.engines.simulation.runner import estimate_work
+
+        return estimate_work(request, request.replications) * 1.5e-7
