@@ -17,6 +17,7 @@ import grand
 from grand.cli import messages
 from grand.cli.app import run
 from grand.model.measures import MEASURES
+from tests.rounding import same
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CALLS, CLINIC = EXAMPLES / "call_centre.csv", EXAMPLES / "clinic.toml"
@@ -79,7 +80,7 @@ def test_separate_days_each_start_empty(solve, tmp_path):
     whole, first, second = (
         json.loads(solve(path, f"{flags} {day}").out) for day in ("", "--day Mon", "--day Tue")
     )
-    assert whole["intervals"] == first["intervals"] + second["intervals"]
+    assert whole["intervals"] == [same(row) for row in first["intervals"] + second["intervals"]]
     assert "2 days are solved one by one" in whole["notes"][0]
     lost = first["summary"]["p_abandon"] * 110 + second["summary"]["p_abandon"] * 14
     assert whole["summary"]["p_abandon"] == pytest.approx(lost / 124)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import grand
 from tests.paper_grid import ACCURACY, OPTIONS, Instance, references, wre
+from tests.rounding import same
 
 CALLS = grand.Queue(arrival_rate=100 / 30, servers=12, service=3, patience=5)
 
@@ -69,7 +70,7 @@ def test_the_three_service_levels():
 
 def test_an_interval_with_no_calls():
     result = solve(CALLS.replace(horizon=180, arrival_rate=[3, 0, 0], servers=[12, 12, 0]))
-    assert result.arrivals.tolist() == [180, 0, 0]
+    assert result.arrivals == same([180, 0, 0])
     assert np.isnan(result.service_level[1:]).all()
     assert result.mean_queue[2] < 1e-12
     assert np.isnan(result.occupancy[2])

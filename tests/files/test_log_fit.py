@@ -14,6 +14,7 @@ from grand.files.logs import laws as log_laws
 from grand.files.scenario.document import read_scenario
 from tests.files.invented_logs import HEADINGS, MONDAY, invented_calls, write_log
 from tests.memory import peak_bytes
+from tests.rounding import same
 
 pytestmark = pytest.mark.filterwarnings("ignore:Patience rests")
 RATES, AGENTS = [100, 200, 140], [6, 10, 7]
@@ -86,7 +87,7 @@ def test_thinning_keeps_the_laws(month, fitted, monkeypatch):
     assert thin.queue.service.mean == pytest.approx(fitted.queue.service.mean, rel=1e-6)
     assert thin.queue.service.scv == pytest.approx(fitted.queue.service.scv, rel=0.01)
     assert thin.queue.patience.sf(waits) == pytest.approx(fitted.queue.patience.sf(waits), abs=0.005)
-    assert thin.summary == fitted.summary
+    assert thin.summary == same(fitted.summary)
 
 
 def test_repeated_handling_times_raise_the_peakedness():

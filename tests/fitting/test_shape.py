@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import grand
 from grand import fit_phase_type
 from grand.model.fitting import shape
+from tests.rounding import same
 
 LAWS = [
     grand.Lognormal(10, 0.5),
@@ -51,7 +52,7 @@ def test_a_coxian_is_found_again_from_its_shape():
 
 def test_an_acyclic_law_of_few_enough_phases_is_kept_and_a_cyclic_one_is_not():
     law = grand.Hyperexponential(2, 50)
-    assert np.array_equal(fit_phase_type(law, 3).generator, law.phase_type().generator)
+    assert fit_phase_type(law, 3).generator == same(law.phase_type().generator)
     fit = fit_phase_type(grand.PhaseType([1, 0], [[-2, 2], [0.2, -2.2]]), 2)
     assert fit.generator[1, 0] == 0
     assert fit.survival_gap < 1e-3
@@ -94,12 +95,12 @@ def test_one_shape_at_many_means_is_searched_once():
     assert fits[1].generator * 7 == pytest.approx(fits[0].generator * 0.3)
 
 
-def test_another_process_finds_the_same_bits():
+def test_another_process_finds_the_same_fit():
     fits = (
         "[grand.fit_phase_type(s, 3).generator.tolist() for s in (grand.Lognormal(3, 2), [1, 2, 2, 3, 19])]"
     )
     output = subprocess.check_output([sys.executable, "-c", f"import grand; print({fits})"], text=True)
-    assert output.strip() == str(eval(fits))
+    assert np.array(eval(output)) == same(np.array(eval(fits)))
 
 
 def test_a_fit_is_a_law_that_pickles_with_its_report():

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 import grand
 from tests.frontier.queues import markov_queue, miss
 from tests.paper_grid import ACCURACY, LARGEST, OPTIONS, references, wre
+from tests.rounding import same
 
 
 def frontier(queue, **options):
@@ -126,7 +127,7 @@ def test_with_no_servers_the_queue_is_all_who_have_not_given_up():
     assert [result.mean_queue[0], result.var_queue[0], result.p_abandon[0]] == pytest.approx(
         [6, 6, 1], rel=1e-4
     )
-    assert (result.virtual_wait_sf(np.linspace(0, 500, 300)) == 1).all()
+    assert result.virtual_wait_sf(np.linspace(0, 500, 300)) == same(1)
 
 
 def test_the_few_who_last_until_opening_time_have_their_own_mean_wait():

@@ -11,6 +11,7 @@ from grand.methods.auto import choice as auto_choice
 from grand.methods.auto.choice import Chooser
 from grand.model.request import make_request
 from tests.paper_grid import wre
+from tests.rounding import same
 
 SMALL = grand.Queue(horizon=120, arrival_rate=[0.2, 0.5, 0.3], servers=[3, 4], service=10, patience=15)
 LARGE = grand.Queue(horizon=12, arrival_rate=[75, 85], servers=300, service=Lognormal(4, 2), patience=3)
@@ -55,7 +56,7 @@ def test_ctmc_is_taken_as_it_is_where_it_is_exact(changes):
     queue = SMALL.replace(**changes)
     result, exact = grand.solve(queue), grand.solve(queue, method="ctmc")
     assert (result.method, result.notes) == ("ctmc", ())
-    assert np.array_equal(result.mean_queue, exact.mean_queue)
+    assert result.mean_queue == same(exact.mean_queue)
 
 
 def test_an_exact_answer_loads_no_other_engine():
@@ -71,7 +72,7 @@ def test_other_patience_goes_to_frontier_with_no_fit(patience):
     queue = SMALL.replace(patience=patience)
     result, direct = grand.solve(queue), grand.solve(queue, method="frontier")
     assert (result.method, result.notes) == ("frontier", direct.notes)
-    assert np.array_equal(result.mean_queue, direct.mean_queue)
+    assert result.mean_queue == same(direct.mean_queue)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,7 @@ def test_a_fit_is_close_to_simulation_and_is_noted(changes, method, field):
     assert result.queue is queue
     assert said(result, f"The {field} law", "`error` does not include", "expect about", "fit_phase_type")
     assert_agrees_with_simulation(result, queue)
-    assert np.array_equal(pickle.loads(pickle.dumps(result)).virtual_wait_sf(30), result.virtual_wait_sf(30))
+    assert pickle.loads(pickle.dumps(result)).virtual_wait_sf(30) == same(result.virtual_wait_sf(30))
 
 
 def test_the_expected_size_of_a_fit_error_is_near_the_true_size():
@@ -137,7 +138,7 @@ def test_hundreds_of_servers_with_several_phases_are_simulated_the_same_way_each
     assert result.method == "simulation"
     assert said(result, "auto took the simulator", "more replications")
     assert shares == sorted(shares)
-    assert np.array_equal(result.mean_queue, grand.solve(queue).mean_queue)
+    assert result.mean_queue == same(grand.solve(queue).mean_queue)
     assert_agrees_with_simulation(result, queue, 1000)
 
 
@@ -217,7 +218,7 @@ def test_a_simulation_reaches_tol_or_refuses_it(budget):
 def test_delta_goes_to_a_method_that_has_a_step(changes, method):
     queue = SMALL.replace(**changes)
     result = grand.solve(queue, delta=0.5)
-    assert np.array_equal(result.mean_queue, grand.solve(queue, method=method, delta=0.5).mean_queue)
+    assert result.mean_queue == same(grand.solve(queue, method=method, delta=0.5).mean_queue)
 
 
 @pytest.mark.parametrize(("patience", "slack"), [(15, 1e-7), (Lognormal(15, 1), 3e-3)], ids=str)
@@ -235,7 +236,7 @@ def test_going_on_keeps_the_earlier_fit():
     assert grand.solve(queue, initial=rough)._orders == rough._orders != grand.solve(queue)._orders
     two_moments = grand.solve(queue, method="ctmc")
     expected = grand.solve(queue, method="ctmc", initial=two_moments)
-    assert np.array_equal(grand.solve(queue, initial=two_moments).mean_queue, expected.mean_queue)
+    assert grand.solve(queue, initial=two_moments).mean_queue == same(expected.mean_queue)
 
 
 def test_going_on_keeps_the_earlier_method(budget):

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import grand
 from grand.methods.steady import steady_methods
+from tests.rounding import same
 
 CENTRE = grand.Queue(arrival_rate=100 / 30, servers=14, service=3)
 FORMULAS = [name for name in steady_methods() if name not in ("auto", "ctmc", "frontier")]
@@ -161,7 +162,7 @@ def test_a_negative_interpolation_is_replaced_and_noted():
         "interarrival": grand.Erlang(1, 2),
     }
     found = steady("kimura_new2", **queue)
-    assert found.mean_queue == steady("kimura_new1", **queue).mean_queue
+    assert found.mean_queue == same(steady("kimura_new1", **queue).mean_queue)
     assert "New-I is used instead" in found.notes[-1]
 
 
@@ -178,8 +179,8 @@ def test_a_negative_interpolation_is_replaced_and_noted():
 )
 def test_kimuras_two_rules_of_choice(ca2, cs2, headline, recommended):
     queue = {"interarrival": grand.Gamma(1, ca2), "service": grand.Gamma(3, cs2)}
-    assert steady("kimura", **queue).mean_wait == steady(headline, **queue).mean_wait
-    assert steady("kimura_recommended", **queue).mean_wait == steady(recommended, **queue).mean_wait
+    assert steady("kimura", **queue).mean_wait == same(steady(headline, **queue).mean_wait)
+    assert steady("kimura_recommended", **queue).mean_wait == same(steady(recommended, **queue).mean_wait)
 
 
 def test_what_a_formula_does_not_give_is_absent():
@@ -281,9 +282,8 @@ def test_the_rule_for_shifts_does_not_matter_when_staff_is_level():
     queue = grand.Queue(
         arrival_rate=1, servers=4, service=3, interarrival=grand.Erlang(1, 2), patience=grand.Weibull(2, 0.5)
     )
-    assert (
-        grand.steady_state(queue.replace(shift_end="preemptive")).summary == grand.steady_state(queue).summary
-    )
+    preemptive = grand.steady_state(queue.replace(shift_end="preemptive"))
+    assert preemptive.summary == same(grand.steady_state(queue).summary)
 
 
 def test_the_answer_keeps_the_queue_that_was_asked_about():

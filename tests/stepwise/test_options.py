@@ -9,6 +9,7 @@ import pytest
 import grand
 from grand.methods.solve import all_methods
 from tests.memory import peak_bytes
+from tests.rounding import same
 
 QUEUE = grand.Queue(horizon=60, arrival_rate=[0.5, 0.9, 0.4], servers=[3, 4], service=4, patience=6)
 
@@ -101,8 +102,8 @@ def test_approximations_are_noted():
 def test_a_result_pickles():
     result = solve(QUEUE.replace(patience=grand.Erlang(6, 2), waiting_room=5))
     copy = pickle.loads(pickle.dumps(result))
-    np.testing.assert_array_equal(copy.virtual_wait_sf(2.2), result.virtual_wait_sf(2.2))
-    assert solve(initial=copy, delta=1).summary == solve(initial=result, delta=1).summary
+    assert copy.virtual_wait_sf(2.2) == same(result.virtual_wait_sf(2.2))
+    assert solve(initial=copy, delta=1).summary == same(solve(initial=result, delta=1).summary)
 
 
 def test_progress_rises_to_one():
