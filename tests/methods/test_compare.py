@@ -77,10 +77,19 @@ def test_a_queue_without_a_horizon_gets_the_stationary_formulas():
     assert found.reference == "ctmc"
     exact, rough = (grand.steady_state(queue, method=name).mean_queue for name in ("ctmc", "kimura"))
     assert found.errors["kimura"]["mean_queue"] == pytest.approx(abs(rough / exact - 1))
+    # Table 3 of Kimura (1992), recomputed: the exact queue is 0.40763 and New-II gives 0.41223.
+    assert found.errors["kimura"]["mean_queue"] == pytest.approx(0.41223 / 0.40763 - 1, abs=1e-4)
+    assert found.errors["erlang"]["mean_queue"] > 0.25
     assert found.errors["simulation"]["mean_queue"] < 0.1
     assert "exponential service" in found.reasons["erlang_c"]
     with pytest.raises(grand.UnsupportedError, match="to_frame"):
         found.plot()
+
+
+def test_the_offered_load_beats_sipp_on_the_chance_of_waiting():
+    queue = grand.Queue(horizon=120, arrival_rate=[2, 4, 3, 1], servers=[9, 15, 12, 6], service=3, patience=5)
+    errors = grand.compare(queue, methods=["sipp", "mol"], report_every=5, within=1 / 3).errors
+    assert errors["mol"]["p_delay"] < 0.1 < 0.3 < errors["sipp"]["p_delay"]
 
 
 def test_a_plot_names_each_method():

@@ -121,6 +121,7 @@ def test_infinitely_many_servers_hold_a_poisson_number():
     assert np.isinf(result.servers).all()
     assert np.isnan(result.occupancy).all()
     assert result.summary["service_level"] == 1
+    assert result.queue.replace(servers=None) == queue
     assert result.plot().axes
 
 

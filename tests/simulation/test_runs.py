@@ -110,10 +110,10 @@ def test_one_replication_has_no_half_width():
     ids=["near capacity", "slow to fill", "long services"],
 )
 def test_the_warm_up_is_long_enough_for_runs_of_one_cycle(queue, mean_present):
-    results = [grand.simulate(queue, periodic=True, replications=32, seed=seed) for seed in range(3)]
+    results = [grand.simulate(queue, periodic=True, replications=32, seed=seed) for seed in range(6)]
     present = np.array([result.mean_queue[0] + result.mean_busy[0] for result in results])
     variance = np.mean([result.var_queue[0] + result.var_busy[0] for result in results])
-    assert abs(present.mean() - mean_present) < 3.5 * np.sqrt(variance / 32 / 3)
+    assert abs(present.mean() - mean_present) < 3.5 * np.sqrt(variance / 32 / 6)
     assert all("long enough" in result.notes[1] and "too narrow" in result.notes[2] for result in results)
 
 
@@ -171,7 +171,7 @@ def _some(values):
     return st.lists(values, min_size=1, max_size=4)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(
     rates=_some(st.sampled_from([0, 0.5, 6])),
     servers=_some(st.integers(0, 4)),
