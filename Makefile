@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+# The tests of each folder of kernels, and those that reach kernels in other ways.
+ENGINE_TESTS := $(wildcard $(patsubst kernels/grand_kernels/%/,tests/%,$(wildcard kernels/grand_kernels/*/))) \
+	tests/baselines/test_erlang.py tests/planning/test_evaluator.py tests/trust/test_differential.py
+
+.PHONY: demo test test-bounds lint bench
 
 demo: .venv/installed-base
 	$(BIN)/grand solve examples/call_centre.csv --patience 3min --within 20s
 
 test: .venv/installed-test
 	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+
+test-bounds: .venv/installed-test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto $(PYTEST_FLAGS) $(ENGINE_TESTS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
