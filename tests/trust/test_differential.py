@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from collections import Counter
 
 import pytest
 
@@ -9,15 +10,32 @@ import grand
 from benchmarks import differential as long_form
 from grand.model.queue import SHIFT_ENDS
 from tests.trust.cases import draw_case
-from tests.trust.differential import judge
+from tests.trust.differential import METHODS, judge
 
 # A busy queue with exponential patience, which every method takes as it is.
 PLAIN_SEED = 21
+# In each half of the quick cases.
+LEAST_COMPARED = {
+    "auto and simulation": 15,
+    "ctmc and simulation": 9,
+    "ctmc and grand": 8,
+    "frontier and simulation": 4,
+    "ctmc and frontier": 2,
+    "infinite_server and simulation": 2,
+    "ctmc and steady_state": 1,
+}
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_methods_agree(seed):
-    assert judge(seed).faults == []
+@pytest.mark.parametrize("first", [0, 20])
+def test_methods_agree(first):
+    verdicts = [judge(seed) for seed in range(first, first + 20)]
+    assert {verdict.seed: verdict.faults for verdict in verdicts if verdict.faults} == {}
+    # A refusal is no fault, so agreement means something only if enough was compared.
+    answered = Counter(name for verdict in verdicts for name in verdict.answered)
+    compared = Counter(pair for verdict in verdicts for pair in set(verdict.compared))
+    assert {name for name in METHODS if answered[name] < 4} == set()
+    assert {pair for pair, least in LEAST_COMPARED.items() if compared[pair] < least} == set()
+    assert compared.total() >= 140
 
 
 def test_the_cases_cover_every_law_and_option():
