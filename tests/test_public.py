@@ -1,6 +1,6 @@
-"""The public interface is a promise, so any change to it must show as a change to `public_interface.txt`.
+"""The public interface is a promise: every line of `public_interface.txt` must still hold, so it only gains.
 
-After a deliberate addition, write that file again with `python -m tests.test_public`.
+After a deliberate addition, `python -m tests.test_public` adds the lines that are missing.
 """
 
 import contextlib
@@ -26,6 +26,7 @@ from grand.files.scenario import laws as scenario_laws
 from grand.methods.solve import all_methods
 from grand.methods.steady import steady_methods
 from grand.report.plots import plot_result
+from tests.promises import broken, extended
 
 RECORD = Path(__file__).with_name("public_interface.txt")
 ROOT = Path(__file__).parents[1]
@@ -165,8 +166,44 @@ def things():
     return quiet_examples()
 
 
-def test_the_interface_is_the_recorded_one(things):
-    assert interface(things) == RECORD.read_text().splitlines()
+def test_the_interface_keeps_the_record_and_is_all_in_it(things):
+    recorded, current = RECORD.read_text().splitlines(), interface(things)
+    assert broken(recorded, current) == []
+    assert [line for line in current if line not in recorded] == [], "run python -m tests.test_public"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "holds"),
+    [
+        ("f(a, b=(1, 2))", "f(a, b=(1, 2), c=3, *, d=None, **more)", True),
+        ("f(a, *, b=1, c=2)", "f(a=0, *, b=1, new=3, c=2)", True),
+        ("f(a, *, b=1)", "f(a, new=0, *, b=1)", True),
+        ("f()", "f(*, new=0)", True),
+        ("f(a)", "f(a, b)", False),
+        ("f(a)", "f(a, *, b)", False),
+        ("f(a, b=1)", "f(a)", False),
+        ("f(a, b=1)", "f(a, b)", False),
+        ("f(a, b=(1, 2))", "f(a, b=(1, 3))", False),
+        ("f(a, b=1)", "f(a, new=0, b=1)", False),
+        ("f(a, b=1)", "f(a, *, b=1)", False),
+        ("f(a, b)", "f(b, a)", False),
+        ("f(*, a=1, b=2)", "f(*, b=2, a=1)", False),
+        ("f(a, **more)", "f(a)", False),
+        ("grand solve csv: a,b", "grand solve csv: a,b,new", True),
+        ("grand solve csv: a,b", "grand solve csv: a,new,b", False),
+        ("Plan.to_frame(): a b", "Plan.to_frame(): a b new", True),
+        ("Plan.to_frame(): a b", "Plan.to_frame(): a new b", False),
+        ("grand solve json: a b", "grand solve json: a new b", True),
+        ("grand solve json: a b", "grand solve json: b a", False),
+        ("grand solve json: a b", "grand solve json: a", False),
+        ("grand solve --tol", "grand solve --tolerance", False),
+        ("Plan.result", "Plan.result()", False),
+    ],
+)
+def test_a_line_of_the_record_allows_only_additions(old, new, holds):
+    assert broken([old], [new]) == ([] if holds else [old])
+    assert [line for line in extended(["a", old, "z"], ["a", new, "z"]) if line != new] == ["a", old, "z"]
+    assert new in extended([old], [new])
 
 
 def test_completion_shows_only_public_names():
@@ -182,4 +219,7 @@ def test_the_reference_page_names_all_that_is_public(things):
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(interface(quiet_examples())) + "\n")
+    recorded, current = RECORD.read_text().splitlines(), interface(quiet_examples())
+    if lost := broken(recorded, current):
+        raise SystemExit("\n".join(["These lines of the record no longer hold:", *lost]))
+    RECORD.write_text("\n".join(extended(recorded, current)) + "\n")
