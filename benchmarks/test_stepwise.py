@@ -9,7 +9,7 @@ from scipy import sparse
 
 import grand
 from grand.engines.ctmc.chains import Chain
-from grand.engines.states.plan import plan_of, with_heads
+from grand.engines.states.model import markov_model, with_heads
 from grand.engines.stepwise.runs import floor_of
 from grand.engines.stepwise.solver import DEFAULT_TOL
 from grand.engines.stepwise.stepper import Stepper
@@ -38,7 +38,7 @@ def test_by_delta(benchmark, scv, delta):
 @pytest.fixture(scope="module")
 def peak():
     """The largest instance at its busiest, where every state holds mass."""
-    plan = plan_of(make_request(LARGEST.queue().replace(waiting_room=ROOM), periodic=True))
+    plan = markov_model(make_request(LARGEST.queue().replace(waiting_room=ROOM), periodic=True))
     stepper = Stepper(DELTA, ROOM, floor_of(round(plan.horizon / DELTA), DEFAULT_TOL))
     rate = plan.arrival_rates[PEAK]
     state = stepper.advance(with_heads(0, plan.regimes[PEAK], plan.arrivals[PEAK]), rate, 1000).end

@@ -7,7 +7,7 @@ import pytest
 
 import grand
 from grand.engines.common.stability import saturated_starts
-from grand.engines.ctmc import balance, forward, repeating, stepping
+from grand.engines.ctmc import balance, forward, periodic, stepping
 from grand.model.measures import MEASURES
 from grand.model.request import make_request
 from grand.model.tallies import wre
@@ -97,8 +97,8 @@ def test_the_queue_grows_as_far_as_it_must():
     ],
 )
 def test_a_slowly_mixing_queue_needs_few_cycles(monkeypatch, queue):
-    epochs, original = [], repeating.advance
-    monkeypatch.setattr(repeating, "advance", lambda *given: epochs.append(1) or original(*given))
+    epochs, original = [], periodic.advance
+    monkeypatch.setattr(periodic, "advance", lambda *given: epochs.append(1) or original(*given))
     result = solve(queue, periodic=True, tol=1e-6)
     assert len(epochs) / 2 < 70
     assert result.error < 1e-6

@@ -6,7 +6,7 @@ import pytest
 
 import grand
 from grand.engines.common.counts import counts, how_many
-from grand.engines.states.shapes import shape_of
+from grand.engines.states.shapes import unit_shape
 from grand_kernels.ctmc.uniformization import poisson_bound, poisson_weights
 
 
@@ -36,7 +36,7 @@ def test_count_vectors_are_each_listed_once_with_their_neighbours(phases):
 
 
 def head(law, queue):
-    shape = shape_of(law.phase_type())
+    shape = unit_shape(law.phase_type())
     return shape.longest(sum(queue))[shape.group(sum(queue)).vectors.tolist().index(queue)]
 
 

@@ -33,7 +33,7 @@ def test_what_it_cannot_express_is_refused(change, word):
 
 
 def test_options_that_it_cannot_honour_are_refused():
-    with pytest.raises(grand.InputError, match="tol and delta"):
+    with pytest.raises(grand.InputError, match="not both"):
         frontier(tol=1e-3, delta=0.1)
     with pytest.raises(grand.UnsupportedError, match="stops at 1e-08"):
         frontier(tol=1e-10)
@@ -74,7 +74,7 @@ def test_a_job_past_the_limits_is_refused_at_once(change, options):
 
 
 def test_a_tolerance_out_of_reach_raises_with_the_error_reached(monkeypatch):
-    monkeypatch.setattr(cost, "estimated_effort", lambda *_: 1.0)
+    monkeypatch.setattr(cost, "_effort", lambda *_: 1.0)
     monkeypatch.setattr(cost, "MAX_SECONDS", 0.05)
     with pytest.raises(grand.TooLargeError, match="has reached an error of"):
         frontier(tol=1e-8, within=0.3)
@@ -161,10 +161,9 @@ def test_a_fitted_service_law_is_noted_and_patience_never_is():
 
 def test_the_estimated_time_grows_with_the_job():
     small, large = (make_request(QUEUE.replace(servers=n, arrival_rate=n)) for n in (5, 500))
-    assert (
-        0 < estimated_seconds(small, 1, 1) < estimated_seconds(large, 1, 1) < estimated_seconds(large, 2, 2)
-    )
-    assert estimated_seconds(large, 8, 1) == np.inf
+    phased = QUEUE.replace(servers=500, arrival_rate=500, service=grand.Erlang(1, 2))
+    assert 0 < estimated_seconds(small) < estimated_seconds(large) < estimated_seconds(make_request(phased))
+    assert estimated_seconds(make_request(phased.replace(service=grand.Erlang(1, 8)))) == np.inf
 
 
 @pytest.mark.parametrize("phases", [1, 2, 3])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from grand.engines.states.plan import plan_of
+from grand.engines.states.model import markov_model
 from grand.engines.stepwise.forward import TALLIES
 from grand.engines.stepwise.runs import run_once
 from grand.model.request import make_request
@@ -16,7 +16,7 @@ DELTA = 0.05
 def compare_with_twin(case):
     options = {**case.options, "within": case.options["within"] * 1.07}
     request = make_request(case.queue, **options)
-    run = run_once(request, plan_of(request), round(HORIZON / DELTA), 1e-7, lambda periods: None)
+    run = run_once(request, markov_model(request), round(HORIZON / DELTA), 1e-7, lambda periods: None)
     rows = np.rint(request.edges[:-1] / DELTA).astype(int)
     expected = SteppedTwin(case.twin, DELTA).tallies(rows, options["within"], options.get("initial", 0))
     for name, values in expected.items():

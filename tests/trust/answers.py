@@ -7,7 +7,6 @@ from unittest import mock
 import numpy as np
 
 import grand
-from grand.engines.common.fitted import fitted_laws
 from grand.engines.simulation.runner import estimate_work
 from grand.methods.auto import choice as auto_choice
 from grand.model.measures import MEASURES
@@ -71,11 +70,7 @@ def run_method(name, case, progress=None):
 
 
 def _require_affordable(name, request, allowance):
-    if name == "frontier":
-        laws = fitted_laws(request)
-        phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-        dear = auto_choice.solver(name).estimated_seconds(request, *phases) > allowance * AFFORDABLE_SECONDS
-    elif name in auto_choice.SOLVERS:
+    if name in auto_choice.SOLVERS:
         dear = auto_choice.solver(name).estimated_seconds(request) > allowance * AFFORDABLE_SECONDS
     elif name in BASELINES or (name == "auto" and not request.periodic):
         dear = False

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 
-from grand.engines.states.plan import LONGEST_WAIT_NOTE
+from grand.engines.states.model import LONGEST_WAIT_NOTE
 from tests.trust.answers import BASELINES, SMALLEST_MEASURE, SOLVERS
 
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from grand.engines.common.limits import SIMULATE
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 
@@ -78,8 +79,8 @@ def count_maps(phase_map: Floats, most: int) -> list[Floats]:
     if entries > MAX_MAP_ENTRIES:
         raise TooLargeError(
             f"A change of shape from {old_phases} to {new_phases} phases for up to {most} customers needs "
-            f"{entries:.2g} numbers, past the limit of {MAX_MAP_ENTRIES:.0e}. "
-            "Use fewer phases, keep the shape and vary only the mean, or use grand.simulate."
+            f"{entries:.2g} numbers, past the limit of {MAX_MAP_ENTRIES:.0e}. Use fewer phases, keep the shape and "
+            f"vary only the mean, or use {SIMULATE}."
         )
     old, new = counts(old_phases, most), counts(new_phases, most)
     maps = [np.ones((1, 1))]

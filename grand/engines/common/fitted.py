@@ -10,12 +10,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from grand.engines.common.limits import AUTO, FRONTIER, SIMULATE
 from grand.model.distributions.arrivals import POISSON, MarkovArrivals, renewal_process
 from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.phase_type import Exponential, PhaseType, TwoMoment
+from grand.model.distributions.phase_type import Exponential, PhaseType, TwoMoment, reachability
 from grand.model.distributions.shape_keys import rounded
 from grand.model.errors import UnsupportedError
 from grand.model.fitting.scaling import with_mean
+from grand.model.messages import either
+from grand.model.notes import ERROR, Note
 from grand.model.request import Request
 
 # Two moments take 1 / scv phases, without end as a law nears a constant.
@@ -35,7 +38,7 @@ class FittedLaws:
     service: list[PhaseType]
     arrivals: list[MarkovArrivals]
     patience: list[PhaseType | None]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     arrivals_restart: bool  # At a change of shape, because some given shape has no phases to map.
 
 
@@ -58,12 +61,23 @@ def once_each(function: Callable[[Given], Made], values: Sequence[Given]) -> lis
     results: dict[Made, Made] = {}
     by_identity: dict[int, Made] = {}
     # Identity first, because hashing a law of a million samples for every epoch would take minutes.
-    for identity, value in {id(value): value for value in values}.items():
+    for value in distinct(values):
         if value not in by_value:
             made = function(value)
             by_value[value] = results.setdefault(made, made)
-        by_identity[identity] = by_value[value]
+        by_identity[id(value)] = by_value[value]
     return [by_identity[id(value)] for value in values]
+
+
+def distinct(values: Sequence[Given]) -> list[Given]:
+    """Each object once, in order, without hashing any."""
+    return list({id(value): value for value in values}.values())
+
+
+def leads_back(law: PhaseType) -> bool:
+    """Whether a phase can be entered twice."""
+    reach = reachability(law.generator)
+    return bool((reach & reach.T).sum() > len(reach))
 
 
 @lru_cache(maxsize=4096)
@@ -104,13 +118,13 @@ class _Fitter:
 
     def _refusal(self, law: Distribution) -> str:
         lacking = "mean" if law.mean == math.inf else "variance"
-        other = 'method="frontier"' if self.field == "patience" else 'method="auto"'
+        other = FRONTIER if self.field == "patience" else AUTO
         return (
-            f"{self.field} is {law!r}, which has no finite {lacking}, so this method cannot fit two moments "
-            f"to it. Use {other} or grand.simulate."
+            f"{self.field} is {law!r}, which has no finite {lacking}, so this method cannot fit two moments to it. "
+            f"Use {other} or {SIMULATE}."
         )
 
-    def note(self) -> str:
+    def note(self) -> Note:
         pairs = list(self.fitted.values())
         law, form = min(pairs, key=lambda pair: pair[0].scv)
         which = f"{law!r}" if len(pairs) == 1 else f"{len(pairs):,} shapes, such as {law!r}"
@@ -120,13 +134,14 @@ class _Fitter:
             matched = f"the same mean but scv {form.scv:g} (the fit stops at {MOST_FITTED_PHASES} phases)"
         times = law.mean * np.geomspace(1e-3, 30, 400)
         gap = np.abs(law.sf(times) - form.sf(times)).max()
-        more = (
-            'method="frontier" takes any patience as it is'
-            if self.field == "patience"
-            else f'For a closer fit use method="auto", or give {self.field}=grand.fit_phase_type(law, phases=n)'
-        )
-        return (
+        by_hand = either(f", or give {self.field}=grand.fit_phase_type(law, phases=n)", "")
+        more = f"For a closer fit use {AUTO}{by_hand}"
+        if self.field == "patience":
+            more = f"{FRONTIER} takes any patience as it is"
+        return Note(
             f"The {self.field} law ({which}) was replaced by {phases} exponential phase{'s' * (phases > 1)} "
-            f"with {matched}; the survival curves differ by up to {gap:.2g}, and `error` does not include "
-            f"the effect. {more}."
+            f"with {matched}; the survival curves differ by up to {gap:.2g}, and {ERROR} does not include "
+            f"the effect. {more}.",
+            "fit",
+            topic=f"{self.field}_fit",
         )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grand.engines.common.limits import WITHOUT_PERIODIC
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import PhaseType, TwoMoment
@@ -33,9 +34,9 @@ def require_stable(request: Request) -> None:
     load = staying @ np.array([law.mean for law in timeline.service]) / request.horizon
     staff = timeline.servers @ timeline.lengths / request.horizon
     raise UnstableError(
-        f"The queue has no steady state: the load is {load:.1f} on {staff:.4g} servers on average. "
-        f"Each cycle brings {demand:.6g} customers who never give up, and at most {capacity:.6g} can be served. "
-        "Add servers, give a patience or a waiting room, or solve one horizon without periodic."
+        f"The queue has no steady state: the load is {load:.1f} on {staff:.4g} servers on average. Each cycle "
+        f"brings {demand:.6g} customers who never give up, and at most {capacity:.6g} can be served. Add servers, "
+        f"give a patience or a waiting room, or solve one horizon {WITHOUT_PERIODIC}."
     )
 
 

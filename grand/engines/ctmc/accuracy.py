@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.states.plan import Plan
+from grand.engines.states.model import MarkovModel
 from grand.engines.states.space import UNLIMITED
 from grand.model.checks import Floats
 from grand.model.tallies import NEGLIGIBLE_SHARE, SMALLEST_MEASURE, Tallies, ratio
@@ -25,12 +25,12 @@ class Losses(NamedTuple):
     wait: Floats  # The largest E[wait; served] from any state.
 
 
-def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floats) -> float:
+def truncation_error(model: MarkovModel, tallies: Tallies, losses: Losses, lengths: Floats) -> float:
     """The largest WRE of any measure, if all the mass that was lost had sat where it matters most."""
     t, rows = tallies, len(lengths)
-    servers = max(regime.servers for regime in plan.regimes)
-    impatience = max(regime.patience_speed for regime in plan.regimes)
-    burst = max(float(arrivals.rates.max()) for arrivals in set(plan.arrivals))
+    servers = max(regime.servers for regime in model.regimes)
+    impatience = max(regime.patience_speed for regime in model.regimes)
+    burst = max(float(arrivals.rates.max()) for arrivals in set(model.arrivals))
     top = losses.top + 1
     share = losses.state * burst + losses.share
     served = share * t.arrivals * losses.reach
@@ -45,15 +45,15 @@ def truncation_error(plan: Plan, tallies: Tallies, losses: Losses, lengths: Floa
         (ratio(2 * served, t.served, least), ratio(t.served_within, t.served, least), 1.0),
         (ratio(2 * served, t.arrivals - t.abandoned_within, least), ratio(t.served_within, t.arrivals), 1.0),
     ]
-    if plan.room > 0 or losses.top.any():
+    if model.room > 0 or losses.top.any():
         waits = ratio(share * t.arrivals * losses.wait + served * mean_wait, t.served, least)
         bounds += [(losses.state * top, t.mean_queue, 1.0), (losses.state * top**2, t.var_queue, 1.0)]
         bounds += [(losses.state * top, t.queue_time / lengths, 1.0)]
-        bounds += [(waits, mean_wait, 1 / plan.regimes[0].service_speed)]
+        bounds += [(waits, mean_wait, 1 / model.regimes[0].service_speed)]
         if impatience:
             bounds += [(share, ratio(t.abandoned, t.arrivals), 1.0)]
             bounds += [(losses.state * top * lengths, t.abandonments / impatience, float(lengths.mean()))]
-    if plan.room < UNLIMITED:
+    if model.room < UNLIMITED:
         bounds += [(share, ratio(t.blocked, t.arrivals), 1.0)]
     errors, measures, units = zip(*bounds, strict=True)
     sizes = np.nansum(measures, axis=1)

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.common.buffers import stacked
+from grand.engines.common.limits import tol_missed
 from grand.engines.ctmc.accuracy import Losses, cancellation_error
 from grand.engines.ctmc.forward import COLUMNS
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep
 from grand.engines.ctmc.waits import VirtualWait
-from grand.engines.states.plan import EndState, Plan
+from grand.engines.states.model import EndState, MarkovModel
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result
@@ -37,7 +39,7 @@ class Totals(NamedTuple):
     rounding: float  # The part of the error that more care would not shrink.
 
 
-def totals_of(plan: Plan, attempt: Attempt) -> Totals:
+def totals_of(model: MarkovModel, attempt: Attempt) -> Totals:
     pieces, start, sweep, _, precision = attempt
     numbers, corrections = (
         np.array([record.numbers for record in sweep.records]).T,
@@ -48,7 +50,7 @@ def totals_of(plan: Plan, attempt: Attempt) -> Totals:
         by_piece[name] += correction
     firsts = [i for i, piece in enumerate(pieces) if piece.opens_row]
     lost = start.error + np.cumsum(by_piece["lost"])
-    share = by_piece["share_error"] + (precision.share / 10 if plan.periodic and plan.change_times else 0.0)
+    share = by_piece["share_error"] + (precision.share / 10 if model.periodic and model.change_times else 0.0)
     tallies = Tallies(*np.add.reduceat(numbers[: len(fields(Tallies))], firsts, axis=1))
     taken = np.add.reduceat(np.maximum(-corrections[[0, 2]], 0.0), firsts, axis=1)
     rounding = start.rounding + float(by_piece["relative_error"].sum()) + max(sweep.gaps) + 1e-14
@@ -59,28 +61,25 @@ def totals_of(plan: Plan, attempt: Attempt) -> Totals:
     )
 
 
-def result_of(request: Request, plan: Plan, attempt: Attempt, totals: Totals, error: float) -> Result:
+def result_of(request: Request, model: MarkovModel, attempt: Attempt, totals: Totals, error: float) -> Result:
     records = attempt.sweep.records
     opening = [
         (piece, record) for piece, record in zip(attempt.pieces, records, strict=True) if piece.opens_row
     ]
-    queue_pmf = np.zeros((len(opening), max(len(record.queue_pmf) for _, record in opening)))
-    for row, (_, record) in enumerate(opening):
-        queue_pmf[row, : len(record.queue_pmf)] = record.queue_pmf
+    queue_pmf = stacked([record.queue_pmf for _, record in opening])
     waits = [
         (piece.start, piece.regime, len(record.queue_pmf) - 1, record.busy_masses)
         for piece, record in opening
     ]
-    approximations = (*plan.notes, *attempt.start.notes)
+    approximations = (*model.notes, *attempt.start.notes)
     tol = request.tol or DEFAULT_TOL
-    missed = f"The error may reach {error:.1e}, above tol={tol:g}: rounding allows no better for this queue."
     return make_result(
         request,
         totals.tallies,
         method="ctmc",
         error=error,
-        notes=[*approximations, *([missed] if error > tol else [])],
+        notes=[*approximations, *([tol_missed(error, tol)] if error > tol else [])],
         queue_pmf=queue_pmf[:, : np.flatnonzero(queue_pmf.any(axis=0))[-1] + 1],
-        wait_tail=VirtualWait(plan, waits, attempt.precision.floor),
+        wait_tail=VirtualWait(model, waits, attempt.precision.floor),
         end_state=EndState(records[-1].end, float(totals.losses.state[-1]), approximations, totals.rounding),
     )

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.common.buffers import resized
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.forward import Record
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision, carry
-from grand.engines.states.changes import phase_map, top_after, values_before
-from grand.engines.states.space import Regime, resized
+from grand.engines.states.changes import top_after, values_before
+from grand.engines.states.space import Regime
 from grand.model.checks import Floats
 
 NO_DEVIATION = np.zeros((3, 0))
@@ -61,12 +62,8 @@ def _outcomes_before(chains: Chains, old: Regime, new: Regime, top: int, deviati
     """The true outcomes just before a change, from their deviation just after it."""
     lasting = chains.outcomes(new, top_after(top, old, new, chains.rule))
     after = (lasting + resized(deviation, lasting.shape[1])).reshape(3, -1, new.patience.phases)
-    if (mapping := phase_map(old.patience, new.patience)) is not None:
-        after = after @ mapping.T
-    table = np.zeros((after.shape[1] + 1, 3, after.shape[2]))
-    table[0, 0], table[1:] = 1.0, after.transpose(1, 0, 2)
-    before = values_before(table.reshape(len(table), -1), top, old, new, chains.rule)[1:]
-    return np.ascontiguousarray(before.reshape(len(before), 3, -1).transpose(1, 0, 2)).reshape(3, -1)
+    before = values_before(after.transpose(1, 0, 2), top, old, new, chains.rule)
+    return before.transpose(1, 0, 2).reshape(3, -1)
 
 
 def nearly_equal(chains: Chains, regime: Regime, one: Floats, other: Floats, share: float) -> bool:

@@ -78,15 +78,8 @@ class Chain:
         arguments = (moves.starts, moves.targets, moves.clocks, backward, slots, layout)
         terms = call_kernel(self.size > _LONG_TO_BUILD, find_terms, *arguments)
         rates = np.bincount(slots, moves.rates, terms * LANES).astype(np.float64, copy=False)
-        return Stencil(
-            starts,
-            layout.sources[:terms].copy(),
-            layout.clocks[:terms].copy(),
-            rates,
-            moves.leaving,
-            reach,
-            self._tridiagonal,
-        )
+        sources, clocks = layout.sources[:terms].copy(), layout.clocks[:terms].copy()
+        return layout._replace(sources=sources, clocks=clocks, rates=rates)
 
 
 def _most_moves(regime: Regime, quiet: Floats, arriving: Floats) -> int:

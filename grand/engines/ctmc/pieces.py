@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.ctmc.waits import require_few_changes
-from grand.engines.states.plan import Changes, Plan
+from grand.engines.states.model import Changes, MarkovModel
 from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
+from grand.model.messages import option
 from grand.model.timeline import SAME_INSTANT, merge_times, step_at
 
 
@@ -27,31 +28,33 @@ class Piece(NamedTuple):
     calm: float  # How long the regime lasts past the end, at least.
 
 
-def pieces_of(plan: Plan, row_edges: Floats, within: float, breaks: Sequence[float] = ()) -> list[Piece]:
+def pieces_of(
+    model: MarkovModel, row_edges: Floats, within: float, breaks: Sequence[float] = ()
+) -> list[Piece]:
     """Cut at every epoch and row, and `within` before every change of regime.
 
     `breaks` are times at which a later solve may change the regime. Pieces that allow for them can be reused.
     """
-    horizon, change_times = plan.horizon, plan.change_times
+    horizon, change_times = model.horizon, model.change_times
     early = np.array(change_times) - within
-    edges = merge_times(horizon, plan.edges, row_edges, early % horizon if plan.periodic else early)
-    require_few_changes(plan, len(edges), within, "within")
+    edges = merge_times(horizon, model.edges, row_edges, early % horizon if model.periodic else early)
+    require_few_changes(model, len(edges), within, option("within"))
     starts = edges[:-1]
     epochs, rows = (
-        step_at(plan.edges[:-1], starts, horizon).tolist(),
+        step_at(model.edges[:-1], starts, horizon).tolist(),
         step_at(row_edges[:-1], starts, horizon).tolist(),
     )
-    calms = _calms(plan, np.union1d(change_times, breaks), edges[1:]).tolist()
+    calms = _calms(model, np.union1d(change_times, breaks), edges[1:]).tolist()
     return [
         Piece(
             start,
             length,
             row,
             row != earlier_row,
-            plan.arrival_rates[epoch],
-            plan.arrivals[epoch],
-            plan.regimes[epoch],
-            plan.changes_within(start, within),
+            model.arrival_rates[epoch],
+            model.arrivals[epoch],
+            model.regimes[epoch],
+            model.changes_within(start, within),
             calm,
         )
         for start, length, epoch, row, earlier_row, calm in zip(
@@ -60,8 +63,8 @@ def pieces_of(plan: Plan, row_edges: Floats, within: float, breaks: Sequence[flo
     ]
 
 
-def _calms(plan: Plan, changes: Floats, times: Floats) -> Floats:
+def _calms(model: MarkovModel, changes: Floats, times: Floats) -> Floats:
     """From each of `times` to the next of the rising `changes`."""
-    changes = np.append(changes, changes[0] + plan.horizon if plan.periodic and len(changes) else np.inf)
-    following = changes[changes.searchsorted(times - 4 * SAME_INSTANT * plan.horizon)]
+    changes = np.append(changes, changes[0] + model.horizon if model.periodic and len(changes) else np.inf)
+    following = changes[changes.searchsorted(times - 4 * SAME_INSTANT * model.horizon)]
     return np.maximum(following - times, 0.0)

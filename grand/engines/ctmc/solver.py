@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
 
+from grand.engines.common.limits import infinite_past_limits
 from grand.engines.common.stability import require_stable
 from grand.engines.ctmc.accuracy import truncation_error
 from grand.engines.ctmc.assembly import DEFAULT_TOL, Attempt, result_of, totals_of
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.checkpoints import Checkpoints
-from grand.engines.ctmc.limits import Cost, cost_of
+from grand.engines.ctmc.cost import cost_of
+from grand.engines.ctmc.periodic import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.pieces import pieces_of
-from grand.engines.ctmc.repeating import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
-from grand.engines.states.plan import Plan, plan_of, starting_heads, starting_state
+from grand.engines.states.model import MarkovModel, markov_model, starting_state
 from grand.engines.states.space import State
-from grand.model.errors import TooLargeError, UnsupportedError
 from grand.model.progress import part_of
 from grand.model.queue import profile_of
 from grand.model.request import Request
@@ -32,73 +31,61 @@ _ATTEMPTS = 3
 
 
 def solve(request: Request) -> Result:
-    plan = checked_plan(request)
-    return solve_plan(request, plan, Chains(plan.room, plan.rule))
+    model = markov_model(request)
+    return solve_model(request, model, Chains(model.room, model.rule))
 
 
-def checked_plan(request: Request) -> Plan:
-    if request.delta is not None:
-        raise UnsupportedError(
-            "method='ctmc' has no time step. Drop delta, or use method='frontier' or 'grand'."
-        )
-    return plan_of(request)
-
-
+@infinite_past_limits
 def estimated_seconds(request: Request) -> float:
-    """The time of `solve` on a nominal core; infinite if it would raise TooLargeError."""
-    try:
-        return _cost(request, plan_of(request)).seconds
-    except TooLargeError:
-        return math.inf
+    return cost_of(request, markov_model(request)).seconds
 
 
-def _cost(request: Request, plan: Plan) -> Cost:
-    return cost_of(plan, starting_heads(request.initial), len(request.edges) - 1, request.within)
-
-
-def solve_plan(
-    request: Request, plan: Plan, chains: Chains, checkpoints: Checkpoints | None = None
+def solve_model(
+    request: Request, model: MarkovModel, chains: Chains, checkpoints: Checkpoints | None = None
 ) -> Result:
     """Solve, more carefully each time, until the error is under `tol`."""
     require_stable(request)
-    cost, tol = _cost(request, plan), request.tol or DEFAULT_TOL
+    cost, tol = cost_of(request, model), request.tol or DEFAULT_TOL
     allowance = tol * _FIRST_ALLOWANCE
-    precision = Precision(allowance / (4 * cost.steps), tol * 1e-3 / len(plan.regimes), allowance * 10)
+    precision = Precision(allowance / (4 * cost.steps), tol * 1e-3 / len(model.regimes), allowance * 10)
     precision = (checkpoints and checkpoints.precision) or precision
-    before, progress = math.inf, request.progress
+    before = math.inf
     for attempts_left in reversed(range(_ATTEMPTS)):
-        attempt = attempt_plan(request, plan, chains, precision, checkpoints)
-        totals = totals_of(plan, attempt)
-        truncation = truncation_error(plan, totals.tallies, totals.losses, np.diff(request.edges))
+        attempt = attempt_model(request, model, chains, precision, checkpoints)
+        totals = totals_of(model, attempt)
+        truncation = truncation_error(model, totals.tallies, totals.losses, np.diff(request.edges))
         if truncation <= max(tol - totals.rounding, tol / 2) or truncation > before / 10 or not attempts_left:
             break
         if checkpoints:
             checkpoints.clear()
         precision, before = precision.tightened(tol / truncation / 100), truncation
-        request = dataclasses.replace(request, progress=lambda _: progress(1.0))  # A bar never goes back.
     if checkpoints:
         checkpoints.precision = precision
-    return result_of(request, plan, attempt, totals, truncation + totals.rounding)
+    return result_of(request, model, attempt, totals, truncation + totals.rounding)
 
 
-def attempt_plan(
-    request: Request, plan: Plan, chains: Chains, precision: Precision, checkpoints: Checkpoints | None
+def attempt_model(
+    request: Request,
+    model: MarkovModel,
+    chains: Chains,
+    precision: Precision,
+    checkpoints: Checkpoints | None,
 ) -> Attempt:
     breaks = profile_of(request.queue, "servers").starts if checkpoints else ()
-    pieces = pieces_of(plan, request.edges, request.within, breaks)
+    pieces = pieces_of(model, request.edges, request.within, breaks)
     # The shares of the work at which the forward sweep begins and ends.
-    begin, end = WARM_UP_SHARE if plan.periodic else 0.0, 0.8 if plan.change_times else 1.0
+    begin, end = WARM_UP_SHARE if model.periodic else 0.0, 0.8 if model.change_times else 1.0
     going, returning = part_of(request.progress, begin, end), part_of(request.progress, end, 1)
 
     def forward(state: State) -> Sweep:
         return sweep_forward(chains, pieces, state, request.within, precision, going, checkpoints)
 
-    if plan.periodic:
-        start, sweep = periodic_sweep(request, plan, chains, precision, checkpoints, forward)
+    if model.periodic:
+        start, sweep = periodic_sweep(request, model, chains, precision, checkpoints, forward)
     else:
-        start = starting_state(plan, request.initial)
+        start = starting_state(model, request.initial)
         sweep = forward(start.state)
     corrections = sweep_backward(
-        chains, pieces, sweep.records, plan.periodic, precision, returning, checkpoints
+        chains, pieces, sweep.records, model.periodic, precision, returning, checkpoints
     )
     return Attempt(pieces, start, sweep, corrections, precision)

@@ -8,56 +8,46 @@ import numpy as np
 
 from grand.engines.ctmc.balance import DENSE_FROM, balanced_law
 from grand.engines.ctmc.chains import Chains
-from grand.engines.states.plan import Plan
+from grand.engines.states.model import MarkovModel
 from grand.engines.states.size import forecast
 from grand.engines.states.space import State
 from grand.model.checks import Floats
-from grand.model.queue import Queue
-from grand.model.request import make_request
-from grand.model.result import Result
 from grand_kernels.common.jit import Ints
 
 # Elimination fills in the block of each number present, at a cost of its size cubed. Past these, cycling is
 # cheaper; less so the more blocks there are, since a long queue mixes slowly.
 _MOST_FILL, _MOST_WORK = 1e8, 6e9
 # On a nominal core, allowing for a second try on a longer queue.
-_SECONDS_PER_WORK, _SECONDS_PER_DENSE_BLOCK = 4e-10, 4e-4
+SECONDS_PER_WORK, SECONDS_PER_DENSE_BLOCK = 4e-10, 4e-4
 
 
-def solve_stationary(queue: Queue, within: float | None) -> Result:
-    """The long-run measures of a queue in which nothing varies, as one row."""
-    from grand.engines.ctmc.solver import solve
-
-    return solve(make_request(queue.replace(horizon=None), periodic=True, within=within))
+def is_constant(model: MarkovModel) -> bool:
+    return not model.change_times and len(set(model.arrival_rates)) == len(set(model.arrivals)) == 1
 
 
-def is_constant(plan: Plan) -> bool:
-    return not plan.change_times and len(set(plan.arrival_rates)) == len(set(plan.arrivals)) == 1
-
-
-def stationary_seconds(plan: Plan, top: int) -> float | None:
+def stationary_seconds(model: MarkovModel, top: int) -> float | None:
     """The time of `stationary_state` if the queue ends by `top`, or None if it would give up."""
-    sizes = _block_sizes(plan, top).astype(float)
+    sizes = _block_sizes(model, top).astype(float)
     work = float(np.sum(sizes**3))
     if np.sum(sizes**2) > _MOST_FILL or work > _MOST_WORK * (1 + len(sizes) / 50):
         return None
-    return work * _SECONDS_PER_WORK + (sizes.max() >= DENSE_FROM) * len(sizes) * _SECONDS_PER_DENSE_BLOCK
+    return work * SECONDS_PER_WORK + (sizes.max() >= DENSE_FROM) * len(sizes) * SECONDS_PER_DENSE_BLOCK
 
 
-def stationary_state(plan: Plan, chains: Chains, floor: float) -> tuple[State, float] | None:
+def stationary_state(model: MarkovModel, chains: Chains, floor: float) -> tuple[State, float] | None:
     """The state and the mass cut off it, or None if the equations are too large to solve directly."""
-    regime, arrivals = plan.regimes[0], plan.arrivals[0]
-    speeds = np.array([plan.arrival_rates[0], regime.service_speed, regime.patience_speed])
-    top = max(epoch.top for epoch in forecast(plan, 0))
-    while stationary_seconds(plan, top) is not None:
+    regime, arrivals = model.regimes[0], model.arrivals[0]
+    speeds = np.array([model.arrival_rates[0], regime.service_speed, regime.patience_speed])
+    top = max(epoch.top for epoch in forecast(model, 0))
+    while stationary_seconds(model, top) is not None:
         chain = chains.queue(regime, arrivals, top)
-        law = balanced_law(chain.moves, speeds, _block_sizes(plan, chain.capacity))
+        law = balanced_law(chain.moves, speeds, _block_sizes(model, chain.capacity))
         masses = np.add.reduceat(law, np.append(0, chain.levels[1:-1]))
         tails = np.cumsum(masses[::-1])[::-1]
-        if chain.capacity >= plan.room or tails[-1] * chain.capacity <= floor:
+        if chain.capacity >= model.room or tails[-1] * chain.capacity <= floor:
             top = max(int((tails > floor).sum()) - 1, 0)
             return State(law[: chain.levels[top + 1]], top, regime, arrivals), 2 * floor
-        top = min(_longer(masses, floor / chain.capacity / 10, regime.patience.phases), plan.room)
+        top = min(_longer(masses, floor / chain.capacity / 10, regime.patience.phases), model.room)
     return None
 
 
@@ -71,9 +61,9 @@ def _longer(masses: Floats, goal: float, patience_phases: int) -> int:
     return int(min(top + more, top * growth)) + 1
 
 
-def _block_sizes(plan: Plan, top: int) -> Ints:
+def _block_sizes(model: MarkovModel, top: int) -> Ints:
     """The states with each number present."""
-    regime = plan.regimes[0]
+    regime = model.regimes[0]
     idle = np.diff(regime.service.group(regime.servers).first[: regime.servers + 1])
     busy = np.diff(regime.patience.group(top).first[: top + 2]) * regime.block
-    return np.append(idle, busy) * plan.arrivals[0].phases
+    return np.append(idle, busy) * model.arrivals[0].phases

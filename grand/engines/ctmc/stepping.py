@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.common.buffers import resized
 from grand.engines.common.interrupt import call_kernel
 from grand.engines.ctmc.chains import Chain, Chains, waiting_speeds
-from grand.engines.states.space import Regime, State, resized
+from grand.engines.states.space import Regime, State
 from grand.model.checks import Floats
 from grand_kernels.ctmc import uniformization as kernels
 from grand_kernels.ctmc.stencil import Stencil

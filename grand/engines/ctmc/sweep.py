@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from grand.engines.common.limits import REPORT_EVERY
 from grand.engines.ctmc.backward import NO_DEVIATION, Correction, correct_piece, nearly_equal
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.checkpoints import KEPT_SWEEPS, Checkpoints
@@ -13,6 +14,7 @@ from grand.engines.ctmc.stepping import Precision
 from grand.engines.states.changes import change_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError
+from grand.model.messages import either
 from grand.model.progress import Progress
 
 MAX_KEPT_NUMBERS = 500_000_000
@@ -63,9 +65,12 @@ def sweep_forward(
 
 def require_memory(numbers: float) -> None:
     if numbers > MAX_KEPT_NUMBERS:
+        shorter = either(
+            "solve a shorter horizon and go on from it with initial", "pick fewer days with --day"
+        )
         raise TooLargeError(
             f"The rows and epochs of this queue would keep over {MAX_KEPT_NUMBERS * 8 / 1e9:g} GB of states. "
-            "Give a longer report_every, or solve a shorter horizon and go on from it with initial."
+            f"Give a longer {REPORT_EVERY}, or {shorter}."
         )
 
 
@@ -85,7 +90,6 @@ def sweep_backward(
     if periodic and earlier and earlier[0][0.0].record.end.regime == later:
         deviation = earlier[0][0.0].deviation
     solved: dict[float, Correction] = {}
-    shown = 0.0
     while True:
         numbers: list[tuple[float, ...]] = []
         at_end = deviation
@@ -101,7 +105,7 @@ def sweep_backward(
                     break
             else:
                 correction = correct_piece(chains, piece, record, later, deviation, precision)
-                progress(shown := max(shown, len(numbers) / len(pieces)))
+                progress(len(numbers) / len(pieces))
             if periodic or checkpoints:
                 solved[piece.start] = correction
             numbers.append(correction.numbers)

@@ -9,11 +9,12 @@ import numpy as np
 
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.stepping import carry
-from grand.engines.states.changes import change, phase_map, top_after
-from grand.engines.states.plan import Changes, Plan
+from grand.engines.states.changes import masses_after, top_after
+from grand.engines.states.model import Changes, MarkovModel
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import duration
 
 MAX_CHANGES_FOLLOWED = 5_000_000
 
@@ -55,13 +56,9 @@ def follow(
         ended -= (masses @ eventually * own).sum(axis=2)
         if time is None or not masses.any():
             break
-        table = change(
-            np.vstack([np.zeros(len(masses)), masses.T]), top, regime, new, chains.rule, one_customer=True
-        )
-        ended[0] += table[0] * own.sum(axis=1)
-        if (mapping := phase_map(regime.patience, new.patience)) is not None:
-            own = own @ mapping
-        masses, top = np.ascontiguousarray(table[1:].T), top_after(top, regime, new, chains.rule)
+        reached, table, own = masses_after(masses.T, own, top, regime, new, chains.rule)
+        ended[0] += reached
+        masses, top = np.ascontiguousarray(table.T), top_after(top, regime, new, chains.rule)
         regime, now = new, np.full(len(masses), time)
     return Followed(masses.sum(axis=1), ended[0], ended[1], lost)
 
@@ -103,13 +100,13 @@ def prospects(chains: Chains, regime: Regime, top: int, within: float, floor: fl
     return known[0][: regime.busy_cells(top)], known[1]
 
 
-def require_few_changes(plan: Plan, starts: int, wait: float, name: str) -> None:
+def require_few_changes(model: MarkovModel, starts: int, wait: float, name: str) -> None:
     """Refuse to follow customers from `starts` moments through more changes than can be listed."""
-    cycles = wait / plan.horizon if plan.periodic else min(wait / plan.horizon, 1.0)
-    if starts * len(plan.change_times) * cycles > MAX_CHANGES_FOLLOWED:
+    cycles = wait / model.horizon if model.periodic else min(wait / model.horizon, 1.0)
+    if starts * (changes := len(model.change_times) * cycles) > MAX_CHANGES_FOLLOWED:
         raise TooLargeError(
-            f"{name} is {wait:g}, so each wait is followed through about {len(plan.change_times) * cycles:,.0f} "
-            f"changes, past the limit of {MAX_CHANGES_FOLLOWED:,} in all. Give a shorter {name} or fewer rows."
+            f"{name} is {duration(wait)}, so each wait is followed through about {changes:,.0f} changes, "
+            f"past the limit of {MAX_CHANGES_FOLLOWED:,} in all. Give a shorter {name} or fewer rows."
         )
 
 
@@ -117,25 +114,15 @@ def require_few_changes(plan: Plan, starts: int, wait: float, name: str) -> None
 class VirtualWait:
     """P(V > x) at the start of each row, for any x, from the busy cells of the state there."""
 
-    plan: Plan
+    model: MarkovModel
     rows: list[tuple[float, Regime, int, Floats]]  # Time, regime, top and masses.
     floor: float
 
     def __call__(self, wait: float) -> Floats:
-        require_few_changes(self.plan, len(self.rows), wait, "x")
-        chains, start = Chains(self.plan.room, self.plan.rule), np.zeros(1)
-        return np.concatenate(
-            [
-                follow(
-                    chains,
-                    regime,
-                    self.plan.changes_within(time, wait),
-                    masses[None],
-                    top,
-                    start,
-                    wait,
-                    self.floor,
-                ).late
-                for time, regime, top, masses in self.rows
-            ]
-        )
+        require_few_changes(self.model, len(self.rows), wait, "x")
+        chains, start = Chains(self.model.room, self.model.rule), np.zeros(1)
+        late = []
+        for time, regime, top, masses in self.rows:
+            changes = self.model.changes_within(time, wait)
+            late.append(follow(chains, regime, changes, masses[None], top, start, wait, self.floor).late)
+        return np.concatenate(late)

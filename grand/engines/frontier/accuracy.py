@@ -6,14 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.frontier.plan import Plan
+from grand.engines.common.extrapolation import compared, largest_gap
+from grand.engines.frontier.model import FrontierModel
 from grand.model.checks import Floats
-from grand.model.tallies import Tallies, measures_of, ratio
+from grand.model.tallies import SMALLEST_MEASURE, Tallies, ratio
 from grand_kernels.frontier import layout
-
-# A measure whose rows average under this is judged as if they averaged this. For the mean wait it is a share
-# of the shortest mean service or patience. Relative accuracy in events that never happen would cost without bound.
-FLOOR = 1e-6
 
 
 def tallies_of(counted: Floats, arrivals: Floats, patient: bool) -> Tallies:
@@ -32,35 +29,24 @@ class Gap(NamedTuple):
 
 
 def gap_between(one: Tallies, other: Tallies, duty: Floats, edges: Floats, scale: float) -> Gap:
-    ours, theirs = _compared(one, duty, scale), _compared(other, duty, scale)
-    both = ~(np.isnan(ours) | np.isnan(theirs))
-    sizes = np.abs(ours).sum(axis=1, where=both).clip(FLOOR * ours.shape[1])
-    means = (
-        np.array([[t.queue_time, t.delay_time, t.late_time] for t in (one, other)]).sum(axis=2) / edges[-1]
-    )
-    return Gap(
-        float((np.abs(ours - theirs).sum(axis=1, where=both) / sizes).max()),
-        float((np.abs(means[0] - means[1]) / np.abs(means[0]).clip(FLOOR)).max()),
-    )
+    def rows(t: Tallies) -> Floats:
+        shares = [ratio(count, t.arrivals) for count in (t.served_within, t.abandoned)]
+        return compared(t, duty, scale, t.var_queue, t.p_delay, *shares)
+
+    def means(t: Tallies) -> Floats:
+        return np.sum([t.queue_time, t.delay_time, t.late_time], axis=1, keepdims=True) / edges[-1]
+
+    return Gap(largest_gap(rows(one), rows(other)), largest_gap(means(one), means(other)))
 
 
-def _compared(tallies: Tallies, duty: Floats, scale: float) -> Floats:
-    measures = measures_of(tallies, duty)
-    measures["mean_wait"] /= scale
-    # Unclipped too, since two answers that are both out of range do not agree for that.
-    raw = [tallies.mean_queue, tallies.var_queue, tallies.p_delay, tallies.p_late]
-    shares = [ratio(count, tallies.arrivals) for count in (tallies.served_within, tallies.abandoned)]
-    return np.array([*measures.values(), *raw, *shares])
-
-
-def rarity_of(counted: Floats, arrivals: Floats, plan: Plan) -> float:
+def rarity_of(counted: Floats, arrivals: Floats, model: FrontierModel) -> float:
     """The mean chance of the rarest event that is measured, to which trimming must be small."""
-    chances = [counted[layout.P_LATE].mean(), counted[layout.LATE_TIME].sum() / plan.horizon]
+    chances = [counted[layout.P_LATE].mean(), counted[layout.LATE_TIME].sum() / model.horizon]
     # With no servers every wait is long, and yet a queue may be rare.
     chances += [counted[row].mean() for row in (layout.MEAN_QUEUE, layout.VAR_QUEUE)]
-    chances.append(counted[layout.QUEUE_TIME].sum() / plan.horizon)
+    chances.append(counted[layout.QUEUE_TIME].sum() / model.horizon)
     if arrivals.any():
         chances.append(counted[layout.SERVED_WITHIN].sum() / arrivals.sum())
-        if plan.coarse["speed"].any():
+        if model.coarse["speed"].any():
             chances.append(counted[layout.ABANDONED].sum() / arrivals.sum())
-    return float(max(min(chances), FLOOR))
+    return float(max(min(chances), SMALLEST_MEASURE))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from grand.engines.common.fitted import distinct
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import Deterministic, Empirical, ScipyLaw, Uniform
@@ -35,7 +36,7 @@ def _at_jumps(request: Request, patience: Floats, rises: Floats) -> list[Floats]
     """Arrival times whose patience jumps at a row or a rise in staff, and the jumps of `initial` customers."""
     timeline = request.timeline
     edges, clock = timeline.edges, np.append(0.0, np.cumsum(timeline.lengths / patience))
-    laws = {id(law): law for law in timeline.patience}.values()
+    laws = distinct(timeline.patience)
     jumps = np.concatenate([_largest_jumps(law) for law in laws])
     ages = np.unique(jumps[jumps[:, 1] >= _LARGE_JUMP, 0].round(12))[:_MOST_LARGE_JUMPS]
     ticks = np.subtract.outer(np.interp(np.append(request.edges, rises), edges, clock), ages).ravel()

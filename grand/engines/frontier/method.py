@@ -1,6 +1,5 @@
 """The record of `method="frontier"`."""
 
-from grand.engines.common.fitted import fitted_laws
 from grand.model.method import Method
 from grand.model.queue import Queue
 from grand.model.request import Request
@@ -27,9 +26,4 @@ class Frontier(Method):
     def seconds(self, request: Request) -> float:
         from grand.engines.frontier.solver import estimated_seconds
 
-        laws = fitted_laws(request)
-        phases = max(len(law.initial) for law in laws.service), max(len(one.d0) for one in laws.arrivals)
-        stiffness = max(
-            -law.generator.min() * law.mean for law in {id(law): law for law in laws.service}.values()
-        )
-        return estimated_seconds(request, *phases, stiffness)
+        return estimated_seconds(request)

@@ -12,19 +12,19 @@ import numpy as np
 
 from grand.engines.common.buffers import aligned_zeros
 from grand.engines.common.counts import counts, how_many
-from grand.engines.frontier.cost import MAX_BYTES, too_large
-from grand.engines.frontier.plan import Fineness, Plan, Segments
+from grand.engines.common.limits import REPORT_EVERY
+from grand.engines.frontier.cost import COURANT, MAX_BYTES, too_large
+from grand.engines.frontier.model import FrontierModel, Resolution, Segments
 from grand.engines.frontier.state import State, with_shapes
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand_kernels.frontier import layout
 from grand_kernels.frontier.lanes import LANES
 from grand_kernels.frontier.run import advance
 
 # About a tenth of a second, in the kernel's unit of one state in one stage.
 _CHUNK = 1e8
-# SSPRK(10, 4) keeps chances positive up to 6.
-_COURANT = 5.8
 _MOST_POINTS = 20_000_000
 MAX_PMF_ENTRIES = 20_000_000
 
@@ -42,48 +42,93 @@ class Leg:
     log: Floats
 
 
+@dataclass(frozen=True)
+class Pass:
+    """One whole horizon on one grid."""
+
+    tallies: Floats  # (tally, row)
+    log: Floats
+    # P(V = infinity) for each row.
+    forever: Floats
+    end: State
+    # A bound on the relative distance from the periodic steady state, and the warm-up that reached it.
+    unsettled: float = 0.0
+    warm_up: float = 0.0
+    # Those who give up at the very instant of the horizon. They count in a run that goes on from here.
+    gone_at_end: float = 0.0
+
+
 class Runner:
-    """Runs one plan on one grid. `negligible` is the mass that may be misplaced; `spend` is told of effort."""
+    """Runs one model on one grid. `negligible` is the mass that may be misplaced; `spend` is told of effort."""
 
     def __init__(
-        self, plan: Plan, fineness: Fineness, negligible: float, spend: Callable[[float], None], pmf: bool
+        self,
+        model: FrontierModel,
+        resolution: Resolution,
+        negligible: float,
+        spend: Callable[[float], None],
+        pmf: bool,
     ) -> None:
-        self.plan, self.segments, self.negligible = plan, plan.segments(fineness), negligible
+        self.model, self.segments, self.negligible = model, model.segments(resolution), negligible
         # Rows are overwritten lap after lap, so the last lap is what remains.
-        self.pmf: Floats = np.zeros((plan.rows * pmf, 64))
+        self.pmf: Floats = np.zeros((model.rows * pmf, 64))
         self.pushed = False
         self._spend, self._room = spend, 64
         # Where stability sets the step, it must still shrink with the cells, or its error would go unseen.
-        cells = self.segments["periods"][: plan.inside].sum() / plan.coarse["periods"][: plan.inside].sum()
-        self._courant = _COURANT * min(4 / cells, 1.0) ** 0.75
-        self._services = _padded_services(plan)
+        cells = self.segments["periods"][: model.inside].sum() / model.coarse["periods"][: model.inside].sum()
+        self._courant = COURANT * min(4 / cells, 1.0) ** 0.75
+        self._services = _padded_services(model)
 
     def run(self, state: State, first: int, last: int) -> Leg:
         """Go from the start of segment `first` to that of `last`."""
         return self._through(
-            state, self.segments, [first, *(i for i in self.plan.stops if first < i < last), last]
+            state, self.segments, [first, *(i for i in self.model.stops if first < i < last), last]
         )
+
+    def transient(self, start: State) -> Pass:
+        """The horizon from `start`, and on until the last waits have ended."""
+        model = self.model
+        main = self.run(start, 0, model.inside)
+        after = self.run(main.state, model.inside, len(self.segments))
+        tallies, forever = main.tallies + after.tallies, np.zeros(model.rows)
+        if after.state.servers == 0:
+            cells = after.state.cells
+            curves = cells[layout.CURVE].astype(np.int64) + np.arange(len(after.state.weights))[:, None]
+            used = curves < cells[layout.CURVE] + cells[layout.CURVES]
+            lasting = (after.state.weights * used * model.survival.lasting()[curves * used]).sum(axis=0)
+            if not model.coarse["speed"][-1]:
+                lasting = cells[layout.SURVIVAL]
+            np.add.at(
+                tallies[layout.ABANDONED],
+                cells[layout.ROW].astype(np.int64),
+                cells[layout.UNSEEN] * (1 - lasting),
+            )
+            marked = cells[layout.MARK] >= 0
+            forever[cells[layout.MARK, marked].astype(np.int64)] = cells[layout.BEFORE, marked]
+        end = main.state.earlier_by(model.horizon, model.ticks)
+        log, gone = np.concatenate([main.log, after.log]), float(main.tallies[layout.ABANDONMENTS, -1])
+        return Pass(tallies[:, :-1], log, forever, end, gone_at_end=gone)
 
     def laps(self, state: State, laps: int, reported: bool = True) -> Leg:
         """Go round a periodic horizon, and end with the origin moved to the start of the next lap."""
-        plan, size = self.plan, len(self.segments)
+        model, size = self.model, len(self.segments)
         segments = np.tile(self.segments, laps)
         segments["opens_row"] *= reported
-        segments["start"] += np.repeat(np.arange(laps) * plan.horizon, size)
-        segments["clock"] += np.repeat(np.arange(laps) * plan.ticks, size)
-        stops = [lap * size + i for lap in range(laps) for i in [0, *plan.stops]] if plan.stops else [0]
+        segments["start"] += np.repeat(np.arange(laps) * model.horizon, size)
+        segments["clock"] += np.repeat(np.arange(laps) * model.ticks, size)
+        stops = [lap * size + i for lap in range(laps) for i in [0, *model.stops]] if model.stops else [0]
         leg = self._through(state, segments, [*stops, laps * size])
-        return Leg(leg.state.earlier_by(laps * plan.horizon, laps * plan.ticks), leg.tallies, leg.log)
+        return Leg(leg.state.earlier_by(laps * model.horizon, laps * model.ticks), leg.tallies, leg.log)
 
     def _through(self, state: State, segments: Segments, stops: list[int]) -> Leg:
-        plan = self.plan
+        model = self.model
         logs: list[Floats] = []
-        tallies = np.zeros((len(layout.TALLIES), plan.rows + 1))
+        tallies = np.zeros((len(layout.TALLIES), model.rows + 1))
         for first, last in itertools.pairwise(stops):
-            shapes, start = plan.shapes[first % len(plan.shapes)], segments[first]
-            state = with_shapes(state, plan, shapes, start["start"], start["clock"])
+            shapes, start = model.shapes[first % len(model.shapes)], segments[first]
+            state = with_shapes(state, model, shapes, start["start"], start["clock"])
             state = self._stretch(state, segments[first:last], tallies, logs)
-            state = State(state.levels, state.held, state.cells, plan.shapes[(last - 1) % len(plan.shapes)])
+            state = State(state.levels, state.held, state.cells, model.shapes[(last - 1) % len(model.shapes)])
         return Leg(state, tallies, np.concatenate(logs))
 
     def _stretch(self, state: State, segments: Segments, tallies: Floats, logs: list[Floats]) -> State:
@@ -96,7 +141,7 @@ class Runner:
         while True:
             run["effort"] = 0.0
             out = layout.Output(tallies, log, self.pmf, lengths)
-            status = advance(work, terms, mixes, laws, self.plan.curves, out, runs, segments, _CHUNK)
+            status = advance(work, terms, mixes, laws, self.model.curves, out, runs, segments, _CHUNK)
             self._spend(float(run["effort"]))
             if status in (layout.DONE, layout.NEEDS_LOG):
                 logs.append(log[: run["logged"]])
@@ -108,8 +153,8 @@ class Runner:
             if status == layout.NEEDS_LOG:
                 if sum(map(len, logs)) > _MOST_POINTS:
                     raise TooLargeError(
-                        f"The law of the wait would take over {_MOST_POINTS:,} points. "
-                        "Give a longer report_every or a shorter max_wait."
+                        f"The law of the wait would take over {_MOST_POINTS:,} points. Give a longer {REPORT_EVERY} "
+                        f"or a shorter {option('max_wait')}."
                     )
                 log, run["logged"] = np.empty((min(4 * len(log), 2**18) + int(run["cells"]), 3)), 0
             elif status == layout.NEEDS_CELLS:
@@ -120,11 +165,15 @@ class Runner:
                 self.pmf = np.hstack([self.pmf, np.zeros_like(self.pmf)]) if fits else np.zeros((0, 64))
 
     def _settings(self, state: State) -> Segments:
-        plan, runs = self.plan, np.zeros(1, layout.RUN)
+        model, runs = self.model, np.zeros(1, layout.RUN)
         run = runs[0]
-        run["within"], run["slack"], run["reach"] = plan.within, plan.slack, plan.reach
-        run["negligible"], run["courant"], run["idle_first"] = self.negligible, self._courant, plan.idle_first
-        run["patient"], run["servers"] = not plan.catalogue.laws, state.servers
+        run["within"], run["slack"], run["reach"] = model.within, model.slack, model.reach
+        run["negligible"], run["courant"], run["idle_first"] = (
+            self.negligible,
+            self._courant,
+            model.idle_first,
+        )
+        run["patient"], run["servers"] = not model.survival.laws, state.servers
         return runs
 
     def _laws(self, state: State) -> layout.Laws:
@@ -198,10 +247,10 @@ def _mixes(phases: int, most: int) -> layout.Mixes:
     )
 
 
-def _padded_services(plan: Plan) -> tuple[Floats, Floats, Floats]:
-    laws, most = len(plan.services), max(len(law.initial) for law in plan.services)
+def _padded_services(model: FrontierModel) -> tuple[Floats, Floats, Floats]:
+    laws, most = len(model.services), max(len(law.initial) for law in model.services)
     generators, initials, exits = np.zeros((laws, most, most)), np.zeros((laws, most)), np.zeros((laws, most))
-    for i, law in enumerate(plan.services):
+    for i, law in enumerate(model.services):
         size = len(law.initial)
         generators[i, :size, :size], initials[i, :size], exits[i, :size] = (
             law.generator,

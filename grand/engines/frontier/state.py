@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grand.engines.common.counts import count_maps, how_many
-from grand.engines.frontier.plan import Plan, Shapes, same_moves
+from grand.engines.frontier.model import FrontierModel, Shapes, same_moves
 from grand.engines.frontier.survival import NEVER
 from grand.model.checks import Floats
 from grand.model.distributions.phase_type import PhaseType
@@ -44,55 +44,59 @@ class State:
         return replace(self, cells=cells)
 
 
-def first_state(plan: Plan) -> State:
+def first_state(model: FrontierModel) -> State:
     """Nobody on duty yet, and the frontier before the `initial` customers, each in a cell of their own."""
-    shapes, phases = plan.shapes[0], arrival_phases(plan)
+    shapes, phases = model.shapes[0], arrival_phases(model)
     quiet = np.zeros((phases, phases))
-    opening = _instant(plan, 0.0, 0.0, quiet, quiet, 1)
-    customers = np.repeat(_instant(plan, 0.0, 0.0, -np.eye(phases), np.eye(phases), 1), plan.initial, axis=1)
-    customers[CURVE, plan.coarse["servers"][0] :] = shapes.curve
-    held = np.zeros((1, phases, 1 + plan.initial))
+    opening = _instant(model, 0.0, 0.0, quiet, quiet, 1)
+    customers = np.repeat(
+        _instant(model, 0.0, 0.0, -np.eye(phases), np.eye(phases), 1), model.initial, axis=1
+    )
+    customers[CURVE, model.coarse["servers"][0] :] = shapes.curve
+    held = np.zeros((1, phases, 1 + model.initial))
     held[0, : len(shapes.arrivals.d0), 0] = shapes.arrivals._stationary
     return State(np.zeros((1, phases, 0)), held, np.hstack([opening, customers]), shapes)
 
 
-def handed_over(state: State, plan: Plan) -> State:
-    """The end state of an earlier queue, as the start of `plan`."""
-    old, phases = state.phases, max(state.phases, arrival_phases(plan))
+def handed_over(state: State, model: FrontierModel) -> State:
+    """The end state of an earlier queue, as the start of `model`."""
+    old, phases = state.phases, max(state.phases, arrival_phases(model))
     matrices = np.zeros((MATRICES, phases, phases, state.cells.shape[1]))
     matrices[layout.SOLVED] = np.eye(phases)[:, :, None]
     matrices[:, :old, :old] = state.cells[FIELDS : FIELDS + MATRICES * old**2].reshape(MATRICES, old, old, -1)
     cells = np.vstack([state.cells[:FIELDS], matrices.reshape(MATRICES * phases**2, -1), state.weights])
-    cells[layout.ROW], cells[layout.MARK] = plan.rows, -1
+    cells[layout.ROW], cells[layout.MARK] = model.rows, -1
     # Those who came when there was no patience have not begun to use one up.
-    cells[CURVE, cells[CURVE] == NEVER] = plan.shapes[0].curve
+    cells[CURVE, cells[CURVE] == NEVER] = model.shapes[0].curve
     room = ((0, 0), (0, phases - old), (0, 0))
     return State(np.pad(state.levels, room), np.pad(state.held, room), cells, state.shapes)
 
 
-def arrival_phases(plan: Plan) -> int:
-    return max(len(plan.shapes[i].arrivals.d0) for i in [0, *plan.stops])
+def arrival_phases(model: FrontierModel) -> int:
+    return max(len(model.shapes[i].arrivals.d0) for i in [0, *model.stops])
 
 
-def with_shapes(state: State, plan: Plan, shapes: Shapes, time: float, clock: float) -> State:
+def with_shapes(state: State, model: FrontierModel, shapes: Shapes, time: float, clock: float) -> State:
     """The state after the laws in force have changed to `shapes`."""
     old = state.shapes
     if not same_moves(old.service, shapes.service):
         state = _new_service(state, duration_map(old.service, shapes.service))
     if old.arrivals is not shapes.arrivals and old.arrivals != shapes.arrivals:
         restart = np.tile(shapes.arrivals._stationary, (len(old.arrivals.d0), 1))
-        chances = restart if plan.arrivals_restart else arrival_map(old.arrivals, shapes.arrivals)
-        state = _new_arrivals(state, plan, chances, time, clock)
-    if plan.maps_patience and old.curve != shapes.curve:
-        state = _new_patience(state, plan, shapes.curve, clock)
+        chances = restart if model.arrivals_restart else arrival_map(old.arrivals, shapes.arrivals)
+        state = _new_arrivals(state, model, chances, time, clock)
+    if model.maps_patience and old.curve != shapes.curve:
+        state = _new_patience(state, model, shapes.curve, clock)
     return replace(state, shapes=shapes)
 
 
-def _instant(plan: Plan, time: float, clock: float, silent: Floats, loud: Floats, weights: int) -> Floats:
+def _instant(
+    model: FrontierModel, time: float, clock: float, silent: Floats, loud: Floats, weights: int
+) -> Floats:
     """A cell of no width, which scans cross in one move."""
     fields = np.zeros(FIELDS)
     fields[[layout.BEGIN, layout.END, CLOCK_BEGIN, CLOCK_END]] = time, time, clock, clock
-    fields[[layout.ROW, layout.MARK, layout.PARTS, CURVES, layout.SURVIVAL]] = plan.rows, -1, 1, 1, 1
+    fields[[layout.ROW, layout.MARK, layout.PARTS, CURVES, layout.SURVIVAL]] = model.rows, -1, 1, 1, 1
     parts = [fields, silent.ravel(), loud.ravel(), np.eye(len(loud)).ravel(), np.eye(1, weights)[0]]
     return np.concatenate(parts)[:, None]
 
@@ -105,27 +109,27 @@ def _new_service(state: State, chances: Floats) -> State:
     return replace(state, levels=levels, held=np.tensordot(maps[-1].T, state.held, 1))
 
 
-def _new_arrivals(state: State, plan: Plan, chances: Floats, time: float, clock: float) -> State:
+def _new_arrivals(state: State, model: FrontierModel, chances: Floats, time: float, clock: float) -> State:
     """The phase of an idle queue changes now. Behind the frontier it changes when a scan passes this instant."""
     same = np.eye(state.phases)
     moves = same.copy()
     moves[: len(chances)] = 0.0
     moves[: len(chances), : chances.shape[1]] = chances
-    switch = _instant(plan, time, clock, moves - same, 0 * same, len(state.weights))
+    switch = _instant(model, time, clock, moves - same, 0 * same, len(state.weights))
     held = np.pad(state.held, ((0, 0), (0, 0), (0, 1)))
     return replace(state, levels=moves.T @ state.levels, held=held, cells=np.hstack([state.cells, switch]))
 
 
-def _new_patience(state: State, plan: Plan, curve: int, clock: float) -> State:
+def _new_patience(state: State, model: FrontierModel, curve: int, clock: float) -> State:
     """Give each cell, from now on, a mixture of the curves that start in each phase of the new law."""
     from scipy.linalg import expm
 
-    catalogue, former = plan.catalogue, state.shapes.curve
-    old, new = catalogue.form(former), catalogue.form(curve)
+    survival, former = model.survival, state.shapes.curve
+    old, new = survival.form(former), survival.form(curve)
     if old is None or new is None:
         return state
     young, elder = (np.maximum(clock - state.cells[row], 0.0) * old.mean for row in (CLOCK_END, CLOCK_BEGIN))
-    fresh, mixed = state.cells[CURVE] == former, state.cells[CURVE] == catalogue.by_phase.get(former, -1)
+    fresh, mixed = state.cells[CURVE] == former, state.cells[CURVE] == survival.by_phase.get(former, -1)
     phases = np.zeros((len(young), len(old.initial)))
     phases[fresh] = _mean_phases(old, young[fresh], elder[fresh])
     if mixed.any():  # All of these were mixed at the last change, and so have one age.
@@ -135,7 +139,7 @@ def _new_patience(state: State, plan: Plan, curve: int, clock: float) -> State:
     first = FIELDS + MATRICES * state.phases**2
     cells[first : first + size, moved] = (phases[moved] @ duration_map(old, new)).T
     for row, value in (
-        (CURVE, catalogue.by_phase[curve]),
+        (CURVE, survival.by_phase[curve]),
         (CURVES, size),
         (CLOCK_BEGIN, clock),
         (CLOCK_END, clock),

@@ -23,7 +23,7 @@ _REFINEMENTS = 12
 
 
 @dataclass
-class Catalogue:
+class SurvivalCurves:
     """The survival curves of a queue and of those it goes on from. Ages are in units of each law's scale."""
 
     accuracy: float
@@ -33,10 +33,10 @@ class Catalogue:
     by_phase: dict[int, int] = field(default_factory=dict)
     _known: dict[Hashable, int] = field(default_factory=dict)
 
-    def continued(self, accuracy: float) -> Catalogue:
+    def continued(self, accuracy: float) -> SurvivalCurves:
         """A copy for a later queue. Its curves keep their numbers, and serve again if they are fine enough."""
         known = dict(self._known) if self.accuracy <= accuracy else {}
-        return Catalogue(accuracy, list(self.tables), dict(self.laws), dict(self.by_phase), known)
+        return SurvivalCurves(accuracy, list(self.tables), dict(self.laws), dict(self.by_phase), known)
 
     @property
     def smooth(self) -> bool:
@@ -50,7 +50,7 @@ class Catalogue:
     def curve_of(self, law: Distribution | None) -> int:
         if law is None:
             return NEVER
-        key = shape_of(law)
+        key = scale_free_key(law)
         if key not in self._known:
             self._known[key], self.laws[len(self.tables)] = len(self.tables), law
             self.tables.append(_table(law, law._time_scale, self.accuracy))
@@ -88,7 +88,7 @@ class Catalogue:
         return Curves(np.concatenate(self.tables), np.array(guide, dtype=np.int64))
 
 
-def shape_of(law: Distribution) -> Hashable:
+def scale_free_key(law: Distribution) -> Hashable:
     """Equal for laws that differ only in their time scale."""
     if isinstance(law, Exponential):
         return Exponential

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.model.errors import InputError
+from grand.model.messages import option
 
 # Cubic interpolation adds an error of higher order than that of the points.
 _POINTS = 4
@@ -22,6 +23,7 @@ class LoggedWaits:
     log: Floats
     forever: Floats
     slack: float
+    covered: float  # The longest wait for which the points hold.
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats, NDArray[np.intp], NDArray[np.intp]]:
@@ -32,6 +34,11 @@ class LoggedWaits:
         return waits, chances, firsts, np.append(np.flatnonzero(breaks), len(rows))
 
     def __call__(self, x: float) -> Floats:
+        if x > self.covered:
+            raise InputError(
+                f"x is {x:g}, but waits were followed only up to {self.covered:g}. "
+                f"Solve with {option('max_wait', float(x))} or more."
+            )
         waits, chances, firsts, pieces = self._sorted
         before = firsts[:-1] + np.add.reduceat(waits <= x + self.slack, firsts[:-1], dtype=np.intp) - 1
         piece = np.searchsorted(pieces, before, side="right")
@@ -45,19 +52,3 @@ class LoggedWaits:
             factors = np.divide(x - nodes, nodes[:, [i]] - nodes, out=np.ones(nodes.shape), where=others)
             values += used[:, i] * chances[points[:, i]] * factors.prod(axis=1)
         return np.where(before == firsts[1:] - 1, self.forever, values)
-
-
-@dataclass(frozen=True)
-class WaitTail:
-    """A weighted sum of runs, which holds up to the wait `covered`."""
-
-    runs: tuple[LoggedWaits, ...]
-    weights: tuple[float, ...]
-    covered: float
-
-    def __call__(self, x: float) -> Floats:
-        if x > self.covered:
-            raise InputError(
-                f"x is {x:g}, but waits were followed only up to {self.covered:g}. Solve with max_wait={x:g} or more."
-            )
-        return np.sum([weight * run(x) for weight, run in zip(self.weights, self.runs, strict=True)], axis=0)

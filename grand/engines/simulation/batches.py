@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grand.engines.simulation.cost import MAX_PRESENT, too_crowded
 from grand.engines.simulation.counts import Counts, WaitGrid
-from grand.engines.simulation.course import Course
-from grand.engines.simulation.limits import MAX_PRESENT, too_crowded
+from grand.engines.simulation.model import SimulationModel
 from grand.model.progress import Progress
 from grand_kernels.simulation import events as kernel
 from grand_kernels.simulation.records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
@@ -37,13 +37,13 @@ class Batch:
     share_done: float = 0.0
 
 
-def new_batch(course: Course, legs: Records, runs: int, seed: int, *stream: int) -> Batch:
-    tallies = np.zeros(len(course.request.edges), TALLY)
+def new_batch(model: SimulationModel, legs: Records, runs: int, seed: int, *stream: int) -> Batch:
+    tallies = np.zeros(len(model.request.edges), TALLY)
     return Batch(legs, runs, np.random.SeedSequence(seed, spawn_key=stream), tallies)
 
 
 def run_batches(
-    course: Course, grid: WaitGrid, batches: Sequence[Batch], threads: int, progress: Progress
+    model: SimulationModel, grid: WaitGrid, batches: Sequence[Batch], threads: int, progress: Progress
 ) -> Counts:
     """Run every batch. `progress` is called on the caller's thread, which stays free to take Ctrl-C."""
     waiting, stop = deque(batches), threading.Event()
@@ -55,11 +55,11 @@ def run_batches(
                 batch = waiting.popleft()
             except IndexError:
                 break
-            _Run(course, grid, batch, counts).finish(stop)
+            _Run(model, grid, batch, counts).finish(stop)
         return counts
 
     if not getattr(kernel.advance, "signatures", True):  # Compile on this thread, where Ctrl-C can stop it.
-        first = _Run(course, grid, batches[0], Counts(grid))
+        first = _Run(model, grid, batches[0], Counts(grid))
         kernel.advance(first.world, first.rng, 0)
     with ThreadPoolExecutor(threads) as pool:
         try:
@@ -79,25 +79,25 @@ def run_batches(
 class _Run:
     """The buffers of one batch, and the care that the kernel asks for between its calls."""
 
-    def __init__(self, course: Course, grid: WaitGrid, batch: Batch, counts: Counts) -> None:
-        self.course, self.batch, self.counts = course, batch, counts
+    def __init__(self, model: SimulationModel, grid: WaitGrid, batch: Batch, counts: Counts) -> None:
+        self.model, self.batch, self.counts = model, batch, counts
         self.rng = np.random.Generator(np.random.SFC64(batch.stream))
         state = np.zeros(1, STATE)
         state["replications"], state["initial"], state["dry"] = (
             batch.runs,
-            course.history.initial,
+            model.history.initial,
             kernel.NONE,
         )
-        state["within"], state["shortest_wait"] = course.request.within, grid.shortest
+        state["within"], state["shortest_wait"] = model.request.within, grid.shortest
         state["bins_per_octave"] = grid.bins_per_octave
         pools = self._pools()
         self.world = World(
-            *(batch.legs, course.segments, course.laws, course.nodes, course.moves),
-            *(course.request.edges, grid.jumps, state, pools, np.empty(pools["stop"].max(initial=0))),
+            *(batch.legs, model.segments, model.laws, model.nodes, model.moves),
+            *(model.request.edges, grid.jumps, state, pools, np.empty(pools["stop"].max(initial=0))),
             *(np.empty(0, CUSTOMER), np.empty(0, TIMER), np.empty(0, TIMER)),
             *(batch.tallies, counts.lengths, counts.waits, counts.jumps),
         )
-        self._make_room(course.history.initial)
+        self._make_room(model.history.initial)
         self._refill(np.arange(len(pools)))
 
     def finish(self, stop: threading.Event) -> None:
@@ -117,13 +117,13 @@ class _Run:
 
     def _pools(self) -> Records:
         """Pools of about the size that the batch will use, so that a small job draws little."""
-        course, pools = self.course, np.zeros(len(self.course.samplers), POOL)
+        model, pools = self.model, np.zeros(len(self.model.samplers), POOL)
         if len(pools):
-            request, legs = course.request, self.batch.legs
+            request, legs = model.request, self.batch.legs
             cycles = self.batch.runs * float(legs["cycles"][legs["role"] != kernel.DRAINING].sum())
             customers = cycles * float(request.timeline.arrival_rate @ request.timeline.lengths)
             sizes = np.full(len(pools), min(customers / len(pools), _ALL_POOLS / len(pools)))
-            sizes[course.laws["long_pool"][course.laws["long_pool"] != kernel.NONE]] = cycles
+            sizes[model.laws["long_pool"][model.laws["long_pool"] != kernel.NONE]] = cycles
             pools["stop"] = np.cumsum(np.clip(sizes, _SMALLEST_POOL, _LARGEST_POOL).astype(np.int64))
             pools["first"][1:] = pools["stop"][:-1]
         return pools
@@ -131,7 +131,7 @@ class _Run:
     def _refill(self, indices: Records) -> None:
         for index in indices.tolist():
             pool = self.world.pools[index]
-            self.world.draws[pool.first : pool.stop] = self.course.samplers[index](
+            self.world.draws[pool.first : pool.stop] = self.model.samplers[index](
                 self.rng, pool.stop - pool.first
             )
             pool.unused = pool.first

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.model.errors import InputError
+from grand.model.messages import option
 from grand.model.request import Request
 from grand_kernels.simulation.events import GRID_ROUNDING
 
@@ -117,7 +118,7 @@ class CountedWaits:
         if wait > self._covered:
             raise InputError(
                 f"x is {wait:g}, but waits were told apart only up to {self._covered:g}. "
-                "Simulate with a larger max_wait."
+                f"Simulate with a larger {option('max_wait')}."
             )
         ahead = self._jumps > wait + self._slack
         smooth = self._tails[-1] if wait >= self._edges[-1] else self._between_knots(wait, ahead)

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
+from grand.model.messages import either
+from grand.model.notes import Note
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, measures_of, ratio, summary_of
@@ -143,15 +145,19 @@ def error_of(estimates: Result, widths: HalfWidths) -> float:
     return max(errors, default=np.nan if np.isnan(widths.arrivals).all() else 0.0)
 
 
-def error_notes(estimates: Result, widths: HalfWidths) -> Iterable[str]:
+def error_notes(estimates: Result, widths: HalfWidths) -> Iterable[Note]:
     """Say so where `error` comes from a few measures with hardly a correct digit, and the rest are far better."""
     errors = _relative_widths(estimates, widths)
     rough = [name for name, error in errors.items() if error > _ROUGH]
     rest = [error for error in errors.values() if error <= _ROUGH]
     if rough and rest:
-        yield (
-            f"`error` is set by what the simulation saw too seldom to measure: {', '.join(rough)}. "
-            f"The other measures have an error of at most {max(rest):.2g}. See half_width for each one's own."
+        yield Note(
+            f"{either('`error`', 'The estimated error')} is set by what the simulation saw too seldom to measure: "
+            f"{', '.join(rough)}. The other measures have an error of at most {max(rest):.2g}."
+            + either(" See half_width for each one's own.", ""),
+            "sampling",
+            size=max(rest),
+            topic="rough_measures",
         )
 
 

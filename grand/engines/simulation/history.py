@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from grand.engines.common.limits import end_state_of
 from grand.model import checks
 from grand.model.errors import InputError, UnsupportedError
+from grand.model.messages import option
 from grand.model.queue import Queue, is_exponential, profile_of
 from grand.model.request import Request
 from grand.model.result import Result
@@ -55,12 +57,7 @@ def history_of(request: Request, dependence: Dependence) -> History:
     stage = Stage(request.queue, dependence, request.periodic)
     if not isinstance(request.initial, Result):
         return History(request.initial, (stage,))
-    earlier = request.initial._end_state
-    if not isinstance(earlier, History):
-        raise UnsupportedError(
-            f"The simulator cannot go on from a Result by {request.initial.method!r}. "
-            f"Simulate the earlier horizon too, or use grand.solve with method={request.initial.method!r}."
-        )
+    earlier = end_state_of(request.initial, History, "The simulator")
     return History(earlier.initial, (*earlier.stages, stage))
 
 
@@ -70,14 +67,16 @@ def checked_dependence(queue: Queue, repeat_service: object, repeat_gap: object,
     )
     if earma is not None:
         if dependence.repeat_service:
-            raise InputError("repeat_service and earma are two models of the same service times. Give one.")
+            raise InputError(
+                f"{option('repeat_service')} and earma are two models of the same service times. Give one."
+            )
         for law in set(profile_of(queue, "service").values):
             if not is_exponential(law):
                 raise InputError(f"earma needs exponential service, but service is {law!r}. Give a mean.")
     if dependence.in_service and queue.shift_end == "preemptive":
         raise UnsupportedError(
-            "shift_end='preemptive' relies on service times that have no memory, which dependent ones have. "
-            "Use shift_end='idle_first' or 'random'."
+            f"{option('shift_end', 'preemptive')} relies on service times that have no memory, which dependent ones "
+            f"have. Use {option('shift_end', 'idle_first')} or {option('shift_end', 'random')}."
         )
     return dependence
 

@@ -19,6 +19,6 @@ class Simulator(Method):
         return simulate_request(request, request.replications, request.seed, threads=request.threads)
 
     def seconds(self, request: Request) -> float:
-        from grand.engines.simulation.runner import estimate_work
+        from grand.engines.simulation.runner import estimated_seconds
 
-        return estimate_work(request, request.replications) * 1.5e-7
+        return estimated_seconds(request)

@@ -9,17 +9,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from grand.engines.common.cores import usable_cores
+from grand.engines.common.limits import REPORT_EVERY, infinite_past_limits
 from grand.engines.common.stability import require_stable
+from grand.engines.simulation import cost
 from grand.engines.simulation.batches import Batch, new_batch, run_batches
 from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
-from grand.engines.simulation.course import Course, course_of
 from grand.engines.simulation.estimates import SimulatedResult, error_notes, error_of, half_widths, tallies_of
 from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
-from grand.engines.simulation.limits import replication_work, require_within_limits
+from grand.engines.simulation.model import SimulationModel, simulation_model
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
 from grand.model.distributions.laws import Deterministic
-from grand.model.errors import UnsupportedError
-from grand.model.notes import distinct_notes
+from grand.model.notes import Note, distinct_notes
 from grand.model.request import Request
 from grand.model.tallies import make_result
 
@@ -38,7 +38,14 @@ def estimate_work(request: Request, replications: int) -> float:
         cycles += first_lag(request) * (
             TRIAL_RUNS * TRIAL_LAGS + WARM_UP_LAGS * _batch_count(request, replications)
         )
-    return cycles * replication_work(request, history_of(request, INDEPENDENT))
+    return cycles * cost.replication_work(request, history_of(request, INDEPENDENT))
+
+
+@infinite_past_limits
+def estimated_seconds(request: Request) -> float:
+    work = estimate_work(request, request.replications)
+    cost.require_within_limits(request, history_of(request, INDEPENDENT), work)
+    return work * cost.SECONDS_PER_CUSTOMER
 
 
 def simulate_request(
@@ -51,25 +58,21 @@ def simulate_request(
     dependence: Dependence = INDEPENDENT,
 ) -> SimulatedResult:
     """Simulate checked arguments. The replications set the error: it is for the caller to hold it to `tol`."""
-    if request.delta is not None:
-        raise UnsupportedError(
-            "The simulator has no time step. Drop delta, or use method='grand' or 'frontier'."
-        )
     history = history_of(request, dependence)
-    count, work = _batch_count(request, replications), replication_work(request, history)
-    require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
+    count, work = _batch_count(request, replications), cost.replication_work(request, history)
+    cost.require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
     require_stable(request)
-    course, grid, threads = course_of(request, history), wait_grid(request), threads or usable_cores()
+    model, grid, threads = simulation_model(request, history), wait_grid(request), threads or usable_cores()
     unit = ("cycle" if request.periodic else "replication") + "s" * (replications > 1)
-    notes = [f"Simulated {replications:,} {unit} with seed {seed}."]
+    notes = [Note(f"Simulated {replications:,} {unit} with seed {seed}.", "sampling", topic="simulated")]
     if request.periodic:
         checked = warm_up is None
-        warm_up = find_warm_up(course, grid, replications, seed, threads) if warm_up is None else warm_up
+        warm_up = find_warm_up(model, grid, replications, seed, threads) if warm_up is None else warm_up
         notes += _warm_up_notes(count, warm_up, checked, replications)
         history = History(0, (dataclasses.replace(history.stages[0], cycles=warm_up + 1),))
     sizes = [(replications + i) // count for i in range(count)]
-    batches = [_batch(course, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
-    counts = run_batches(course, grid, batches, threads, request.progress)
+    batches = [_batch(model, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
+    counts = run_batches(model, grid, batches, threads, request.progress)
     notes += _count_notes(request, grid, counts)
     sums = [batch.tallies[:-1].view(np.float64).reshape(len(batch.tallies) - 1, -1) for batch in batches]
     total = functools.reduce(np.add, sums)
@@ -99,35 +102,42 @@ def _batch_count(request: Request, replications: int) -> int:
     return min(replications, most, max(_BATCH_ROWS // len(request.edges), _FEWEST_BATCHES))
 
 
-def _batch(course: Course, warm_up: int, size: int, seed: int, index: int) -> Batch:
+def _batch(model: SimulationModel, warm_up: int, size: int, seed: int, index: int) -> Batch:
     """A periodic batch is one long run, and a transient one is many runs of one horizon."""
-    cycles, runs = (size, 1) if course.request.periodic else (1, size)
-    return new_batch(course, course.legs(warm_up, cycles), runs, seed, 0, index)
+    cycles, runs = (size, 1) if model.request.periodic else (1, size)
+    return new_batch(model, model.legs(warm_up, cycles), runs, seed, 0, index)
 
 
-def _warm_up_notes(runs: int, cycles: int, checked: bool, replications: int) -> Iterable[str]:
+def _warm_up_notes(runs: int, cycles: int, checked: bool, replications: int) -> Iterable[Note]:
     verdict = "which trial runs showed to be long enough" if checked else "as given and not checked"
-    yield (
+    yield Note(
         f"The cycles come from {runs} independent run{'s' * (runs > 1)}, each after a warm-up of "
-        f"{cycles:,} cycle{'s' * (cycles != 1)} from empty, {verdict}."
+        f"{cycles:,} cycle{'s' * (cycles != 1)} from empty, {verdict}.",
+        "sampling",
+        topic="warm_up",
     )
     memory = cycles // WARM_UP_LAGS
     if checked and memory > 1 and replications < _ENOUGH_MEMORIES * memory:
-        yield (
+        yield Note(
             f"The queue remembers its state for about {memory:,} cycles, so the half-widths may be too narrow. "
-            f"Give {_ENOUGH_MEMORIES * memory:,} replications or more."
+            f"Give {_ENOUGH_MEMORIES * memory:,} replications or more.",
+            "sampling",
+            topic="long_memory",
         )
 
 
-def _count_notes(request: Request, grid: WaitGrid, counts: Counts) -> Iterable[str]:
+def _count_notes(request: Request, grid: WaitGrid, counts: Counts) -> Iterable[Note]:
     if len(counts.lengths) == counts.most_lengths and counts.lengths[-1].any():
-        yield "queue_pmf is left out: it would be too large. A longer report_every makes room for it."
+        yield Note(
+            f"queue_pmf is left out: it would be too large. A longer {REPORT_EVERY} makes room for it."
+        )
     fixed_service = any(isinstance(law, Deterministic) for law in set(request.timeline.service))
     # Services of a fixed length that begin at a fixed time make jumps in P(V > x) that the grid does not know.
     if grid.bins_per_octave < FINEST_BINS // 4 or (
         fixed_service and (grid.jumps.size or request.initial != 0)
     ):
-        yield (
+        yield Note(
             f"virtual_wait_sf is interpolated between waits {2 ** (1 / grid.bins_per_octave) - 1:.1%} apart. "
-            "p_delay and p_late are not."
+            "p_delay and p_late are not.",
+            topic="interpolated_waits",
         )

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.engines.simulation.batches import new_batch, run_batches
+from grand.engines.simulation.cost import MAX_WORK, cycle_work
 from grand.engines.simulation.counts import WaitGrid
-from grand.engines.simulation.course import Course
-from grand.engines.simulation.limits import MAX_WORK, cycle_work
+from grand.engines.simulation.model import SimulationModel
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand.model.request import Request
 
 TRIAL_RUNS, TRIAL_LAGS = 16, 12
@@ -53,23 +54,23 @@ def _backlog_grows(request: Request, waits: Floats) -> NDArray[np.bool_]:
     return (staying > _MISSING_LOAD) & (staying * demand > served + overtime)
 
 
-def find_warm_up(course: Course, grid: WaitGrid, replications: int, seed: int, threads: int) -> int:
+def find_warm_up(model: SimulationModel, grid: WaitGrid, replications: int, seed: int, threads: int) -> int:
     """The cycles to run before recording."""
-    request = course.request
-    work = cycle_work(course.history.stages[0], len(request.edges) - 1)
+    request = model.request
+    work = cycle_work(model.history.stages[0], len(request.edges) - 1)
     lag = first_lag(request)
     allowance = min(work * max(4 * replications, 4 * TRIAL_RUNS * TRIAL_LAGS) + _TRIAL_ALLOWANCE, MAX_WORK)
     while TRIAL_RUNS * TRIAL_LAGS * lag * work <= allowance:
-        legs = course.trial_legs(lag, TRIAL_LAGS)
-        trials = [new_batch(course, legs.copy(), 1, seed, lag.bit_length(), run) for run in range(TRIAL_RUNS)]
-        run_batches(course, grid, trials, threads, lambda _: request.progress(0.0))
+        legs = model.trial_legs(lag, TRIAL_LAGS)
+        trials = [new_batch(model, legs.copy(), 1, seed, lag.bit_length(), run) for run in range(TRIAL_RUNS)]
+        run_batches(model, grid, trials, threads, lambda _: request.progress(0.0))
         if has_settled(np.array([trial.legs["heads"] for trial in trials], dtype=float)):
             return WARM_UP_LAGS * lag
         lag *= 2
     raise TooLargeError(
-        f"The queue needs a warm-up of {WARM_UP_LAGS * lag:.6g} cycles or more to forget its start, which is too long "
-        "to check: it is close to unstable, or its service times have a very heavy tail. "
-        "Add servers, or simulate with warm_up, a number of cycles to take on trust."
+        f"The queue needs a warm-up of {WARM_UP_LAGS * lag:.6g} cycles or more to forget its start, which is too "
+        "long to check: it is close to unstable, or its service times have a very heavy tail. Add servers, or "
+        f"simulate with {option('warm_up')}, a number of cycles to take on trust."
     )
 
 

@@ -36,21 +36,34 @@ def change_state(state: State, regime: Regime, arrivals: ArrivalShape, rule: int
         table = np.outer(table.sum(axis=1), arrivals.process._stationary)
     elif arrivals is not state.arrivals:
         table = table @ arrival_map(state.arrivals.process, arrivals.process)
-    return State(change(table, state.top, state.regime, regime, rule).ravel(), top, regime, arrivals)
+    table = _change_shapes(table, state.top, state.regime, regime, one_customer=False, backward=False)
+    table = _change_staff(table, state.top, state.regime, regime, rule, one_customer=False, backward=False)
+    return State(table.ravel(), top, regime, arrivals)
 
 
-def change(
-    table: Floats, top: int, old: Regime, new: Regime, rule: int, *, one_customer: bool = False
-) -> Floats:
-    """Carry masses on queues up to `top` through a change."""
-    table = _change_shapes(table, top, old, new, one_customer, backward=False)
-    return _change_staff(table, top, old, new, rule, one_customer, backward=False)
+def masses_after(
+    masses: Floats, own: Floats, top: int, old: Regime, new: Regime, rule: int
+) -> tuple[Floats, Floats, Floats]:
+    """Carry waiting customers through a change: `masses` by (busy cell ahead, column), and their `own` phase.
+
+    Returns the mass that reaches a server in it, and both arrays after it.
+    """
+    table = np.vstack([np.zeros(masses.shape[1]), masses])
+    table = _change_shapes(table, top, old, new, one_customer=True, backward=False)
+    table = _change_staff(table, top, old, new, rule, one_customer=True, backward=False)
+    mapping = phase_map(old.patience, new.patience)
+    return table[0] * own.sum(axis=-1), table[1:], own if mapping is None else own @ mapping
 
 
-def values_before(table: Floats, top: int, old: Regime, new: Regime, rule: int) -> Floats:
-    """The transpose of `change` for one customer: values after a change give those before, up to `top`."""
-    table = _change_staff(table, top, old, new, rule, one_customer=True, backward=True)
-    return _change_shapes(table, top, old, new, one_customer=True, backward=True)
+def values_before(values: Floats, top: int, old: Regime, new: Regime, rule: int) -> Floats:
+    """The transpose of `masses_after`, on (busy cell ahead, kind, own phase). The first kind is P(served)."""
+    table = np.zeros((new.busy_cells(top_after(top, old, new, rule)) + 1, *values.shape[1:]))
+    table[0, 0], table[1 : len(values) + 1] = 1.0, values[: len(table) - 1]
+    if (mapping := phase_map(old.patience, new.patience)) is not None:
+        table = table @ mapping.T
+    flat = _change_staff(table.reshape(len(table), -1), top, old, new, rule, one_customer=True, backward=True)
+    flat = _change_shapes(flat, top, old, new, one_customer=True, backward=True)
+    return np.ascontiguousarray(flat[1:]).reshape(-1, *table.shape[1:])
 
 
 def phase_map(old: Shape, new: Shape) -> Floats | None:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from grand.engines.common.fitted import once_each
+from grand.engines.common.fitted import leads_back, once_each
 from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.phase_type import Exponential, reachability
+from grand.model.distributions.phase_type import Exponential
 from grand.model.features import PLAIN, ROOM_AND_PREEMPTION
 from grand.model.method import Method
 from grand.model.queue import Queue, is_exponential, profile_of
@@ -28,8 +28,4 @@ def _error_as_phases(patience: Distribution | None) -> float:
     if patience is None or isinstance(patience, Exponential) or is_exponential(patience):
         return 0.0
     form = patience.phase_type()
-    if form is None:
-        return math.inf
-    reach = reachability(form.generator)
-    leads_back = (reach & reach.T).sum() > len(reach)
-    return math.inf if leads_back else LONGEST_WAIT_ERROR
+    return math.inf if form is None or leads_back(form) else LONGEST_WAIT_ERROR

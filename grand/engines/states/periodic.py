@@ -6,28 +6,42 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grand.engines.common.fixed_point import Map, fixed_point
-from grand.engines.states.plan import Plan
-from grand.engines.states.space import State, require_fit, resized
+from grand.engines.common.buffers import resized
+from grand.engines.common.periodic import Map, fixed_point
+from grand.engines.states.changes import change_state
+from grand.engines.states.model import MarkovModel, with_heads
+from grand.engines.states.space import State, require_fit
 from grand.model.checks import Floats
 from grand_kernels.common.jit import Ints
 
+# Moves a state through the epoch with this number. It must be linear, also on vectors with negative entries.
+Advance = Callable[[State, int], State]
+
+
+def run_cycle(model: MarkovModel, advance: Advance, state: State, first: int = 0) -> State:
+    """From the start of the epoch `first` to the horizon."""
+    for i in range(first, len(model.regimes)):
+        state = advance(change_state(state, model.regimes[i], model.arrivals[i], model.rule), i)
+    return state
+
 
 def periodic_state(
-    plan: Plan, cycle: Callable[[State], State], start: State, capacity: float, goal: float
+    model: MarkovModel, advance: Advance, capacity: float, goal: float, start: State | None = None
 ) -> tuple[State, float, float]:
-    """The fixed point of `cycle`, with its error and gain as `fixed_point` gives them.
+    """The state that a cycle returns to, with its error and gain as `fixed_point` gives them.
 
-    `cycle` must be linear, also on vectors with negative entries, and `start` in the plan's last regime.
     `capacity` is the number of customers that a cycle can serve.
     """
+    if start is None:
+        # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
+        half = len(model.regimes) // 2
+        start = run_cycle(model, advance, with_heads(0, model.regimes[half], model.arrivals[half]), half)
     layout = _Layout(start)
-
-    def guide(law: Floats) -> Map:
-        return _slow_modes(plan, layout, law, capacity)
-
     law, error, gain = fixed_point(
-        lambda vector: cycle(layout.state(vector)).vector, start.vector, goal, guide
+        lambda vector: run_cycle(model, advance, layout.state(vector)).vector,
+        start.vector,
+        goal,
+        lambda law: _slow_modes(model, layout, law, capacity),
     )
     return layout.state(law), error, gain
 
@@ -58,15 +72,15 @@ class _Layout:
         return State(resized(vector, self.size(top)), top, self.regime, self.arrivals)
 
 
-def _slow_modes(plan: Plan, layout: _Layout, law: Floats, capacity: float) -> Map:
+def _slow_modes(model: MarkovModel, layout: _Layout, law: Floats, capacity: float) -> Map:
     """A guess at the inverse of 1 - cycle.
 
     What mixes slowly is the length of a long queue. From cycle to cycle it moves like a birth-death chain with
     the cycle's total rates, and 1 / (1 - exp(-z)) is never far from 1 + 1 / z.
     """
-    lengths = np.diff(plan.edges)
-    births = float(lengths @ plan.arrival_rates)
-    impatience = float(lengths @ [regime.patience_speed for regime in plan.regimes])
+    lengths = np.diff(model.edges)
+    births = float(lengths @ model.arrival_rates)
+    impatience = float(lengths @ [regime.patience_speed for regime in model.regimes])
     if births == 0 or layout.regime.patience.phases > 1 or impatience > 1:
         return lambda residual: residual
     block = layout.regime.block * layout.arrivals.phases
@@ -78,7 +92,7 @@ def _slow_modes(plan: Plan, layout: _Layout, law: Floats, capacity: float) -> Ma
     ratios = births / np.maximum(capacity + impatience * np.arange(1, 200_000), 1e-300)
     logs = np.cumsum(np.log(ratios))
     reach = int(np.flatnonzero(logs > max(logs.max(), 0) - 36).max(initial=0)) + 1
-    top = max(len(by_length) - 1, min(floor + reach, plan.room))
+    top = max(len(by_length) - 1, min(floor + reach, model.room))
     floor = min(floor, top - 1)
     if floor < 0:
         return lambda residual: residual

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from grand.engines.common.counts import counts
+from grand.engines.common.fitted import leads_back
+from grand.engines.common.limits import FRONTIER, SIMULATE
 from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.phase_type import PhaseType, reachability
@@ -36,7 +38,7 @@ class Shape:
         self._longest: Floats = np.zeros((0, self.phases))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return shape_of, (self.law,)
+        return unit_shape, (self.law,)
 
     def _tables(self, most: int) -> Group:
         law, table = self.law, counts(self.phases, most)
@@ -68,10 +70,10 @@ class Shape:
     def _history(self) -> tuple[Any, Floats]:
         """The phases in an order in which moves go forward, and P(has been in u | is in v)."""
         reach = reachability(self.law.generator)
-        if (reach & reach.T).sum() > self.phases:
+        if leads_back(self.law):
             raise UnsupportedError(
-                "The longest-wait rule needs a patience whose phases never lead back. "
-                "Use method='frontier' or grand.simulate."
+                f"The longest-wait rule needs a patience whose phases never lead back. Use {FRONTIER} or "
+                f"{SIMULATE}."
             )
         leaving = -np.diag(self.law.generator)
         leads_to = np.linalg.inv(-self.law.generator / leaving[:, None]) * reach
@@ -84,7 +86,7 @@ class Shape:
 _interned = lru_cache(maxsize=64)(Shape)
 
 
-def shape_of(law: PhaseType) -> Shape:
+def unit_shape(law: PhaseType) -> Shape:
     if len(law.initial) == 1:
         return MEMORYLESS
     # Scaling by different means leaves different last bits, which must not make different shapes.

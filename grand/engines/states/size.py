@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.common.counts import how_many
-from grand.engines.states.plan import Plan
+from grand.engines.states.model import MarkovModel
 from grand.engines.states.space import Regime
 from grand.model.memo import once_for_each
 
 # The window of states that hold mass reaches about this many standard deviations each side of the mean.
 _DEVIATIONS = 9
+# A short queue's tail is longer than that, by about this many customers.
+_POISSON_TAIL = 10
 
 
 class Forecast(NamedTuple):
@@ -25,24 +27,24 @@ class Forecast(NamedTuple):
 
 
 @once_for_each
-def forecast(plan: Plan, heads: float) -> list[Forecast]:
+def forecast(model: MarkovModel, heads: float) -> list[Forecast]:
     """Follow the mean and variance of the number present, as a fluid with Gaussian noise."""
-    variance, tail = 0.0, _periodic_tail(plan)
-    lengths = (plan.edges[1:] - plan.edges[:-1]).tolist()
-    for _ in range(2 if plan.periodic else 1):
+    variance, tail = 0.0, _periodic_tail(model)
+    lengths = (model.edges[1:] - model.edges[:-1]).tolist()
+    for _ in range(2 if model.periodic else 1):
         epochs: list[Forecast] = []
         for length, rate, arrivals, regime in zip(
-            lengths, plan.arrival_rates, plan.arrivals, plan.regimes, strict=True
+            lengths, model.arrival_rates, model.arrivals, model.regimes, strict=True
         ):
             before = heads
             heads, variance = _moments_after(heads, variance, rate, regime, length)
-            heads = min(heads, regime.servers + plan.room)
-            spread = _DEVIATIONS * math.sqrt(variance) + (10 if rate else 0)
+            heads = min(heads, regime.servers + model.room)
+            spread = _DEVIATIONS * math.sqrt(variance) + (_POISSON_TAIL if rate else 0)
             low, high = (
                 max(min(before, heads) - spread, 0.0),
                 min(max(before, heads) + max(spread, tail), 1e15),
             )
-            top = min(max(int(high) - regime.servers, 0), plan.room)
+            top = min(max(int(high) - regime.servers, 0), model.room)
             cells = _cells_up_to(regime, min(int(high), regime.servers + top)) - _cells_up_to(
                 regime, int(low) - 1
             )
@@ -56,11 +58,11 @@ def forecast(plan: Plan, heads: float) -> list[Forecast]:
     return epochs
 
 
-def _periodic_tail(plan: Plan) -> float:
+def _periodic_tail(model: MarkovModel) -> float:
     """How far a queue near its capacity wanders over many cycles."""
-    lengths, regimes = np.diff(plan.edges), plan.regimes
-    demand = float(lengths @ plan.arrival_rates)
-    if not plan.periodic or demand == 0:
+    lengths, regimes = np.diff(model.edges), model.regimes
+    demand = float(lengths @ model.arrival_rates)
+    if not model.periodic or demand == 0:
         return 0.0
     servers = np.array([regime.servers for regime in regimes])
     capacity = lengths @ (servers * [regime.service_speed for regime in regimes])

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.common.counts import how_many
+from grand.engines.common.limits import AUTO, SIMULATE
 from grand.engines.states.shapes import ArrivalShape, Shape
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand_kernels.common import states as kernels
 
 MAX_STATES = 5_000_000
@@ -76,23 +78,8 @@ def count_states(regime: Regime, arrival_phases: int, top: int) -> int:
 def require_fit(regime: Regime, arrival_phases: int, top: int) -> None:
     if (states := count_states(regime, arrival_phases, top)) > MAX_STATES:
         raise TooLargeError(
-            f"{regime.servers:,} servers{f' and a queue of up to {top:,}' * (top > 0)}, with {arrival_phases} arrival, "
-            f"{regime.service.phases} service and {regime.patience.phases} patience phases, need "
-            f"{f'{states:,}' if states < 1e15 else 'over 1e15'} states, past the limit of {MAX_STATES:,}. "
-            "Use fewer phases, a shorter queue (more servers or a waiting_room), method='auto' or grand.simulate."
+            f"{regime.servers:,} servers{f' and a queue of up to {top:,}' * (top > 0)}, with {arrival_phases} "
+            f"arrival, {regime.service.phases} service and {regime.patience.phases} patience phases, need "
+            f"{f'{states:,}' if states < 1e15 else 'over 1e15'} states, past the limit of {MAX_STATES:,}. Use fewer "
+            f"phases, a shorter queue (more servers or a {option('waiting_room')}), {AUTO} or {SIMULATE}."
         )
-
-
-def resized(vectors: Floats, size: int) -> Floats:
-    """A copy, cut or filled up with zeros along the last axis."""
-    result = np.zeros((*vectors.shape[:-1], size))
-    shared = min(size, vectors.shape[-1])
-    result[..., :shared] = vectors[..., :shared]
-    return result
-
-
-def distance(one: Floats, other: Floats) -> float:
-    """The 1-norm of the difference of two vectors on one space, which may be cut at different queues."""
-    if len(one) < len(other):
-        one, other = other, one
-    return float(np.abs(one[: len(other)] - other).sum() + np.abs(one[len(other) :]).sum())

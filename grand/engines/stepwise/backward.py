@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from grand.engines.common.limits import CTMC
 from grand.engines.ctmc.chains import Chains
-from grand.engines.states.changes import phase_map, top_after, values_before
-from grand.engines.states.space import Regime
+from grand.engines.states.changes import top_after, values_before
 from grand.engines.stepwise.chances import one_period
 from grand.engines.stepwise.forward import Record
 from grand.engines.stepwise.grid import Grid, Piece
@@ -26,20 +26,20 @@ def add_later_outcomes(
     grid: Grid, stepper: Stepper, pieces: list[Piece], records: list[Record], accuracy: float
 ) -> None:
     """Complete the tallies of `records`."""
-    plan = grid.plan
+    model = grid.model
     if not any(record.cohort.any() for record in records):
         return
-    if plan.periodic and any(regime.servers or regime.patience_speed for regime in plan.regimes):
+    if model.periodic and any(regime.servers or regime.patience_speed for regime in model.regimes):
         last, values = _warm_up(grid, stepper, pieces, records, accuracy)
         later = pieces[last].regime
     else:
         # Past the horizon there are no periods. The last waits end in continuous time, however long they are.
         last, later = 0, pieces[-1].regime
-        lasting = Chains(plan.room, plan.rule).outcomes(later, records[-1].top)
+        lasting = Chains(model.room, model.rule).outcomes(later, records[-1].top)
         values = lasting.reshape(3, -1, later.patience.phases).transpose(1, 0, 2)
     for i in range(last - 1, last - 1 - len(pieces), -1):
         piece, record = pieces[i], records[i]
-        values = _before_change(values, record.top, piece.regime, later, plan.rule)
+        values = values_before(values, record.top, piece.regime, later, model.rule)
         if record.cohort.size:
             (served, gone, waited), (so_far, _, _) = np.tensordot(record.cohort, values, ([0, 2], [0, 2]))
             record.tallies["served"] += served
@@ -58,34 +58,20 @@ def _warm_up(
     Returns the piece reached, and the values at its start.
     """
     later = pieces[0].regime
-    top = top_after(records[-1].top, pieces[-1].regime, later, grid.plan.rule)
+    top = top_after(records[-1].top, pieces[-1].regime, later, grid.model.rule)
     values = np.zeros((later.busy_cells(top), 4, later.patience.phases))
     values[:, UNKNOWN] = 1.0
     for count in range(MAX_LAPS * len(pieces)):
         i = -(count + 1) % len(pieces)
-        values = _before_change(values, records[i].top, pieces[i].regime, later, grid.plan.rule)
+        values = values_before(values, records[i].top, pieces[i].regime, later, grid.model.rule)
         _through_piece(stepper, pieces[i], values)
         later, present = pieces[i].regime, records[i].present[:, 0]
         served, _, _, unknown = present @ values[: len(present)].sum(axis=2)
         if unknown <= accuracy * served + 1e-16:
             return i, values[:, :UNKNOWN]
     raise TooLargeError(
-        f"Waits in this queue last over {MAX_LAPS:,} cycles. Give a longer horizon, or use method='ctmc'."
+        f"Waits in this queue last over {MAX_LAPS:,} cycles. Give a longer horizon, or use {CTMC}."
     )
-
-
-def _before_change(values: Floats, top: int, old: Regime, new: Regime, rule: int) -> Floats:
-    """The values at the end of a piece, on queues up to `top`, from those at the start of the next."""
-    table = np.zeros((new.busy_cells(top_after(top, old, new, rule)) + 1, *values.shape[1:]))
-    table[1 : len(values) + 1] = values[: len(table) - 1]
-    if old != new:
-        table[0, SERVED] = 1.0
-        if (mapping := phase_map(old.patience, new.patience)) is not None:
-            table = table @ mapping.T
-        table = values_before(table.reshape(len(table), -1), top, old, new, rule).reshape(
-            -1, *table.shape[1:]
-        )
-    return np.ascontiguousarray(table[1:])
 
 
 def _through_piece(stepper: Stepper, piece: Piece, values: Floats) -> None:

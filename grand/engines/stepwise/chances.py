@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from grand.engines.states.shapes import ArrivalShape, Shape
-from grand.engines.stepwise.limits import require_memory
+from grand.engines.stepwise.cost import require_memory
 from grand.model.checks import Floats
 from grand.model.distributions.phase_type import reachability
 from grand_kernels.common.lanes import LANES

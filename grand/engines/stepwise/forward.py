@@ -10,8 +10,8 @@ import numpy as np
 from grand.engines.states.changes import change_state
 from grand.engines.states.space import State, read
 from grand.engines.stepwise.chances import one_period
+from grand.engines.stepwise.cost import require_memory
 from grand.engines.stepwise.grid import Grid, Piece, Wait
-from grand.engines.stepwise.limits import require_memory
 from grand.engines.stepwise.stepper import Cohort, Moved, Stepper
 from grand.engines.stepwise.waits import follow, sum_through_changes
 from grand.model.checks import Floats
@@ -36,7 +36,7 @@ def sweep(
 ) -> tuple[list[Record], State]:
     records, kept = [], 0
     for piece in pieces:
-        start = change_state(state, piece.regime, piece.arrivals, grid.plan.rule)
+        start = change_state(state, piece.regime, piece.arrivals, grid.model.rule)
         moved = stepper.advance(start, piece.rate, piece.periods, _cohort(piece, grid.delta))
         records.append(_record(grid, stepper, piece, start, moved, within, accuracy))
         state = moved.end._replace(vector=moved.end.vector / moved.end.vector.sum())

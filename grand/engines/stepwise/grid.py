@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.states.plan import Plan
+from grand.engines.common.limits import CTMC, DELTA, FRONTIER, STEPWISE
+from grand.engines.states.model import MarkovModel
 from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.messages import duration, either
 from grand.model.request import Request
 
 MAX_PERIODS = 100_000_000
@@ -26,6 +28,11 @@ _ROUNDING = 2e-13
 _SAME_DELTA = 1e-8
 
 
+def exactly(time: float) -> str:
+    """The term for a time that may be typed back as delta."""
+    return either(f"{time:.10g}", duration(time))
+
+
 def fewest_periods(request: Request) -> int:
     """The fewest equal periods in the horizon such that every epoch and row starts with one."""
     shares = np.concatenate([request.timeline.edges, request.edges]) / request.horizon
@@ -34,9 +41,9 @@ def fewest_periods(request: Request) -> int:
         finer = math.lcm(periods, _denominator(float(off[0])))
         if finer > _FINEST_GRID or finer == periods:
             raise UnsupportedError(
-                f"method='grand' needs one period length that divides every epoch and row, but the change or row "
-                f"at {off[0] * request.horizon:.12g} leaves none that is over a {_FINEST_GRID:,}th of the horizon. "
-                "Round the times, or use method='ctmc' or 'frontier'."
+                f"{STEPWISE} needs one period length that divides every epoch and row, but the change or row at "
+                f"{exactly(off[0] * request.horizon)} leaves none that is over a {_FINEST_GRID:,}th of the horizon. "
+                f"Round the times, or use {CTMC} or {FRONTIER}."
             )
         periods = finer
     return periods
@@ -60,8 +67,8 @@ def periods_of(request: Request, delta: float) -> int:
     parts = min((below, below + 1), key=lambda parts: abs(longest / parts - delta))
     if not math.isclose(longest / parts, delta, rel_tol=_SAME_DELTA):
         raise InputError(
-            f"delta is {delta:.10g}, which does not divide the epochs and the rows: their common length is "
-            f"{longest:.10g}. The nearest delta that does is {longest / parts:.10g}."
+            f"{DELTA} is {exactly(delta)}, which does not divide the epochs and the rows: their common length is "
+            f"{exactly(longest)}. The nearest {DELTA} that does is {exactly(longest / parts)}."
         )
     return fewest * parts
 
@@ -70,7 +77,7 @@ def require_few_periods(periods: float) -> None:
     if periods > MAX_PERIODS:
         raise TooLargeError(
             f"The horizon would have {periods:.3g} periods, past the limit of {MAX_PERIODS:,}. Give a longer "
-            "delta, check that the horizon, rates and times share one unit, or use method='ctmc' or 'frontier'."
+            f"{DELTA}, check that the horizon, rates and times share one unit, or use {CTMC} or {FRONTIER}."
         )
 
 
@@ -99,16 +106,16 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """A plan in periods. The regime becomes `regimes[i]` at the start of period `changes[i]`."""
+    """A model in periods. The regime becomes `regimes[i]` at the start of period `changes[i]`."""
 
-    plan: Plan
+    model: MarkovModel
     periods: int
     changes: list[int]
     regimes: list[Regime]
 
     @property
     def delta(self) -> float:
-        return self.plan.horizon / self.periods
+        return self.model.horizon / self.periods
 
     def wait(self, time: float) -> Wait:
         periods = min(time / self.delta, 1e18)
@@ -119,30 +126,30 @@ class Grid:
     def changes_after(self, period: int) -> Iterator[tuple[int, Regime]]:
         """Each later change with its period, without end if the horizon repeats."""
         index = bisect_right(self.changes, period)
-        while self.changes and (self.plan.periodic or index < len(self.changes)):
+        while self.changes and (self.model.periodic or index < len(self.changes)):
             cycle, place = divmod(index, len(self.changes))
             yield self.changes[place] + cycle * self.periods, self.regimes[place]
             index += 1
 
     def pieces(self, row_edges: Floats, within: Wait) -> list[Piece]:
-        plan = self.plan
+        model = self.model
         epochs, rows = (
-            np.rint(edges[:-1] / self.delta).astype(np.int64) for edges in (plan.edges, row_edges)
+            np.rint(edges[:-1] / self.delta).astype(np.int64) for edges in (model.edges, row_edges)
         )
         early = np.subtract.outer(
             np.array(self.changes, dtype=np.int64), [within.whole, within.reach]
         ).ravel()
-        starts = np.unique(np.concatenate([epochs, rows, early % self.periods if plan.periodic else early]))
+        starts = np.unique(np.concatenate([epochs, rows, early % self.periods if model.periodic else early]))
         starts = starts[starts >= 0]
         epoch_of, row_of = (edges.searchsorted(starts, side="right") - 1 for edges in (epochs, rows))
         columns = (starts, np.diff(starts, append=self.periods), row_of, rows[row_of] == starts, epoch_of)
         return [
-            Piece(start, periods, row, opens, plan.arrival_rates[i], plan.arrivals[i], plan.regimes[i])
+            Piece(start, periods, row, opens, model.arrival_rates[i], model.arrivals[i], model.regimes[i])
             for start, periods, row, opens, i in zip(*(column.tolist() for column in columns), strict=True)
         ]
 
 
-def grid_of(plan: Plan, periods: int) -> Grid:
-    epochs = plan.edges.searchsorted(plan.change_times).tolist()
-    changes = [round(time / plan.horizon * periods) for time in plan.change_times]
-    return Grid(plan, periods, changes, [plan.regimes[i] for i in epochs])
+def grid_of(model: MarkovModel, periods: int) -> Grid:
+    epochs = model.edges.searchsorted(model.change_times).tolist()
+    changes = [round(time / model.horizon * periods) for time in model.change_times]
+    return Grid(model, periods, changes, [model.regimes[i] for i in epochs])

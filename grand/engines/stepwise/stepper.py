@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.common.buffers import aligned_zeros
+from grand.engines.common.buffers import aligned_zeros, resized
 from grand.engines.common.counts import how_many
 from grand.engines.common.interrupt import call_kernel
-from grand.engines.states.space import Regime, State, require_fit, resized
+from grand.engines.states.space import Regime, State, require_fit
 from grand.engines.stepwise.chances import advance_of, counting_process, heads_of, most_of
-from grand.engines.stepwise.limits import require_memory
+from grand.engines.stepwise.cost import require_memory
 from grand.model.checks import Floats
 from grand_kernels.common.lanes import LANES
 from grand_kernels.stepwise import backward as stepwise_backward

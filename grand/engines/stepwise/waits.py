@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from grand.engines.states.changes import change, phase_map, top_after
+from grand.engines.states.changes import masses_after, top_after
 from grand.engines.states.space import Regime, State, read
 from grand.engines.stepwise.chances import one_period
 from grand.engines.stepwise.grid import Grid, Piece, Wait
@@ -51,17 +51,10 @@ class _Customers:
     def meet_change(self) -> None:
         if self._next is None or self._next[0] > self.now:
             return
-        old, new, rule = self.regime, self._next[1], self.grid.plan.rule
-        table = np.vstack([np.zeros(len(self.served)), self.masses])
-        table = change(table, self.top, old, new, rule, one_customer=True)
-        self.served += table[0] * self.own.sum()
-        if (mapping := phase_map(old.patience, new.patience)) is not None:
-            self.own = self.own @ mapping
-        self.masses, self.top, self.regime = (
-            np.array(table[1:], order="C"),
-            top_after(self.top, old, new, rule),
-            new,
-        )
+        old, new, rule = self.regime, self._next[1], self.grid.model.rule
+        reached, masses, self.own = masses_after(self.masses, self.own, self.top, old, new, rule)
+        self.served += reached
+        self.masses, self.top, self.regime = masses.copy(), top_after(self.top, old, new, rule), new
         self._next = next(self._changes, None)
 
     def _pass(self, periods: int) -> None:
@@ -84,7 +77,7 @@ class _Customers:
         grid = self.grid
         if self._next is None:
             return []
-        return grid.regimes[0 if grid.plan.periodic else grid.changes.index(self._next[0]) :]
+        return grid.regimes[0 if grid.model.periodic else grid.changes.index(self._next[0]) :]
 
 
 def _by_period(first: Floats, moves: Floats, count: int) -> Floats:
@@ -173,5 +166,5 @@ class VirtualWait:
     floor: float
 
     def __call__(self, time: float) -> Floats:
-        stepper, wait = Stepper(self.grid.delta, self.grid.plan.room, self.floor), self.grid.wait(time)
+        stepper, wait = Stepper(self.grid.delta, self.grid.model.room, self.floor), self.grid.wait(time)
         return np.array([follow(self.grid, stepper, *row, wait)[0, 0] for row in self.rows])

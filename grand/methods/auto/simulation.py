@@ -56,9 +56,10 @@ class Pilot:
     def __init__(self, request: Request, budget: float) -> None:
         self.request = request
         if (least := _seconds(request, FEWEST_REPLICATIONS)) > LONGEST_SECONDS:
+            cost = f"about {least:,.0f} s" if least < math.inf else "the simulator past its limits"
             raise TooLargeError(
                 f"No analytic method fits this queue, and even {FEWEST_REPLICATIONS} replications would take "
-                f"about {least:,.0f} s. Check that the horizon, rates and times share one unit, shorten the "
+                f"{cost}. Check that the horizon, rates and times share one unit, shorten the "
                 f"horizon, or use {call('simulate')}."
             )
         self.affordable = self._replications_in(budget)
@@ -94,8 +95,8 @@ class Pilot:
         return result
 
     def _replications_in(self, seconds: float) -> int:
-        few, many = (_seconds(self.request, size) for size in (1000, 2000))
-        return max(int(1000 + 1000 * (seconds - few) / (many - few)), FEWEST_REPLICATIONS)
+        few, many = (_seconds(self.request, size) for size in (FEWEST_REPLICATIONS, 2 * FEWEST_REPLICATIONS))
+        return max(int(FEWEST_REPLICATIONS * (1 + (seconds - few) / (many - few))), FEWEST_REPLICATIONS)
 
     def _run(self, size: int, begin: float = _PILOT_SHARE, end: float = 1.0) -> Result:
         progress = part_of(self.request.progress, begin, end)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from grand.engines.common.extrapolation import extrapolation_weights
 from grand.engines.common.stability import require_stable
 from grand.engines.stepwise import solver as stepwise
 from grand.engines.stepwise.grid import periods_of
@@ -144,8 +145,8 @@ def extrapolations(
     """A trial for each run of "grand" but the first. `runs` have falling deltas, each with its measures."""
     for (long, coarse), (short, fine) in itertools.pairwise(runs):
         assert long.delta and short.delta
-        weight = short.delta / (long.delta - short.delta)
-        mixed = {name: fine[name] + weight * (fine[name] - coarse[name]) for name in exact}
+        weights = extrapolation_weights([long.delta, short.delta], powers=[1])
+        mixed = {name: weights[0] * coarse[name] + weights[1] * fine[name] for name in exact}
         seconds = long.seconds + short.seconds
         yield Trial(method="extrapolated", delta=short.delta, seconds=seconds, errors=errors_of(mixed, exact))
 

@@ -14,6 +14,7 @@ from grand.engines.simulation.shapes import Shapes
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import UnsupportedError
+from grand.model.messages import option
 from grand.model.request import Request
 from grand.model.timeline import Timeline, timeline_of
 from grand_kernels.simulation import events as kernel
@@ -25,7 +26,7 @@ _RULES = {"idle_first": kernel.IDLE_FIRST, "random": kernel.RANDOM, "preemptive"
 
 
 @dataclass(frozen=True)
-class Course:
+class SimulationModel:
     """The kernel's tables. Stage i has the segments `starts[i]` to `starts[i + 1]`; one spare follows."""
 
     request: Request
@@ -60,7 +61,7 @@ class Course:
         return self._leg(0, ENDLESS if request.timeline.servers.any() else closing, kernel.DRAINING)
 
 
-def course_of(request: Request, history: History) -> Course:
+def simulation_model(request: Request, history: History) -> SimulationModel:
     timelines = [timeline_of(stage.queue) for stage in history.stages[:-1]]
     timelines.append(timeline_of(request.queue, request.edges))
     parts = [_segments(stage, timeline) for stage, timeline in zip(history.stages, timelines, strict=True)]
@@ -77,7 +78,7 @@ def course_of(request: Request, history: History) -> Course:
         segments[f"{name}_map"] = [*shapes.maps([laws[i] for i in before], laws), kernel.NO_MAP]
     _hold_last_values(segments, request.within)
     tables = np.array(shapes.laws, LAW), np.array(shapes.nodes, NODE), np.array(shapes.moves, MOVE)
-    return Course(request, history, starts, segments, *tables, shapes.samplers)
+    return SimulationModel(request, history, starts, segments, *tables, shapes.samplers)
 
 
 def _segments(stage: Stage, timeline: Timeline) -> Records:
@@ -108,7 +109,7 @@ def _laws(shapes: Shapes, history: History, timelines: list[Timeline]) -> dict[s
     if repeating:
         if any(isinstance(shape, MarkovArrivals) for shape in gaps):
             raise UnsupportedError(
-                "repeat_interarrival repeats the gaps of a renewal process, and MarkovArrivals has a "
+                f"{option('repeat_interarrival')} repeats the gaps of a renewal process, and MarkovArrivals has a "
                 "dependence of its own. Drop one of the two."
             )
         poisson = Exponential(1.0)

@@ -7,23 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grand.engines.common.extrapolation import extrapolation_weights
 from grand.engines.common.fitted import FittedLaws
+from grand.engines.common.limits import DELTA, FRONTIER, share_done, tol_out_of_reach
 from grand.engines.frontier import cost
-from grand.engines.frontier.accuracy import FLOOR, Gap, gap_between, rarity_of, tallies_of
+from grand.engines.frontier.accuracy import Gap, gap_between, rarity_of, tallies_of
 from grand.engines.frontier.cost import DEFAULT_TOL, LEVELS
-from grand.engines.frontier.horizon import Pass, periodic, transient
-from grand.engines.frontier.outline import Outline, outline_of
-from grand.engines.frontier.plan import Fineness, Plan, plan_of
-from grand.engines.frontier.runner import Diverged, Runner
+from grand.engines.frontier.model import FrontierModel, Resolution, frontier_model
+from grand.engines.frontier.periodic import periodic_pass
+from grand.engines.frontier.runner import Diverged, Pass, Runner
+from grand.engines.frontier.scales import scales_of
 from grand.engines.frontier.state import State, first_state, handed_over
-from grand.engines.frontier.survival import Catalogue
+from grand.engines.frontier.survival import SurvivalCurves
 from grand.model.checks import Floats
-from grand.model.errors import InputError, TooLargeError
+from grand.model.errors import InputError
+from grand.model.messages import duration
 from grand.model.request import Request
-from grand.model.tallies import Tallies
+from grand.model.tallies import SMALLEST_MEASURE, Tallies
 
 # Every horizon solved so far, each with its last state on the grids that it was run on.
-History = tuple[tuple[Plan, dict[Fineness, State]], ...]
+History = tuple[tuple[FrontierModel, dict[Resolution, State]], ...]
 
 # Shares of the tolerance, for the errors that a finer grid does not shrink.
 _TRIMMING = 0.02
@@ -41,41 +44,40 @@ _RARER = 10
 
 @dataclass(frozen=True)
 class Run:
-    fineness: Fineness
+    resolution: Resolution
     done: Pass
     pmf: Floats
     pushed: bool
     effort: float
 
 
-class Job:
+class Refinement:
     def __init__(self, request: Request, laws: FittedLaws, history: History) -> None:
-        outline = outline_of(request, laws)
-        self.request, self.outline, self.history = request, outline, history
+        scales = scales_of(request, laws)
+        self.request, self.scales, self.history = request, scales, history
         self.tol = _TOL_WITH_DELTA if request.delta else request.tol or DEFAULT_TOL
-        self.expected = _checked_effort(request, laws, outline)
+        self.expected = cost.checked_effort(request, laws, scales)
         accuracy = _TABULATING * self.tol
-        catalogue = history[-1][0].catalogue.continued(accuracy) if history else Catalogue(accuracy)
-        self.plan = plan_of(request, laws, outline, catalogue)
+        survival = history[-1][0].survival.continued(accuracy) if history else SurvivalCurves(accuracy)
+        self.model = frontier_model(request, laws, scales, survival)
         timeline = request.timeline
         self.arrivals = timeline.integral(timeline.arrival_rate, request.edges)
         self.duty = timeline.integral(timeline.servers, request.edges)
-        self.scale = float(min(outline.service.min(), outline.patience.min()))
-        self.share = 0.0
-        self.spent, self.rarity, self.warm_up = 0.0, FLOOR if request.delta else 0.03, 0.0
+        self.scale = float(min(scales.service.min(), scales.patience.min()))
+        self.spent, self.rarity, self.warm_up = 0.0, SMALLEST_MEASURE if request.delta else 0.03, 0.0
 
     def to_tolerance(self) -> tuple[list[Run], tuple[float, ...], float]:
         runs: list[Run] = []
         before = math.inf
-        for level in cost.levels_from(self.request, self.outline):
+        for level in cost.levels_from(self.request, self.scales):
             try:
-                runs.append(self._run(Fineness(level), pmf=True))
+                runs.append(self._run(Resolution(level), pmf=True))
             except Diverged:
                 runs, before = [], math.inf
             if len(runs) < 3:
                 continue
             # Two extrapolations may agree by chance, so a fall faster than fourth order is not believed.
-            least = before * (runs[-2].fineness.level / level) ** 4 if before < math.inf else 0.0
+            least = before * (runs[-2].resolution.level / level) ** 4 if before < math.inf else 0.0
             before = self._extrapolation_error(runs)
             error = max(before, least) + self._other_errors(runs[-3:])
             if error <= self.tol:
@@ -85,8 +87,8 @@ class Job:
 
     def at_delta(self, delta: float) -> tuple[list[Run], tuple[float, ...], float]:
         """One run, and a second on another grid only to tell its error."""
-        own = Fineness(delta=delta)
-        periods = self.plan.segments(own)[: self.plan.inside]
+        own = Resolution(delta=delta)
+        periods = self.model.segments(own)[: self.model.inside]
         periods = periods["periods"][periods["servers"] > 0]
         fewest = int(periods.min(initial=2**40))
         # The ratio of the two grids is least where a segment has an odd, small number of cells.
@@ -102,14 +104,14 @@ class Job:
             )
         if not error < _WORST_ERROR:
             raise InputError(
-                f"delta is {delta:g}, too coarse for this queue: the answer would have no correct digit. "
-                "Give a smaller delta, or leave it out to have it chosen."
+                f"{DELTA} is {duration(delta)}, too coarse for this queue: the answer would have no correct digit. "
+                f"Give a smaller {DELTA}, or leave it out to have it chosen."
             )
         return [other, run], (1.0,), error
 
     def inherited_error(self) -> float:
         """What no finer grid takes out of earlier horizons that were solved to a looser tolerance."""
-        loosest = max((plan.catalogue.accuracy / _TABULATING for plan, _ in self.history), default=0.0)
+        loosest = max((model.survival.accuracy / _TABULATING for model, _ in self.history), default=0.0)
         return (_TRIMMING + _SETTLING + _TABULATING) * max(loosest - self.tol, 0.0)
 
     def tallies(self, runs: list[Run], weights: tuple[float, ...]) -> Tallies:
@@ -117,7 +119,7 @@ class Job:
         return self._named(np.asarray(mixed))
 
     def _named(self, counted: Floats) -> Tallies:
-        return tallies_of(counted, self.arrivals, patient=not self.plan.coarse["speed"].any())
+        return tallies_of(counted, self.arrivals, patient=not self.model.coarse["speed"].any())
 
     def _apart(self, one: Floats, other: Floats) -> float:
         return max(
@@ -131,7 +133,7 @@ class Job:
         return gap_between(one, other, self.duty, self.request.edges, self.scale)
 
     def _extrapolation_error(self, runs: list[Run]) -> float:
-        last, smooth = runs[-3:], self.plan.catalogue.smooth
+        last, smooth = runs[-3:], self.model.survival.smooth
         # A deadline that falls anywhere in its cell adds a term of third order that follows no rule.
         rows = self.request.within / self.request.report_every
         share = _SHARE_OF_GAP if smooth and math.isclose(rows, round(rows)) else 1.0
@@ -143,7 +145,7 @@ class Job:
         # The terms of second and third order have been measured. That of fourth is taken to follow their trend.
         second = self._gap(last, _richardson(last), last[2:], (1.0,))
         third = self._gap(last, _richardson(last), last[1:], _richardson(last[1:]))
-        return (0.8 * share * max(third) + 0.2 * second.rows**2) * 4 / last[-1].fineness.level
+        return (0.8 * share * max(third) + 0.2 * second.rows**2) * 4 / last[-1].resolution.level
 
     def _other_errors(self, runs: list[Run]) -> float:
         return max(run.done.unsettled for run in runs) + (_TRIMMING + _TABULATING) * self.tol
@@ -153,60 +155,42 @@ class Job:
         effort = run.effort * (max((error / self.tol) ** 0.25, 4 / 3) ** 2 if error < 1 else 2)
         self.expected = max(self.expected, self.spent + effort)
         if self.spent + effort > cost.MAX_SECONDS / cost.SECONDS_PER_EFFORT:
-            raise TooLargeError(
-                f"The frontier method has reached an error of {error:.2g}, and tol={self.tol:g} would take it past "
-                f"its limit of {cost.MAX_SECONDS:,.0f} seconds. Give a tol of {1.1 * error:.2g} or more."
-            )
+            raise tol_out_of_reach(FRONTIER, error, self.tol)
 
     def _spend(self, effort: float) -> None:
         self.spent += effort
         if self.spent > 2 * cost.MAX_SECONDS / cost.SECONDS_PER_EFFORT:
             raise cost.too_large("twice the work foreseen", f"{cost.MAX_SECONDS:,.0f} seconds")
-        self.share = max(self.share, 0.99 * -math.expm1(-2 * self.spent / self.expected))
-        self.request.progress(self.share)
+        self.request.progress(share_done(self.spent, self.expected))
 
-    def _run(self, fineness: Fineness, pmf: bool) -> Run:
-        before, assumed, start = self.spent, self.rarity, self._start(fineness)
-        runner = self._runner(self.plan, fineness, pmf)
+    def _run(self, resolution: Resolution, pmf: bool) -> Run:
+        before, assumed, start = self.spent, self.rarity, self._start(resolution)
+        runner = self._runner(self.model, resolution, pmf)
         done = self._pass(runner, start)
-        self.rarity, self.warm_up = rarity_of(done.tallies, self.arrivals, self.plan), done.warm_up
+        self.rarity, self.warm_up = rarity_of(done.tallies, self.arrivals, self.model), done.warm_up
         if self.rarity < assumed / _RARER:  # Its trimming would show in the extrapolation.
-            return self._run(fineness, pmf)
-        return Run(fineness, done, runner.pmf, runner.pushed, self.spent - before)
+            return self._run(resolution, pmf)
+        return Run(resolution, done, runner.pmf, runner.pushed, self.spent - before)
 
-    def _runner(self, plan: Plan, fineness: Fineness, pmf: bool) -> Runner:
-        return Runner(plan, fineness, max(_TRIMMING * self.tol * self.rarity / 4, 1e-16), self._spend, pmf)
+    def _runner(self, model: FrontierModel, resolution: Resolution, pmf: bool) -> Runner:
+        return Runner(model, resolution, max(_TRIMMING * self.tol * self.rarity / 4, 1e-16), self._spend, pmf)
 
     def _pass(self, runner: Runner, start: State | None) -> Pass:
-        if runner.plan.periodic:
+        if runner.model.periodic:
             # Of an earlier horizon only the last state counts.
-            apart = self._apart if runner.plan is self.plan else lambda one, other: 0.0
-            return periodic(runner, _SETTLING * self.tol, self.rarity, self.warm_up, apart)
-        return transient(runner, handed_over(start, runner.plan) if start else first_state(runner.plan))
+            apart = self._apart if runner.model is self.model else lambda one, other: 0.0
+            return periodic_pass(runner, _SETTLING * self.tol, self.rarity, self.warm_up, apart)
+        return runner.transient(handed_over(start, runner.model) if start else first_state(runner.model))
 
-    def _start(self, fineness: Fineness) -> State | None:
+    def _start(self, resolution: Resolution) -> State | None:
         """The last state of the earlier horizons on this grid, which they are solved on again if need be."""
-        known = [i for i, (_, states) in enumerate(self.history) if fineness in states]
-        state = self.history[known[-1]][1][fineness] if known else None
-        for plan, states in self.history[known[-1] + 1 if known else 0 :]:
-            state = states[fineness] = self._pass(self._runner(plan, fineness, pmf=False), state).end
+        known = [i for i, (_, states) in enumerate(self.history) if resolution in states]
+        state = self.history[known[-1]][1][resolution] if known else None
+        for model, states in self.history[known[-1] + 1 if known else 0 :]:
+            state = states[resolution] = self._pass(self._runner(model, resolution, pmf=False), state).end
         return state
-
-
-def _checked_effort(request: Request, laws: FittedLaws, outline: Outline) -> float:
-    services = {id(law): law for law in laws.service}.values()
-    phases = max(len(law.initial) for law in services), max(len(process.d0) for process in laws.arrivals)
-    if (size := cost.estimated_bytes(request, outline, *phases)) > cost.MAX_BYTES:
-        raise cost.too_large(f"{size / 1e9:.3g} GB", f"{cost.MAX_BYTES / 1e9:g} GB")
-    stiffness = max(-law.generator.min() * law.mean for law in services)
-    effort = cost.estimated_effort(request, outline, *phases, stiffness)
-    if (seconds := effort * cost.SECONDS_PER_EFFORT) > cost.MAX_SECONDS:
-        raise cost.too_large(f"{seconds:.3g} seconds", f"{cost.MAX_SECONDS:,.0f}")
-    return effort
 
 
 def _richardson(runs: list[Run]) -> tuple[float, ...]:
     """The weights that cancel the error of second order, and with three runs that of third order too."""
-    widths = np.array([runs[-1].fineness.level / run.fineness.level for run in runs])
-    powers = np.array([0, 2, 3])[: len(runs), None]
-    return tuple(np.linalg.solve(widths**powers, np.eye(len(runs))[0]).tolist())
+    return extrapolation_weights([runs[-1].resolution.level / run.resolution.level for run in runs], (2, 3))

@@ -1,4 +1,4 @@
-"""The law that a cycle of a Markov chain leaves unchanged."""
+"""The periodic steady state: the law that a cycle of a Markov chain leaves unchanged."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from grand.engines.common.limits import WITHOUT_PERIODIC
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 
@@ -67,8 +68,8 @@ def fixed_point(
         if error <= goal or change <= NOISE or before / 2 < change < 1e-12:
             return after, error, gain
     raise TooLargeError(
-        f"The queue forgets its start so slowly that {MAX_CYCLES} cycles did not find its periodic steady state: "
-        "it is very nearly overloaded. Add servers, a patience or a waiting room, or solve without periodic."
+        f"The queue forgets its start so slowly that {MAX_CYCLES} cycles did not find its periodic steady state: it "
+        f"is very nearly overloaded. Add servers, a patience or a waiting room, or solve {WITHOUT_PERIODIC}."
     )
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from grand.engines.common.limits import REPORT_EVERY
 from grand.engines.simulation.history import History, Stage
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.errors import TooLargeError
 from grand.model.request import Request
 from grand.model.timeline import timeline_of
 
+SECONDS_PER_CUSTOMER = 1.5e-7  # On a nominal core.
 MAX_WORK = 1e11
 MAX_PRESENT = 4_000_000
 MAX_SIMULATED_ROWS = 200_000
@@ -39,8 +41,8 @@ def replication_work(request: Request, history: History) -> float:
 def require_within_limits(request: Request, history: History, work: float) -> None:
     if (rows := len(request.edges) - 1) > MAX_SIMULATED_ROWS:
         raise TooLargeError(
-            f"The report has {rows:,} rows, past the simulator's limit of {MAX_SIMULATED_ROWS:,}. "
-            "Give a longer report_every."
+            f"The report has {rows:,} rows, past the simulator's limit of {MAX_SIMULATED_ROWS:,}. Give a longer "
+            f"{REPORT_EVERY}."
         )
     if work > MAX_WORK:
         raise TooLargeError(

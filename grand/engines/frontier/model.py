@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.engines.common.fitted import FittedLaws, once_each
-from grand.engines.frontier.outline import CELLS_KEPT, CELLS_PER_DOUBLING, Outline
-from grand.engines.frontier.survival import Catalogue
+from grand.engines.common.fitted import FittedLaws, distinct, once_each
+from grand.engines.frontier.scales import CELLS_KEPT, CELLS_PER_DOUBLING, Scales
+from grand.engines.frontier.survival import SurvivalCurves
 from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.phase_type import PhaseType
@@ -27,7 +27,7 @@ _POINTS_LOGGED = 500_000
 _DRAINING_CELLS = 2**36
 
 
-class Fineness(NamedTuple):
+class Resolution(NamedTuple):
     """A grid: `level` times as many cells as the coarsest, or else cells no wider than `delta`."""
 
     level: int = 1
@@ -42,7 +42,7 @@ class Shapes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class FrontierModel:
     """Everything needed to solve one request on any grid. It pickles, as part of the end state."""
 
     horizon: float
@@ -59,7 +59,7 @@ class Plan:
     # The segments at whose start the state must be rewritten for new shapes.
     stops: list[int]
     services: list[PhaseType]
-    catalogue: Catalogue
+    survival: SurvivalCurves
     curves: Curves
     arrivals_restart: bool
     # Whether a change in the shape of patience maps phases. If not, customers keep their law.
@@ -77,13 +77,13 @@ class Plan:
         """How far the patience clock runs in one horizon."""
         return float(self.coarse["speed"][: self.inside] @ self.coarse["length"][: self.inside])
 
-    def segments(self, fineness: Fineness) -> Segments:
+    def segments(self, resolution: Resolution) -> Segments:
         segments = self.coarse.copy()
-        if fineness.delta is not None:
-            periods = np.ceil(segments["length"] / fineness.delta / segments["parts"] - 1e-9)
+        if resolution.delta is not None:
+            periods = np.ceil(segments["length"] / resolution.delta / segments["parts"] - 1e-9)
             segments["periods"] = periods.clip(1, 2**52)
-        segments["periods"] *= fineness.level
-        if fineness.halved:
+        segments["periods"] *= resolution.level
+        if resolution.halved:
             segments["periods"] = (segments["periods"] + 1) // 2
         open_ = segments["servers"] > 0
         widths = segments["length"] / segments["periods"] * open_
@@ -94,37 +94,39 @@ class Plan:
         return segments
 
 
-def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Catalogue) -> Plan:
+def frontier_model(
+    request: Request, laws: FittedLaws, scales: Scales, survival: SurvivalCurves
+) -> FrontierModel:
     timeline, rows = request.timeline, len(request.edges) - 1
-    curves, maps_patience = _patience_curves(request, catalogue)
-    edges = _before_openings(request, outline)
-    widths = outline.widths[timeline.epoch_at(edges[:-1])]
+    curves, maps_patience = _patience_curves(request, survival)
+    edges = _before_openings(request, scales)
+    widths = scales.widths[timeline.epoch_at(edges[:-1])]
     if not request.periodic:
-        edges, widths = _with_aftermath(request, outline, edges, widths)
+        edges, widths = _with_aftermath(request, scales, edges, widths)
     inside, epochs = int(np.searchsorted(edges, request.horizon)), timeline.epoch_at(edges[:-1])
     numbers: dict[int, int] = {}
     services = np.array([numbers.setdefault(id(law), len(numbers)) for law in laws.service])[epochs]
-    coarse = _segments(request, outline, edges, epochs, inside)
+    coarse = _segments(request, scales, edges, epochs, inside)
     coarse["curve"], coarse["service"] = np.array(curves)[epochs], services
     coarse["kink"] = (services != np.roll(services, 1)) | (coarse["servers"] != np.roll(coarse["servers"], 1))
-    _count_periods(coarse, widths, catalogue, request.periodic)
+    _count_periods(coarse, widths, survival, request.periodic)
     shapes = [Shapes(laws.service[i], laws.arrivals[i], curves[i]) for i in epochs.tolist()]
-    reach, kept = _waits_followed(request, outline, inside)
-    return Plan(
+    reach, kept = _waits_followed(request, scales, inside)
+    return FrontierModel(
         horizon=request.horizon,
         rows=rows,
         periodic=request.periodic,
         within=request.within,
         idle_first=request.queue.shift_end == "idle_first",
         initial=request.initial if isinstance(request.initial, int) else 0,
-        memory=outline.memory,
+        memory=scales.memory,
         coarse=coarse,
         inside=inside,
         shapes=shapes,
         stops=[i for i in range(1, len(shapes)) if _differ(shapes[i - 1], shapes[i], maps_patience)],
-        services=list({id(law): law for law in laws.service}.values()),
-        catalogue=catalogue,
-        curves=catalogue.packed(),
+        services=distinct(laws.service),
+        survival=survival,
+        curves=survival.packed(),
         arrivals_restart=laws.arrivals_restart,
         maps_patience=maps_patience,
         reach=reach,
@@ -132,21 +134,21 @@ def plan_of(request: Request, laws: FittedLaws, outline: Outline, catalogue: Cat
     )
 
 
-def _patience_curves(request: Request, catalogue: Catalogue) -> tuple[list[int], bool]:
+def _patience_curves(request: Request, survival: SurvivalCurves) -> tuple[list[int], bool]:
     """The curve of each epoch, and whether phases are mapped where it changes, here or since an earlier horizon."""
-    curves = once_each(catalogue.curve_of, request.timeline.patience)
-    mapped = len(catalogue.laws) > 1 and all(catalogue.form(curve) is not None for curve in set(curves))
+    curves = once_each(survival.curve_of, request.timeline.patience)
+    mapped = len(survival.laws) > 1 and all(survival.form(curve) is not None for curve in set(curves))
     for curve in sorted(set(curves)) if mapped else ():
-        catalogue.follow_phases(curve)
+        survival.follow_phases(curve)
     return curves, mapped
 
 
-def _waits_followed(request: Request, outline: Outline, segments: int) -> tuple[float, float]:
-    """A Plan's `reach` and `kept`."""
+def _waits_followed(request: Request, scales: Scales, segments: int) -> tuple[float, float]:
+    """A FrontierModel's `reach` and `kept`."""
     least = max(request.within, request.max_wait or 0.0)
     if request.max_wait is not None:
         return least, least
-    width = request.horizon / float((request.timeline.lengths / outline.widths).sum())
+    width = request.horizon / float((request.timeline.lengths / scales.widths).sum())
     points = _POINTS_LOGGED / (len(request.edges) - 1)
     return max(least, points * min(width, request.horizon / segments)), max(least, CELLS_KEPT * width)
 
@@ -161,27 +163,25 @@ def _differ(old: Shapes, new: Shapes, maps_patience: bool) -> bool:
     return patience or old.arrivals is not new.arrivals or not same_moves(old.service, new.service)
 
 
-def _with_aftermath(
-    request: Request, outline: Outline, edges: Floats, widths: Floats
-) -> tuple[Floats, Floats]:
+def _with_aftermath(request: Request, scales: Scales, edges: Floats, widths: Floats) -> tuple[Floats, Floats]:
     """Add segments past the horizon, in which the last customers are reached if anyone is on duty.
 
     Their cells double in width until they suit the service, which may be far slower than all else.
     """
-    added, cells = outline.widths[-1:], np.ones(1)
+    added, cells = scales.widths[-1:], np.ones(1)
     if request.timeline.servers[-1]:
-        added = added * np.exp2(np.arange(int(math.log2(outline.draining / added[0])) + 1))
+        added = added * np.exp2(np.arange(int(math.log2(scales.draining / added[0])) + 1))
         cells = np.append(np.full(len(added) - 1, CELLS_PER_DOUBLING), _DRAINING_CELLS)
     return np.append(edges, edges[-1] + np.cumsum(added * cells)), np.append(widths, added)
 
 
-def _before_openings(request: Request, outline: Outline) -> Floats:
+def _before_openings(request: Request, scales: Scales) -> Floats:
     """Cut a closed spell ever more finely towards its end, since only late arrivals stay to be served."""
-    timeline, edges = request.timeline, outline.cuts
+    timeline, edges = request.timeline, scales.cuts
     closed = timeline.servers == 0
-    openings = np.flatnonzero(closed & ~np.roll(closed, -1) & np.isfinite(outline.patience))
+    openings = np.flatnonzero(closed & ~np.roll(closed, -1) & np.isfinite(scales.patience))
     times = (
-        timeline.edges[openings + 1, None] - np.outer(outline.patience[openings], np.exp2(np.arange(12)))
+        timeline.edges[openings + 1, None] - np.outer(scales.patience[openings], np.exp2(np.arange(12)))
     ).ravel()
     times = times[times > 0]
     times = times[closed[timeline.epoch_at(times)]]
@@ -191,13 +191,13 @@ def _before_openings(request: Request, outline: Outline) -> Floats:
 
 
 def _segments(
-    request: Request, outline: Outline, edges: Floats, epochs: NDArray[np.intp], inside: int
+    request: Request, scales: Scales, edges: Floats, epochs: NDArray[np.intp], inside: int
 ) -> Segments:
     timeline, segments = request.timeline, np.zeros(len(epochs), SEGMENT)
     segments["start"], segments["length"] = edges[:-1], np.diff(edges)
     segments["rate"][:inside] = timeline.arrival_rate[epochs[:inside]]
     segments["servers"] = timeline.servers[epochs]
-    segments["speed"] = 1 / outline.patience[epochs]
+    segments["speed"] = 1 / scales.patience[epochs]
     segments["clock"][1:] = np.cumsum(segments["speed"] * segments["length"])[:-1]
     rows = np.searchsorted(request.edges, edges[:-1] + 2e-12 * request.horizon, side="right") - 1
     segments["row"] = rows
@@ -209,7 +209,7 @@ def _segments(
     return segments
 
 
-def _count_periods(segments: Segments, widths: Floats, catalogue: Catalogue, periodic: bool) -> None:
+def _count_periods(segments: Segments, widths: Floats, survival: SurvivalCurves, periodic: bool) -> None:
     """Cells of the given widths, but fewer in a closed spell, for arrivals who will not stay until it ends."""
     usual = np.ceil(segments["length"] / widths - 1e-9).clip(1, 2**40)
     periods, closed = usual.copy(), np.flatnonzero(segments["servers"] == 0)
@@ -219,7 +219,7 @@ def _count_periods(segments: Segments, widths: Floats, catalogue: Catalogue, per
         following = np.append(openings, ends[-1] + openings[0] if periodic and len(openings) else math.inf)
         after = np.searchsorted(np.flatnonzero(segments["servers"] > 0), closed)
         ages = np.maximum(following[after] - ends[closed], 0.0)
-        staying = np.where(np.isfinite(ages) & (segments["rate"][closed] > 0), catalogue.highest(ages), 0.0)
+        staying = np.where(np.isfinite(ages) & (segments["rate"][closed] > 0), survival.highest(ages), 0.0)
         # Even a few who stay set the mean wait of their row, so their cells must follow the patience curve.
         by_patience = (staying > 1e-14) * (ends - segments["clock"])[closed]
         periods[closed] = np.ceil(np.maximum(usual[closed] * np.sqrt(staying), by_patience)).clip(

@@ -1,4 +1,4 @@
-"""A rough picture of a queue, from which the grid, the warm-up and the cost are chosen.
+"""The rough scales of a queue, from which the grid, the warm-up and the cost are chosen.
 
 Nothing here enters the answer: a poor guess costs time, and the error estimate decides when to stop.
 """
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grand.engines.common.fitted import FittedLaws, once_each
+from grand.engines.common.fitted import FittedLaws, distinct, once_each
 from grand.engines.common.stability import saturated_starts, share_who_stay
 from grand.engines.frontier.cuts import cuts_of
 from grand.model.checks import Floats
@@ -27,7 +27,7 @@ CELLS_PER_DOUBLING = 16
 
 
 @dataclass(frozen=True)
-class Outline:
+class Scales:
     """One value for each epoch of the request's timeline, unless it says otherwise."""
 
     service: Floats  # Mean service time.
@@ -40,7 +40,7 @@ class Outline:
     memory: float  # The time in which the whole queue forgets its state by a factor e.
 
 
-def outline_of(request: Request, laws: FittedLaws) -> Outline:
+def scales_of(request: Request, laws: FittedLaws) -> Scales:
     timeline = request.timeline
     service = np.array([law.mean for law in timeline.service])
     patience = np.array(once_each(lambda law: law._time_scale if law else math.inf, timeline.patience))
@@ -52,7 +52,7 @@ def outline_of(request: Request, laws: FittedLaws) -> Outline:
     if request.within > 0:
         # The error takes its regular form only once cells are no wider than `within`.
         widths = np.clip(2 * request.within, widths / 2, widths)
-    return Outline(
+    return Scales(
         service,
         patience,
         busy,
@@ -106,7 +106,7 @@ def _memory(request: Request, laws: FittedLaws, service: Floats, patience: Float
         return min(queueing(rate), 1 / giving_up + (queueing(never * rate) if never * rate > 0 else 0.0))
 
     memory = serving + (waiting(demand) if waiting(demand) < math.inf else request.horizon)
-    processes = {id(process): process for process in laws.arrivals if len(process.d0) > 1}.values()
+    processes = [process for process in distinct(laws.arrivals) if len(process.d0) > 1]
     if not processes or demand == 0:
         return memory
     gap = min(-np.sort(np.linalg.eigvals(process.d0 + process.d1).real)[-2] for process in processes)

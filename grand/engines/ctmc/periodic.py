@@ -7,16 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grand.engines.common.fixed_point import NOISE
+from grand.engines.common.periodic import NOISE
 from grand.engines.common.stability import saturated_starts
 from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.checkpoints import Checkpoints
 from grand.engines.ctmc.stationary import is_constant, stationary_state
 from grand.engines.ctmc.stepping import Precision, advance
 from grand.engines.ctmc.sweep import Sweep
-from grand.engines.states.changes import change_state
+from grand.engines.states.model import EndState, MarkovModel
 from grand.engines.states.periodic import periodic_state
-from grand.engines.states.plan import EndState, Plan, with_heads
 from grand.engines.states.space import State
 from grand.model.request import Request
 
@@ -28,7 +27,7 @@ _TAIL_LEVERAGE = 100
 
 def periodic_sweep(
     request: Request,
-    plan: Plan,
+    model: MarkovModel,
     chains: Chains,
     precision: Precision,
     checkpoints: Checkpoints | None,
@@ -45,7 +44,7 @@ def periodic_sweep(
                 checkpoints.cycle_end = state
                 return EndState(state, 0.0, ()), sweep
             state = end
-    state, error, gain = _cycle_end(request, plan, chains, precision)
+    state, error, gain = _cycle_end(request, model, chains, precision)
     sweep = forward(state)
     if checkpoints:
         checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
@@ -54,28 +53,20 @@ def periodic_sweep(
 
 
 def _cycle_end(
-    request: Request, plan: Plan, chains: Chains, precision: Precision
+    request: Request, model: MarkovModel, chains: Chains, precision: Precision
 ) -> tuple[State, float, float]:
     """The state, its error, and the number of cycles over which an error lingers."""
-    if is_constant(plan) and (found := stationary_state(plan, chains, precision.floor)):
+    if is_constant(model) and (found := stationary_state(model, chains, precision.floor)):
         return *found, 1.0
-    lengths, epochs = np.diff(plan.edges), len(plan.regimes)
-    cycles = 0.0
-    if lengths @ [regime.patience_speed for regime in plan.regimes] < 1:
+    lengths, cycles = np.diff(model.edges), 0.0
+    if lengths @ [regime.patience_speed for regime in model.regimes] < 1:
         # With little abandonment, what a cycle drops may pile up over very many.
         precision = dataclasses.replace(precision, floor=precision.floor * 1e-6)
 
-    def run(state: State, first: int = 0) -> State:
+    def through(state: State, epoch: int) -> State:
         nonlocal cycles
-        for i in range(first, epochs):
-            state = change_state(state, plan.regimes[i], plan.arrivals[i], plan.rule)
-            state = advance(chains, state, plan.arrival_rates[i], lengths[i : i + 1], precision).end
-            cycles += 1 / epochs
-            request.progress(WARM_UP_SHARE * cycles / (cycles + 2))
-        return state
+        cycles += 1 / len(lengths)
+        request.progress(WARM_UP_SHARE * cycles / (cycles + 2))
+        return advance(chains, state, model.arrival_rates[epoch], lengths[epoch : epoch + 1], precision).end
 
-    # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
-    half = epochs // 2
-    state = run(with_heads(0, plan.regimes[half], plan.arrivals[half]), half)
-    goal = precision.share / 10
-    return periodic_state(plan, run, state, saturated_starts(request), goal)
+    return periodic_state(model, through, saturated_starts(request), precision.share / 10)

@@ -9,22 +9,26 @@ from functools import cached_property
 
 import numpy as np
 
-from grand.engines.common.fitted import fitted_laws
+from grand.engines.common.fitted import distinct, fitted_laws
+from grand.engines.common.limits import FRONTIER, end_state_of
 from grand.engines.states.changes import RULES
-from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, shape_of
+from grand.engines.states.method import LONGEST_WAIT_ERROR
+from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, unit_shape
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
 from grand.model.checks import Floats
 from grand.model.distributions.phase_type import PhaseType
-from grand.model.errors import UnsupportedError
 from grand.model.memo import once_for_each
+from grand.model.notes import ERROR, Note
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import SAME_INSTANT
 
-LONGEST_WAIT_NOTE = (
+LONGEST_WAIT_NOTE = Note(
     "Patience has several phases, so the phase of the customer at the head of the queue is taken from the "
     "longest-wait rule of Creemers et al. (2014). That costs about 1%, and up to 7% in p_late, which "
-    "`error` does not include. method='frontier' needs no such rule."
+    f"{ERROR} does not include. {FRONTIER} needs no such rule.",
+    "fit",
+    size=LONGEST_WAIT_ERROR,
 )
 
 # Changes of regime, each with its time from some moment.
@@ -37,13 +41,13 @@ class EndState:
 
     state: State
     error: float  # A bound on the 1-norm of its error.
-    notes: tuple[str, ...]  # The approximations behind it.
+    notes: tuple[Note, ...]  # The approximations behind it.
     rounding: float = 0.0  # A further error, in proportion to each entry.
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Epoch i is `[edges[i], edges[i + 1])`."""
+class MarkovModel:
+    """The Markov chain of a request. Epoch i is `[edges[i], edges[i + 1])`."""
 
     edges: Floats
     arrival_rates: list[float]
@@ -52,7 +56,7 @@ class Plan:
     rule: int
     room: int
     periodic: bool
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @cached_property
     def horizon(self) -> float:
@@ -66,7 +70,7 @@ class Plan:
 
     @property
     def change_times(self) -> list[float]:
-        """When the regime changes. In a periodic plan, time 0 may be among them."""
+        """When the regime changes. In a periodic model, time 0 may be among them."""
         return self._changes[0]
 
     def changes_within(self, time: float, wait: float) -> Changes:
@@ -86,14 +90,13 @@ class Plan:
 
 
 @once_for_each
-def plan_of(request: Request) -> Plan:
+def markov_model(request: Request) -> MarkovModel:
     laws, timeline, queue = fitted_laws(request, patience=True), request.timeline, request.queue
     service, patience = _clocks(list(laws.service)), _clocks(laws.patience)
-    processes = {id(process): process for process in laws.arrivals}
-    arrivals = {key: arrival_shape_of(process, laws.arrivals_restart) for key, process in processes.items()}
+    arrivals = {id(one): arrival_shape_of(one, laws.arrivals_restart) for one in distinct(laws.arrivals)}
     approximate = queue.waiting_room != 0 or queue.shift_end == "preemptive"
     approximate &= any(shape.phases > 1 for shape, _ in patience)
-    return Plan(
+    return MarkovModel(
         edges=timeline.edges,
         arrival_rates=timeline.arrival_rate.tolist(),
         arrivals=[arrivals[id(process)] for process in laws.arrivals],
@@ -109,10 +112,8 @@ def plan_of(request: Request) -> Plan:
 
 
 def _clocks(laws: list[PhaseType | None]) -> list[tuple[Shape, float]]:
-    distinct = {id(law): law for law in laws}
     clocks = {
-        key: (MEMORYLESS, 0.0) if law is None else (shape_of(law), 1 / law.mean)
-        for key, law in distinct.items()
+        id(law): (unit_shape(law), 1 / law.mean) if law else (MEMORYLESS, 0.0) for law in distinct(laws)
     }
     return [clocks[id(law)] for law in laws]
 
@@ -122,17 +123,11 @@ def starting_heads(initial: int | Result) -> int:
     return int(initial.mean_queue[-1] + initial.mean_busy[-1]) if isinstance(initial, Result) else initial
 
 
-def starting_state(plan: Plan, initial: int | Result) -> EndState:
+def starting_state(model: MarkovModel, initial: int | Result) -> EndState:
     """The state that the changes at time 0 act on."""
     if not isinstance(initial, Result):
-        return EndState(with_heads(initial, plan.regimes[0], plan.arrivals[0]), 0.0, ())
-    earlier = initial._end_state
-    if not isinstance(earlier, EndState):
-        raise UnsupportedError(
-            f"This method cannot go on from a Result by {initial.method!r}. Solve the earlier queue with "
-            "method='ctmc' too, use method='auto', or give initial as a number of customers."
-        )
-    return earlier
+        return EndState(with_heads(initial, model.regimes[0], model.arrivals[0]), 0.0, ())
+    return end_state_of(initial, EndState, "This method")
 
 
 def with_heads(heads: int, regime: Regime, arrivals: ArrivalShape) -> State:

@@ -1,15 +1,16 @@
-"""One pass over a horizon on one grid: from a given start, or in the periodic steady state."""
+"""The pass over a horizon in its periodic steady state, on one grid."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from grand.engines.frontier.runner import Leg, Runner
+from grand.engines.common.limits import TOL, WITHOUT_PERIODIC
+from grand.engines.frontier.runner import Leg, Pass, Runner
 from grand.engines.frontier.state import State, first_state
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
@@ -32,51 +33,13 @@ _COMPARED = 3
 Apart = Callable[[Floats, Floats], float]
 
 
-@dataclass(frozen=True)
-class Pass:
-    tallies: Floats  # (tally, row)
-    log: Floats
-    # P(V = infinity) for each row.
-    forever: Floats
-    end: State
-    # A bound on the relative distance from the periodic steady state, and the warm-up that reached it.
-    unsettled: float = 0.0
-    warm_up: float = 0.0
-    # Those who give up at the very instant of the horizon. They count in a run that goes on from here.
-    gone_at_end: float = 0.0
-
-
-def transient(runner: Runner, start: State) -> Pass:
-    plan = runner.plan
-    main = runner.run(start, 0, plan.inside)
-    after = runner.run(main.state, plan.inside, len(runner.segments))
-    tallies, forever = main.tallies + after.tallies, np.zeros(plan.rows)
-    if after.state.servers == 0:
-        cells = after.state.cells
-        curves = cells[layout.CURVE].astype(np.int64) + np.arange(len(after.state.weights))[:, None]
-        used = curves < cells[layout.CURVE] + cells[layout.CURVES]
-        lasting = (after.state.weights * used * plan.catalogue.lasting()[curves * used]).sum(axis=0)
-        if not plan.coarse["speed"][-1]:
-            lasting = cells[layout.SURVIVAL]
-        np.add.at(
-            tallies[layout.ABANDONED],
-            cells[layout.ROW].astype(np.int64),
-            cells[layout.UNSEEN] * (1 - lasting),
-        )
-        marked = cells[layout.MARK] >= 0
-        forever[cells[layout.MARK, marked].astype(np.int64)] = cells[layout.BEFORE, marked]
-    end = main.state.earlier_by(plan.horizon, plan.ticks)
-    log, gone = np.concatenate([main.log, after.log]), float(main.tallies[layout.ABANDONMENTS, -1])
-    return Pass(tallies[:, :-1], log, forever, end, gone_at_end=gone)
-
-
-def periodic(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:
+def periodic_pass(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:
     """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
-    plan = runner.plan
-    start = first_state(plan)
+    model = runner.model
+    start = first_state(model)
     if not runner.segments["servers"].any():
         return _never_open(runner, start, target)
-    if plan.memory * _WARM_UPS[0] < plan.horizon:
+    if model.memory * _WARM_UPS[0] < model.horizon:
         found, start = _by_warm_up(runner, start, target, rarity, least_warm_up)
         if found is not None:
             return found
@@ -87,17 +50,17 @@ def _never_open(runner: Runner, state: State, target: float) -> Pass:
     """With no servers the frontier only falls behind, until the customers whom it waits for have all gone."""
     # Only customers still waiting are misplaced here, so no rare event calls for a finer threshold.
     runner.negligible = target * _SHARE_LEFT_WAITING
-    plan, segments, rows = runner.plan, runner.segments, runner.plan.rows
+    model, segments, rows = runner.model, runner.segments, runner.model.rows
     arrivals = np.bincount(segments["row"], segments["rate"] * segments["length"], rows + 1)
     most = math.ceil(_MOST_CELLS_UNSERVED / max(segments["periods"][segments["rate"] > 0].sum(), 1))
-    if arrivals.sum() * plan.catalogue.highest(np.array([most * plan.ticks]))[0] > runner.negligible:
+    if arrivals.sum() * model.survival.highest(np.array([most * model.ticks]))[0] > runner.negligible:
         raise TooLargeError(
-            f"With no servers at all, customers would still be waiting after {most:,} cycles. "
-            "Add servers, or solve a finite horizon without periodic."
+            f"With no servers at all, customers would still be waiting after {most:,} cycles. Add servers, or solve "
+            f"a finite horizon {WITHOUT_PERIODIC}."
         )
     laps = 0
     # Not before all of the first lap's arrivals have gone is every earlier lap sure to have left nobody.
-    while laps == 0 or state.cells[layout.BEGIN, 0] < (1 - laps) * plan.horizon - plan.slack:
+    while laps == 0 or state.cells[layout.BEGIN, 0] < (1 - laps) * model.horizon - model.slack:
         more = 1 + laps // 4
         state, laps = runner.laps(state, more, reported=False).state, laps + more
     leg = runner.laps(state, 1)
@@ -114,22 +77,22 @@ def _by_warm_up(
 
     The lap in between is the answer, so the cost is one horizon and a warm-up no longer than is needed.
     """
-    plan = runner.plan
-    times = [plan.memory * factor for factor in _WARM_UPS if plan.memory * factor >= least]
-    cuts = sorted({0, plan.inside, *np.searchsorted(runner.segments["start"], times).tolist()})
+    model = runner.model
+    times = [model.memory * factor for factor in _WARM_UPS if model.memory * factor >= least]
+    cuts = sorted({0, model.inside, *np.searchsorted(runner.segments["start"], times).tolist()})
     legs: list[Leg] = []
     for first, last in list(itertools.pairwise(cuts)) * 2:
         legs.append(runner.run(state, first, last))
         state = legs[-1].state
-        if last == plan.inside:
-            state = end = state.earlier_by(plan.horizon, plan.ticks)
+        if last == model.inside:
+            state = end = state.earlier_by(model.horizon, model.ticks)
         if len(legs) >= len(cuts):
             before, lap = legs[-len(cuts)], legs[1 - len(cuts) :]
-            gap = _distance(before.state, lap[-1].state, plan.within, rarity)
-            gap /= -math.expm1(-plan.horizon / plan.memory)
+            gap = _distance(before.state, lap[-1].state, model.within, rarity)
+            gap /= -math.expm1(-model.horizon / model.memory)
             if gap <= target:
                 warm_up = max(
-                    (time for time in times if time <= runner.segments["start"][last % plan.inside]),
+                    (time for time in times if time <= runner.segments["start"][last % model.inside]),
                     default=math.inf,
                 )
                 return replace(_pass_of(runner, lap, end, gap), warm_up=warm_up), state
@@ -138,10 +101,10 @@ def _by_warm_up(
 
 def _by_acceleration(runner: Runner, state: State, target: float, rarity: float, apart: Apart) -> Pass:
     """Anderson's (1965) method: start each round from the mixture of earlier ends that moves least."""
-    plan = runner.plan
-    laps = max(min(int(_SHARE_OF_MEMORY * plan.memory / plan.horizon), _MOST_SEGMENTS // plan.inside), 1)
+    model = runner.model
+    laps = max(min(int(_SHARE_OF_MEMORY * model.memory / model.horizon), _MOST_SEGMENTS // model.inside), 1)
     # How far the state is from the fixed point, for each unit by which a round moves it.
-    leverage = 1 / -math.expm1(-laps * plan.horizon / plan.memory)
+    leverage = 1 / -math.expm1(-laps * model.horizon / model.memory)
     # Trimming makes the map uneven, and extrapolating along it magnifies that.
     runner.negligible = max(runner.negligible * 1e-3, 1e-16)
     starts: list[State] = []
@@ -158,9 +121,9 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
         moves = made - given
         if len(moves) > 1 and (change := np.abs(moves[-1] - moves[0]).sum()) > 0:
             leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
-        moved = _distance(state, leg.state, plan.within, rarity)
+        moved = _distance(state, leg.state, model.within, rarity)
         if moved * leverage <= target:
-            leverage = max(leverage, _leverage_seen(starts, legs, plan.within, rarity, apart))
+            leverage = max(leverage, _leverage_seen(starts, legs, model.within, rarity, apart))
         if (gap := moved * leverage) <= target:
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
@@ -172,7 +135,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
         )
     raise TooLargeError(
         f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
-        "is very near to overload. Give a larger tol, add servers, or solve a finite horizon without periodic."
+        f"is very near to overload. Give a larger {TOL}, add servers, or solve a finite horizon {WITHOUT_PERIODIC}."
     )
 
 
@@ -189,7 +152,7 @@ def _leverage_seen(starts: list[State], legs: list[Leg], within: float, rarity: 
 
 def _pass_of(runner: Runner, lap: list[Leg], end: State, gap: float) -> Pass:
     tallies = np.sum([leg.tallies for leg in lap], axis=0)[:, :-1]
-    forever = np.zeros(runner.plan.rows)
+    forever = np.zeros(runner.model.rows)
     return Pass(tallies, np.concatenate([leg.log for leg in lap]), forever, end, gap)
 
 
