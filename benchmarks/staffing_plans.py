@@ -8,12 +8,12 @@ from datetime import time
 from pathlib import Path
 
 import numpy as np
-from grand.files.shifts.achieved import read_shift_file
 
 import grand
 from benchmarks import cases
 from grand.files.clock import Clock
 from grand.files.shifts.patterns import HOUR, pattern_of, placed
+from grand.files.shifts.reading import read_shift_file
 from grand.planning.criteria import criteria_of
 from grand.planning.problem import planning_request
 from grand.planning.shifts.programme import minimise
