@@ -20,7 +20,6 @@ from grand import baselines
 from grand.cli import app
 from grand.files import options
 from grand.files.logs import columns as log_columns
-from grand.files.logs import fit as log_fit
 from grand.files.scenario import document as scenario
 from grand.files.scenario import laws as scenario_laws
 from grand.methods.solve import all_methods
@@ -118,9 +117,9 @@ def word_lines():
         "steady_state methods": steady_methods(),
         "read_queue options": vars(options.TableOptions()),
         "table roles": options.ROLES,
-        "fit_log options": log_fit._READING,
+        "fit_log options": options.LOG_FLAGS,
         "log roles": log_columns.ROLES,
-        "scenario keys": scenario._KEYS,
+        "scenario keys": scenario.scenario_keys(),
         **{f"scenario law {name}": [*law[1], *law[2]] for name, law in scenario_laws._LAWS.items()},
     }
     return [f"{title}: {' '.join(names)}" for title, names in words.items()]

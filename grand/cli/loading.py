@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from grand.cli.messages import say, use_time_unit
-from grand.cli.options import FileOptions
+from grand.cli.options import FileOptions, pairs_of
 from grand.files.clock import Clock
 from grand.files.days import Day
-from grand.files.options import Overrides, TableOptions
-from grand.files.parsing.values import parse_duration, parse_length, parse_share, quoted
+from grand.files.parsing.values import parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
 from grand.model.errors import InputError
 from grand.model.queue import Queue
@@ -62,10 +59,8 @@ class Loaded:
 def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
     within = None if options.within is None else parse_duration(options.within, "--within")
-    given: dict[str, Any] = vars(options) | {"columns": column_roles(options.column or [])}
-    table = TableOptions(**{field.name: given[field.name] for field in dataclasses.fields(TableOptions)})
-    overrides = Overrides(**{field.name: given[field.name] for field in dataclasses.fields(Overrides)})
-    source = read_source(options.file, table, overrides, need_agents=need_agents)
+    given = vars(options) | {"columns": pairs_of(options.columns, "--column", "calls=Offered")}
+    source = read_source(options.file, given, need_agents=need_agents)
     use_time_unit(source.clock.unit)
     if need_agents and source.queue.servers is None:
         raise InputError(
@@ -82,15 +77,3 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
         loaded.one_day()
     say(*lines)
     return loaded
-
-
-def column_roles(pairs: list[str]) -> dict[str, str]:
-    columns = {}
-    for pair in pairs:
-        role, equals, heading = pair.partition("=")
-        if not equals or role.strip().lower() in columns:
-            raise InputError(
-                f"--column is {quoted(pair)}. Give each role once, as in --column calls=Offered."
-            )
-        columns[role.strip().lower()] = heading
-    return columns

@@ -1,10 +1,16 @@
 """The options that commands share. A command takes a group as one parameter: `file: FileOptions`."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from grand.files.options import TABLE_FLAGS, Flag
+from grand.files.queue_options import queue_flags
+from grand.files.spelling import flag
+from grand.model.errors import InputError
 
 
 def option(panel: str | None, metavar: str, text: str, *names: str) -> Any:
@@ -14,29 +20,33 @@ def option(panel: str | None, metavar: str, text: str, *names: str) -> Any:
 # The headings in --help.
 QUEUE, TABLE, SOLVING, OUTPUT = "The queue", "Reading a table", "Solving", "Output"
 
-Service = Annotated[
-    str | None, option(QUEUE, "LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`.")
-]
-Patience = Annotated[
-    str | None, option(QUEUE, "LAW", "How long customers will wait: `3min`, a shape, or `none` (for ever).")
-]
-Agents = Annotated[float | None, option(QUEUE, "N", "Agents on duty throughout.")]
-Interarrival = Annotated[
-    str | None,
-    option(QUEUE, "LAW", "Shape of the gaps between arrivals, such as `gamma:scv=2`. Default: `poisson`."),
-]
-WaitingRoom = Annotated[int | None, option(QUEUE, "N", "Places to wait. Default: no limit.")]
+
+def flag_group(panel: str, flags: Mapping[str, Flag], required: Collection[str] = ()) -> Any:
+    """A dataclass of options, with a field for each of the `flags`."""
+    fields: list[Any] = []
+    for name, about in flags.items():
+        typed = Annotated[about.kind | None, option(panel, about.metavar, about.help, flag(name))]  # type: ignore[name-defined]
+        fields.append((name, typed) if name in required else (name, typed, None))
+    return make_dataclass("Flags", fields, frozen=True, kw_only=True)
+
+
+def pairs_of(texts: list[str] | None, name: str, example: str) -> dict[str, str]:
+    """The values of a repeated flag, each a key and a value with = between them."""
+    pairs = {}
+    for text in texts or ():
+        key, equals, value = text.rpartition("=") if name == "--outcome" else text.partition("=")
+        if not equals or key.strip().lower() in pairs:
+            raise InputError(f"{name} is {text!r}. Give each once, as in {name} {example}.")
+        pairs[key.strip().lower()] = value
+    return pairs
+
+
+QueueFlags: Any = flag_group(QUEUE, queue_flags())
+TableFlags: Any = flag_group(TABLE, TABLE_FLAGS)
 Within = Annotated[
     str | None,
     option(QUEUE, "TIME", "The wait that counts as on time, such as `20s`. Default: no wait at all."),
 ]
-Sheet = Annotated[str | None, option(TABLE, "NAME", "The sheet of a workbook, by name or number.")]
-Dates = Annotated[
-    str | None, option(TABLE, "ORDER", "The order in a date such as 03/04/24: `dmy`, `mdy` or `ymd`.")
-]
-Encoding = Annotated[str | None, option(TABLE, "NAME", "The encoding of a text file, such as `cp1251`.")]
-Decimal = Annotated[str | None, option(TABLE, "MARK", "The decimal mark: `point` or `comma`.")]
-
 Format = Annotated[
     str | None, option(OUTPUT, "FORMAT", "`table` (the default), `csv` or `json`.", "--format")
 ]
@@ -64,8 +74,8 @@ Delta = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class FileOptions:
+@dataclass(frozen=True, kw_only=True)
+class FileOptions(TableFlags, QueueFlags):  # type: ignore[misc]
     """The file of a queue and all that may be said about it. `grand.cli.loading.load` reads it."""
 
     file: Annotated[
@@ -74,9 +84,6 @@ class FileOptions:
             metavar="FILE", help="A table with one row an interval (CSV, TSV or Excel), or a TOML scenario."
         ),
     ]
-    service: Service = None
-    patience: Patience = None
-    agents: Agents = None
     within: Within = None
     periodic: Annotated[
         bool | None,
@@ -89,60 +96,6 @@ class FileOptions:
             show_default=False,
         ),
     ] = None
-    waiting_room: WaitingRoom = None
-    shift_end: Annotated[
-        str | None,
-        option(
-            QUEUE,
-            "RULE",
-            "Who leaves when staff falls: `idle_first` (the default), `random` or `preemptive`.",
-        ),
-    ] = None
-    interarrival: Interarrival = None
-    day: Annotated[
-        str | None,
-        option(
-            TABLE,
-            "DAY",
-            "Only this day (`2024-03-04`), range (`2024-03-04..2024-03-08`) or weekday (`Mon`).",
-        ),
-    ] = None
-    average: Annotated[
-        str | None, option(TABLE, "CYCLE", "Fold the history into an average `day` or `week`.")
-    ] = None
-    sheet: Sheet = None
-    column: Annotated[
-        list[str] | None,
-        option(
-            TABLE,
-            "ROLE=NAME",
-            "Which column is `time`, `end`, `date`, `calls`, `service`, `patience` or `agents`, as in "
-            "`calls=Offered`. May be repeated.",
-        ),
-    ] = None
-    dates: Dates = None
-    timezone: Annotated[
-        str | None, option(TABLE, "ZONE", "The local time zone, such as `Europe/London`, for summer time.")
-    ] = None
-    row_length: Annotated[
-        str | None, option(TABLE, "TIME", "The time that a row covers, where the times do not tell.")
-    ] = None
-    rate_per: Annotated[
-        str | None, option(TABLE, "TIME", "The calls are a rate per this time, such as `1h`.")
-    ] = None
-    duration_unit: Annotated[
-        str | None,
-        option(TABLE, "UNIT", "The unit of handling time and patience in the table: `s`, `min`, `h` or `d`."),
-    ] = None
-    missing: Annotated[
-        str | None,
-        option(TABLE, "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`."),
-    ] = None
-    repeats: Annotated[
-        str | None, option(TABLE, "RULE", "Rows with the same time: `sum` them or keep the `first`.")
-    ] = None
-    decimal: Decimal = None
-    encoding: Encoding = None
 
 
 @dataclass(frozen=True)

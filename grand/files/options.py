@@ -1,66 +1,80 @@
-"""What a user may say about a file, as flags or as keywords of `read_queue`."""
+"""What a user may say about how to read a table. Each field is a flag, and a keyword of `read_queue`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-from grand.files.parsing.times import DATE_ORDERS
 from grand.files.spelling import flag
-from grand.model.checks import shown
 from grand.model.errors import InputError
 
 ROLES = ("time", "end", "date", "calls", "service", "patience", "agents")
-_CHOICES = {
-    "average": ("day", "week"),
-    "dates": DATE_ORDERS,
-    "decimal": ("point", "comma"),
-    "missing": ("zero", "interpolate"),
-    "repeats": ("sum", "first"),
-    "duration_unit": ("s", "min", "h", "d"),
-}
+
+
+@dataclass(frozen=True)
+class Flag:
+    """How --help shows an option. `kind` is the type that the command line gives."""
+
+    metavar: str
+    help: str
+    kind: Any = str
+
+
+def _option(metavar: str, text: str, choices: str = "", *, logs: bool = False, kind: Any = str) -> Any:
+    """With `logs`, `grand fit` has the flag too."""
+    about = {"flag": Flag(metavar, text, kind), "choices": choices.split(), "logs": logs}
+    return field(default=None, metadata=about) if kind is str else field(default_factory=dict, metadata=about)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    """How to read a table. `read_queue` describes the fields."""
-
-    day: Any = None
-    average: str | None = None
-    sheet: str | int | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    dates: str | None = None
-    timezone: str | None = None
-    row_length: str | None = None
-    rate_per: str | None = None
-    duration_unit: str | None = None
-    missing: str | None = None
-    repeats: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
+    day: Any = _option(
+        "DAY", "Only this day (`2024-03-04`), range (`2024-03-04..2024-03-08`) or weekday (`Mon`)."
+    )
+    average: str | None = _option("CYCLE", "Fold the history into an average `day` or `week`.", "day week")
+    sheet: str | int | None = _option("NAME", "The sheet of a workbook, by name or number.", logs=True)
+    columns: Mapping[str, str] = _option(
+        "ROLE=NAME",
+        "Which column is `time`, `end`, `date`, `calls`, `service`, `patience` or `agents`, as in "
+        "`calls=Offered`. May be repeated.",
+        kind=list[str],
+    )
+    dates: str | None = _option(
+        "ORDER", "The order in a date such as 03/04/24: `dmy`, `mdy` or `ymd`.", "dmy mdy ymd", logs=True
+    )
+    timezone: str | None = _option(
+        "ZONE", "The local time zone, such as `Europe/London`, for summer time and times in UTC.", logs=True
+    )
+    row_length: str | None = _option("TIME", "The time that a row covers, where the times do not tell.")
+    rate_per: str | None = _option("TIME", "The calls are a rate per this time, such as `1h`.")
+    duration_unit: str | None = _option(
+        "UNIT", "The unit of the durations in the file: `s`, `min`, `h` or `d`.", "s min h d", logs=True
+    )
+    missing: str | None = _option(
+        "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`.", "zero interpolate"
+    )
+    repeats: str | None = _option(
+        "RULE", "Rows with the same time: `sum` them or keep the `first`.", "sum first"
+    )
+    decimal: str | None = _option("MARK", "The decimal mark: `point` or `comma`.", "point comma", logs=True)
+    encoding: str | None = _option("NAME", "The encoding of a text file, such as `cp1251`.", logs=True)
 
     def __post_init__(self) -> None:
-        for name, choices in _CHOICES.items():
-            if getattr(self, name) not in (None, *choices):
-                raise InputError(
-                    f"{flag(name)} is {shown(getattr(self, name))}. Give one of {', '.join(choices)}."
-                )
-        if not isinstance(self.columns, Mapping):
-            raise InputError(
-                f"columns is {shown(self.columns)}. Give a mapping such as {{'calls': 'Offered'}}."
-            )
-        for role in self.columns.keys() - set(ROLES):
-            raise InputError(f"--column has the role {shown(role)}. The roles are {', '.join(ROLES)}.")
+        for option in fields(self):
+            if option.metadata["choices"] and (given := getattr(self, option.name)) is not None:
+                check_choice(given, flag(option.name), option.metadata["choices"])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Overrides:
-    """Parts of the queue that replace what the file says. `read_queue` describes the fields."""
+TABLE_FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option in fields(TableOptions)}
+LOG_FLAGS = {
+    option.name: TABLE_FLAGS[option.name] for option in fields(TableOptions) if option.metadata["logs"]
+}
 
-    service: Any = None
-    patience: Any = None
-    agents: Any = None
-    interarrival: Any = None
-    waiting_room: int | None = None
-    shift_end: str | None = None
+
+def check_choice(given: object, name: str, choices: list[str] | tuple[str, ...]) -> str:
+    from grand.model.checks import shown
+
+    if not isinstance(given, str) or given not in choices:
+        raise InputError(f"{name} is {shown(given)}. Give one of {', '.join(choices)}.")
+    return given

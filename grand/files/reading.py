@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import os
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from grand.files.clock import duration_text
 from grand.files.days import Day
 from grand.files.intervals.table_queue import table_source
-from grand.files.options import Overrides, TableOptions
-from grand.files.overrides import queue_changes, shapes_of
+from grand.files.options import TABLE_FLAGS, TableOptions
 from grand.files.parsing.values import parse_length
+from grand.files.queue_options import queue_changes, queue_flags
 from grand.files.source import Source
 from grand.files.spelling import flag
 from grand.model.errors import InputError
@@ -86,52 +86,41 @@ def read_queue(
     >>> read_queue(frame, agents=12)
     Queue(horizon=60.0, arrival_rate=(2.0, 3.0), servers=12, service=Exponential(mean=4.0))
     """
-    known = [field.name for field in dataclasses.fields(TableOptions)]
-    for name in options.keys() - set(known):
-        hint = (
-            "Give servers as agents."
-            if name == "servers"
-            else f"Its options for tables are {', '.join(known)}."
+    for name in options.keys() - TABLE_FLAGS.keys() - queue_flags().keys():
+        hint = f"Its options for tables are {', '.join(TABLE_FLAGS)}."
+        raise InputError(
+            f"read_queue has no option {name!r}. {'Give servers as agents.' if name == 'servers' else hint}"
         )
-        raise InputError(f"read_queue has no option {name!r}. {hint}")
-    overrides = Overrides(
-        service=service,
-        patience=patience,
-        agents=agents,
-        interarrival=interarrival,
-        waiting_room=waiting_room,
-        shift_end=shift_end,
-    )
-    table = TableOptions(**{name: value for name, value in options.items() if value is not None})
+    options |= {"service": service, "patience": patience, "agents": agents, "interarrival": interarrival}
+    options |= {"waiting_room": waiting_room, "shift_end": shift_end}
     unit = None if time_unit is None else parse_length(time_unit, "time_unit")
-    found = read_source(source, table, overrides, unit=unit)
+    found = read_source(source, options, unit=unit)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
     return found.queue
 
 
 def read_source(
-    source: Any,
-    options: TableOptions,
-    overrides: Overrides,
-    *,
-    unit: float | None = None,
-    need_agents: bool = True,
+    source: Any, given: Mapping[str, Any], *, unit: float | None = None, need_agents: bool = True
 ) -> Source:
-    """The queue with its clock. Unless `need_agents`, a table's column of agents is passed over."""
+    """The queue with its clock. `given` has the keywords of `read_queue`, and may have None for any.
+
+    Unless `need_agents`, a table's column of agents is passed over.
+    """
+    options = TableOptions(**{name: given[name] for name in TABLE_FLAGS if given.get(name) is not None})
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
-        return _scenario_source(Path(source), options, overrides, unit)
-    return table_source(source, options, overrides, unit or MINUTE, need_agents)
+        return _scenario_source(Path(source), options, given, unit)
+    return table_source(source, options, given, unit or MINUTE, need_agents)
 
 
-def _scenario_source(path: Path, options: TableOptions, overrides: Overrides, unit: float | None) -> Source:
+def _scenario_source(
+    path: Path, options: TableOptions, overrides: Mapping[str, Any], unit: float | None
+) -> Source:
     from grand.files.scenario.document import read_scenario
 
     for name, value in vars(options).items():
         if value not in (None, {}) and name != "encoding":
             raise InputError(f"{flag(name)} is for tables, and {path.name} is a scenario. Drop it.")
-    for name in shapes_of(overrides):
-        raise InputError(f"{flag(name)} has no mean. For a scenario give one, as in lognormal:4min:scv=1.5.")
     scenario = read_scenario(path, options.encoding)
     clock = scenario.clock
     if unit is not None and not math.isclose(unit, clock.unit):

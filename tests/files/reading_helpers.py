@@ -2,13 +2,12 @@
 
 import xlsxwriter
 
-from grand.files.options import Overrides, TableOptions
 from grand.files.reading import read_source
 from grand.model.queue import profile_of
 
 
 def read(path, service=None, patience=None, **options):
-    return read_source(path, TableOptions(**options), Overrides(service=service, patience=patience))
+    return read_source(path, {"service": service, "patience": patience, **options})
 
 
 def csv_file(folder, text, encoding="utf-8"):

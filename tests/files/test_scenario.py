@@ -1,6 +1,7 @@
 """Scenario files."""
 
 import contextlib
+import dataclasses
 from datetime import datetime, time
 
 import pytest
@@ -10,7 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grand
+from grand.files import queue_options
 from grand.files.clock import Clock
+from grand.files.options import Flag
+from grand.files.queue_options import QueueOption
+from grand.files.scenario import document
 from grand.files.scenario.document import (
     Scenario,
     parse_scenario,
@@ -146,3 +151,32 @@ def test_any_text_gives_a_scenario_or_an_input_error(key, value, tail):
     with contextlib.suppress(grand.InputError):
         scenario = parse_scenario(tomli_w.dumps(document) + tail, "x")
         assert parse_scenario(scenario_text(scenario), "x") == scenario
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
+class RicherQueue(grand.Queue):
+    tip: float = 0.0
+
+
+def test_a_field_with_no_entry_is_not_dropped_from_a_scenario():
+    assert "tip" not in scenario_text(Scenario(RicherQueue(arrival_rate=1, service=1)))
+    with pytest.raises(grand.UnsupportedError, match="cannot hold the queue's tip"):
+        scenario_text(Scenario(RicherQueue(arrival_rate=1, service=1, tip=0.1)))
+
+
+def test_one_entry_gives_a_field_its_keyword_and_its_key(monkeypatch):
+    entries = [*queue_options.QUEUE_OPTIONS, QueueOption("tip", Flag("N", "A tip.", float), version=2)]
+    for module in (queue_options, document):
+        monkeypatch.setattr(module, "QUEUE_OPTIONS", entries)
+    monkeypatch.setattr(document, "Queue", RicherQueue)
+    assert queue_options.queue_changes({"tip": 0.1}, 60) == {"tip": 0.1}
+    for tip, version in ((0.0, 1), (0.1, 2)):
+        queue = RicherQueue(arrival_rate=1, service=1, tip=tip)
+        text = scenario_text(Scenario(queue))
+        assert text.startswith(f"version = {version}")
+        assert parse_scenario(text, "x.toml").queue == queue
+
+
+def test_every_field_of_a_queue_has_an_entry():
+    fields = {field.name for field in dataclasses.fields(grand.Queue)}
+    assert {option.field for option in queue_options.QUEUE_OPTIONS} == fields

@@ -1,19 +1,23 @@
 """`grand fit`."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import grand
 from grand.cli.messages import progress_bar, say
-from grand.cli.options import OUTPUT, TABLE, Dates, Decimal, Encoding, Format, OutputOptions, Sheet, option
+from grand.cli.options import OUTPUT, TABLE, Format, OutputOptions, flag_group, option, pairs_of
 from grand.cli.output import check_output, emit
-from grand.model.errors import InputError
+from grand.files.options import LOG_FLAGS
+from grand.files.output.atomic import check_target
 
 if TYPE_CHECKING:
     from grand.files.logs.result import LogFit
     from grand.files.output.table import Table
 
+LogFlags: Any = flag_group(TABLE, LOG_FLAGS)
 _FIT = "Fitting"
 _FIGURES: dict[str, tuple[str, Any]] = {
     "rows": ("Rows", "count"),
@@ -33,6 +37,7 @@ def command(
     log: Annotated[
         Path, typer.Argument(metavar="LOG", help="A table with one row a call (CSV, TSV or Excel).")
     ],
+    reading: LogFlags,
     interval: Annotated[
         str, option(_FIT, "TIME", "The time over which arrivals and staff are level. Default: `30min`.")
     ] = "30min",
@@ -74,16 +79,6 @@ def command(
             "Whether an outcome is `served`, `abandoned` or to `ignore`. May be repeated.",
         ),
     ] = None,
-    sheet: Sheet = None,
-    dates: Dates = None,
-    timezone: Annotated[
-        str | None, option(TABLE, "ZONE", "The local zone, such as `Europe/London`, for times in UTC.")
-    ] = None,
-    duration_unit: Annotated[
-        str | None, option(TABLE, "UNIT", "The unit of durations: `s` (the default), `min`, `h` or `d`.")
-    ] = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
     format: Format = None,
     output: Annotated[
         Path | None, option(OUTPUT, "OUT", "Write the scenario to this .toml file.", "--output", "-o")
@@ -93,52 +88,33 @@ def command(
 
     Example: `grand fit call_log.csv -o scenario.toml`
     """
-    from grand.cli.loading import column_roles
-    from grand.files.logs.fit import fit_quietly
     from grand.files.logs.result import check_name
-    from grand.files.options import TableOptions
-    from grand.files.output.atomic import check_target
 
     out = OutputOptions(format=format)
     form = check_output(out)
     if output is not None:
         check_target(output, [log])
         check_name(output)
-    options = TableOptions(
-        day=day,
-        sheet=sheet,
-        dates=dates,
-        timezone=timezone,
-        duration_unit=duration_unit,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    with progress_bar("Fitting"):
-        fit = fit_quietly(
+    meanings = pairs_of(outcome, "--outcome", "Voicemail=abandoned")
+    # The fit keeps its warnings, which are said below.
+    with progress_bar("Fitting"), warnings.catch_warnings(action="ignore"):
+        fit = grand.fit_log(
             log,
-            options,
-            interval,
-            average,
-            service,
-            vary_service,
-            patience,
-            column_roles(column or []),
-            _outcomes(outcome or []),
+            interval=interval,
+            average=average,
+            day=day,
+            service=service,
+            vary_service=vary_service,
+            patience=patience,
+            columns=pairs_of(column, "--column", "wait=Queued"),
+            outcomes={value: meaning.strip().lower() for value, meaning in meanings.items()},
+            **vars(reading),
         )
     say(*fit._reading, *(f"Warning: {warning}" for warning in fit._warnings))
     if output is not None:
         fit.save(output)
     emit(_table(fit, form), out)
     say("Give -o scenario.toml to save the scenario." if output is None else f"Wrote {output}")
-
-
-def _outcomes(pairs: list[str]) -> dict[str, str]:
-    for pair in pairs:
-        if "=" not in pair:
-            raise InputError(
-                f"--outcome is {pair!r}. Give a value and its meaning, as in Voicemail=abandoned."
-            )
-    return {value: meaning.strip().lower() for value, _, meaning in (pair.rpartition("=") for pair in pairs)}
 
 
 def _table(fit: "LogFit", form: str) -> "Table":

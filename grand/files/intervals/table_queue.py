@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -19,25 +19,27 @@ from grand.files.intervals.layout import find_layout, has_intervals
 from grand.files.intervals.row_values import DURATIONS, with_values
 from grand.files.intervals.rows import WEEK, Intervals, longest_lull
 from grand.files.intervals.time_axis import timed_rows
-from grand.files.options import Overrides, TableOptions
-from grand.files.overrides import queue_changes, shapes_of
+from grand.files.options import TableOptions
 from grand.files.parsing.cells import read_grid
+from grand.files.parsing.laws import shapes_of
 from grand.files.parsing.phrases import counted, first_of
+from grand.files.queue_options import queue_changes
 from grand.files.source import Source
 from grand.files.spelling import flag
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError
 from grand.model.profile import Profile
-from grand.model.queue import Queue
+from grand.model.queue import VARYING, Queue
 
 Shapes = dict[str, Callable[[float], Distribution]]
 
 
 def table_source(
-    source: Any, options: TableOptions, overrides: Overrides, unit: float, need_agents: bool
+    source: Any, options: TableOptions, overrides: Mapping[str, Any], unit: float, need_agents: bool
 ) -> Source:
-    changes, shapes = queue_changes(overrides, unit), shapes_of(overrides)
+    shapes = shapes_of(overrides)
+    changes = queue_changes({**overrides, **dict.fromkeys(shapes)}, unit)
     wanted = {*DURATIONS} - changes.keys() | (
         {"agents"} if need_agents and "servers" not in changes else set()
     )
@@ -140,7 +142,7 @@ def _spells(rows: Intervals, by_choice: bool) -> list[Intervals]:
 
 def _check_constant(changes: dict[str, Any], days: int) -> None:
     for name, value in changes.items():
-        if isinstance(value, Profile | list | tuple) or np.ndim(value):
+        if name in VARYING and (isinstance(value, Profile | list | tuple) or np.ndim(value)):
             raise InputError(
                 f"The {name} given vary in time, but the table has {days:,} separate days. "
                 "Give one value, or pick one day."

@@ -18,17 +18,16 @@ from grand.files.logs.cycle import Cycle, date_of, find_cycle, require_calls
 from grand.files.logs.laws import PATIENCE_SHAPES, SERVICE_SHAPES, fit_patience, fit_service
 from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
-from grand.files.options import TableOptions
+from grand.files.options import LOG_FLAGS, TableOptions, check_choice
 from grand.files.parsing.cells import read_grid
 from grand.files.parsing.phrases import counted
 from grand.files.parsing.values import parse_length, quoted
 from grand.files.scenario.document import Scenario
-from grand.model.checks import Floats, shown
+from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
 _UNIT = 60.0
-_READING = ("sheet", "dates", "timezone", "duration_unit", "decimal", "encoding")
 
 
 def fit_log(
@@ -82,42 +81,22 @@ def fit_log(
     >>> fit_log(log, service="exponential").queue
     Queue(horizon=30.0, arrival_rate=(0.1,), service=Exponential(mean=3.0))
     """
-    for name in reading.keys() - set(_READING):
+    for name in reading.keys() - LOG_FLAGS.keys():
         raise InputError(
-            f"fit_log has no option {name!r}. Its options for reading are {', '.join(_READING)}."
+            f"fit_log has no option {name!r}. Its options for reading are {', '.join(LOG_FLAGS)}."
         )
     options = TableOptions(day=day, **reading)
-    fit = fit_quietly(
-        source, options, interval, average, service, vary_service, patience, columns or {}, outcomes or {}
-    )
-    for warning in fit._warnings:
-        warnings.warn(warning, stacklevel=2)
-    return fit
-
-
-def fit_quietly(
-    source: Any,
-    options: TableOptions,
-    interval: str,
-    average: str | None,
-    service: str,
-    vary_service: bool,
-    patience: str,
-    columns: Mapping[str, str],
-    outcomes: Mapping[str, str],
-) -> LogFit:
-    """`fit_log` without its warnings raised."""
     length = _interval_length(interval)
-    _check_choice("--average", "day" if average is None else average, ("day", "week", "none"))
-    _check_choice("--service", service, SERVICE_SHAPES)
-    _check_choice("--patience", patience, PATIENCE_SHAPES)
+    check_choice("day" if average is None else average, "--average", ("day", "week", "none"))
+    check_choice(service, "--service", SERVICE_SHAPES)
+    check_choice(patience, "--patience", PATIENCE_SHAPES)
     if vary_service and service == "empirical":
         raise InputError(
             "--vary-service needs a law whose mean can be set. Give --service gamma, or another."
         )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=is_log)
-    records, roles = find_columns(grid, columns)
-    calls = read_calls(CellReader(records, options), roles, outcomes, fixed=set(columns))
+    records, roles = find_columns(grid, columns or {})
+    calls = read_calls(CellReader(records, options), roles, outcomes or {}, fixed=set(columns or ()))
     cycle = find_cycle(calls, length, average, options)
     require_calls(calls)
     handling = fit_service(calls, cycle, service, vary_service, _UNIT)
@@ -136,6 +115,8 @@ def fit_quietly(
     notes = (_arrivals_note(calls, cycle), *handling.notes, *lasting.notes, staffing)
     warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
     clock = cycle.clock(_UNIT, calls.dated)
+    for warning in calls.warnings:
+        warnings.warn(warning, stacklevel=2)
     return LogFit(
         queue=queue,
         periodic=cycle.periodic,
@@ -159,11 +140,6 @@ def _interval_length(interval: str) -> int:
             f"--interval is {quoted(interval)}. Give whole minutes that divide a day, such as 15min or 1h."
         )
     return int(length)
-
-
-def _check_choice(flag: str, given: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(given, str) or given not in choices:
-        raise InputError(f"{flag} is {shown(given)}. For a log, give one of {', '.join(choices)}.")
 
 
 def _observed(calls: Calls, cycle: Cycle) -> tuple[dict[str, Floats], float]:

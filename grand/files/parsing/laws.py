@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from grand.files.parsing.values import parse_duration, parse_length, parse_number, quoted
 from grand.model.distributions import laws, phase_type
@@ -39,6 +40,13 @@ def parse_law(text: str, name: str, unit: float) -> Distribution:
     if shape.mean is None:
         raise InputError(f"{name} is {quoted(text)}, with no mean. Give one, as in lognormal:4min:scv=1.5.")
     return shape.with_mean(shape.mean / unit)
+
+
+def shapes_of(given: Mapping[str, Any]) -> dict[str, Callable[[float], Distribution]]:
+    """Of service and patience, those given without a mean, such as `lognormal:scv=1.5`, as functions of it."""
+    texts = {name: text for name in ("service", "patience") if isinstance(text := given.get(name), str)}
+    shapes = {name: parse_shape(t, f"--{name}") for name, t in texts.items() if t.strip().lower() != "none"}
+    return {name: shape.with_mean for name, shape in shapes.items() if shape.mean is None}
 
 
 def parse_shape(text: str, name: str) -> Shape:

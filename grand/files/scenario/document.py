@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 import textwrap
 import tomllib
@@ -17,26 +18,16 @@ from grand.files.parsing.cells import read_bytes
 from grand.files.parsing.delimited import decode
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import parse_length, quoted
-from grand.files.scenario.laws import check_keys, law_from, law_to, time_from
+from grand.files.queue_options import QUEUE_OPTIONS, QueueOption
+from grand.files.scenario.laws import check_keys, time_from
 from grand.model import checks
-from grand.model.errors import GrandError, InputError, TooLargeError
+from grand.model.errors import GrandError, InputError, TooLargeError, UnsupportedError
 from grand.model.profile import Profile
 from grand.model.queue import VARYING, Queue
 
-FORMAT_VERSION = 1
 MAX_BYTES = 64 * 2**20
 
-_KEYS = (
-    "version",
-    "time_unit",
-    "start",
-    "periodic",
-    "notes",
-    "horizon",
-    *VARYING,
-    "waiting_room",
-    "shift_end",
-)
+_KEYS = ("version", "time_unit", "start", "periodic", "notes")
 _UNIT_NAMES = {1.0: "s", 60.0: "min", 3600.0: "h", 86_400.0: "d"}
 
 
@@ -48,6 +39,10 @@ class Scenario:
     clock: Clock = Clock()  # noqa: RUF009
     periodic: bool = False
     notes: tuple[str, ...] = ()
+
+
+def scenario_keys() -> list[str]:
+    return [*_KEYS, *(option.field for option in QUEUE_OPTIONS)]
 
 
 def read_scenario(path: PathName, encoding: str | None = None) -> Scenario:
@@ -78,44 +73,46 @@ def write_scenario(scenario: Scenario, path: PathName, inputs: Iterable[PathName
 def scenario_text(scenario: Scenario) -> str:
     """The TOML that `parse_scenario` reads back to an equal queue."""
     queue, clock = scenario.queue, scenario.clock
+    values = {field.name: getattr(queue, field.name) for field in dataclasses.fields(queue)}
+    changed = {field.name for field in dataclasses.fields(queue) if values[field.name] != field.default}
+    for name in sorted(changed - {option.field for option in QUEUE_OPTIONS}):
+        raise UnsupportedError(f"A scenario file cannot hold the queue's {name}. Save the queue without it.")
+    version = max(option.version for option in QUEUE_OPTIONS if option.field in changed)
     document = {
-        "version": FORMAT_VERSION,
+        "version": version,
         "notes": list(scenario.notes) or None,
         "time_unit": _UNIT_NAMES.get(clock.unit, f"{clock.unit!r}s"),
         "start": None if clock.start is None else clock.label(0),
         "periodic": scenario.periodic or None,
-        "horizon": queue.horizon,
-        "waiting_room": queue.waiting_room,
-        "shift_end": queue.shift_end,
-        **{key: _varying_to(getattr(queue, key), key) for key in VARYING if getattr(queue, key) is not None},
     }
+    for option in QUEUE_OPTIONS:
+        if option.version <= version and values[option.field] is not None:
+            document[option.field] = _field_to(values[option.field], option)
     return _toml_text({key: value for key, value in document.items() if value is not None})
 
 
-def _varying_to(given: Any, key: str) -> Any:
-    def one(value: Any) -> Any:
-        return value if key in ("arrival_rate", "servers") else law_to(value, key)
-
-    if isinstance(given, Profile):
-        return {"starts": list(given.starts), "values": [one(value) for value in given.values]}
-    return [one(value) for value in given] if isinstance(given, tuple) else one(given)
+def _field_to(given: Any, option: QueueOption) -> Any:
+    key = option.field
+    if key in VARYING and isinstance(given, Profile):
+        return {"starts": list(given.starts), "values": _field_to(tuple(given.values), option)}
+    is_list = key in VARYING and isinstance(given, tuple)
+    return [option.write(value, key) for value in given] if is_list else option.write(given, key)
 
 
 def _scenario_from(document: dict[str, Any]) -> Scenario:
-    version = document.get("version")
+    version, newest = document.get("version"), max(option.version for option in QUEUE_OPTIONS)
     if version is None:
-        raise InputError(f"There is no version. Begin a scenario with the line: version = {FORMAT_VERSION}")
-    if version != FORMAT_VERSION or isinstance(version, bool):
+        raise InputError("There is no version. Begin a scenario with the line: version = 1")
+    if version not in range(1, newest + 1) or isinstance(version, bool):
         raise InputError(
-            f"version is {checks.shown(version)}, but this release reads version {FORMAT_VERSION}. "
-            f"Write version = {FORMAT_VERSION}, or get a newer grand for a later one."
+            f"version is {checks.shown(version)}, but this release reads version {newest}{' or less' * (newest > 1)}. "
+            f"Write version = {newest}, or get a newer grand for a later one."
         )
-    check_keys(document, _KEYS, ("time_unit", "arrival_rate", "service"), "The scenario")
+    check_keys(document, scenario_keys(), ("time_unit", "arrival_rate", "service"), "The scenario")
     clock = clock_from(parse_length(str(document["time_unit"]), "time_unit"), document.get("start"))
-    fields = {key: _varying_from(document[key], key, clock) for key in VARYING if key in document}
-    fields |= {key: document[key] for key in ("waiting_room", "shift_end") if key in document}
-    if "horizon" in document:
-        fields["horizon"] = time_from(document["horizon"], "horizon", clock.unit)
+    fields = {
+        o.field: _field_from(document[o.field], o, clock.unit) for o in QUEUE_OPTIONS if o.field in document
+    }
     periodic, notes = document.get("periodic", False), document.get("notes", [])
     if not isinstance(periodic, bool):
         raise InputError(f"periodic is {checks.shown(periodic)}. Give true or false.")
@@ -137,22 +134,20 @@ def clock_from(unit: float, start: object) -> Clock:
     return Clock(unit, wall) if moment.day else Clock(unit, wall.time(), moment.weekday)
 
 
-def _varying_from(given: Any, key: str, clock: Clock) -> Any:
-    def one(value: Any, name: str) -> Any:
-        return value if key in ("arrival_rate", "servers") else law_from(value, name, clock.unit, key)
+def _field_from(given: Any, option: QueueOption, unit: float) -> Any:
+    """A field that may vary in time takes a list, or a table of `starts` and `values`, in place of one value."""
+    key = option.field
 
     def each(values: Any, name: str) -> list[Any]:
-        return [one(value, f"{name}[{i}]") for i, value in enumerate(_listed(values, name))]
+        return [option.read(value, f"{name}[{i}]", unit) for i, value in enumerate(_listed(values, name))]
 
-    if isinstance(given, list):
+    if key in VARYING and isinstance(given, list):
         return each(given, key)
-    if not isinstance(given, dict) or not (
-        {"starts", "values"} & given.keys() or key in ("arrival_rate", "servers")
-    ):
-        return one(given, key)
+    if key not in VARYING or not isinstance(given, dict) or "law" in given:
+        return option.read(given, key, unit)
     check_keys(given, ("starts", "values"), ("starts", "values"), key)
     starts = _listed(given["starts"], f"{key}.starts")
-    times = [time_from(start, f"{key}.starts[{i}]", clock.unit) for i, start in enumerate(starts)]
+    times = [time_from(start, f"{key}.starts[{i}]", unit) for i, start in enumerate(starts)]
     values = each(given["values"], f"{key}.values")
     try:
         return Profile(times, values)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Collection
+from datetime import timedelta
 from typing import Any
 
-from grand.files.parsing.laws import FAMILIES, parse_law, parse_shape
+from grand.files.parsing.laws import FAMILIES, parse_law
 from grand.files.parsing.values import parse_duration
 from grand.model import checks
 from grand.model.distributions.arrivals import MarkovArrivals
@@ -43,17 +44,12 @@ def time_from(value: Any, name: str, unit: float) -> float:
     return parse_duration(value, name) / unit if isinstance(value, str) else checks.finite(value, name)
 
 
-def parse_arrival_shape(text: str, name: str) -> Any:
-    """The law of the gaps between arrivals, whose mean does not count, or None for `poisson`."""
-    return None if text.strip().lower() == "poisson" else parse_shape(text, name).with_mean(1.0)
-
-
-def law_from(value: Any, name: str, unit: float, field: str) -> Any:
-    """One value of the Queue's `field`: a number, a shape in text, or a table with the key `law`."""
+def law_from(value: Any, name: str, unit: float) -> Any:
+    """A law from a shape in text, or from a table with the key `law`. Queue itself takes numbers and laws."""
     if isinstance(value, str):
-        return parse_arrival_shape(value, name) if field == "interarrival" else parse_law(value, name, unit)
+        return parse_law(value, name, unit)
     if not isinstance(value, dict):
-        return Exponential(checks.positive(value, name))
+        return value.total_seconds() / unit if isinstance(value, timedelta) else value
     law = value.get("law")
     if not isinstance(law, str) or law not in _LAWS:
         raise InputError(f"{name}.law is {checks.shown(law)}. Give one of {', '.join(_LAWS)}.")
