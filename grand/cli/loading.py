@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from grand.cli.messages import say, use_time_unit
-from grand.cli.options import FileOptions, pairs_of
-from grand.files.clock import Clock
-from grand.files.days import Day
+from grand.cli.options import FileOptions, RowOptions, given
 from grand.files.parsing.values import parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
+from grand.files.source import Source
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
 
-@dataclass(frozen=True)
-class Loaded:
-    """A file as a command needs it. Times are in the unit of `clock`.
-
-    `queue` is the whole file as one horizon. `days` are its spells of opening hours, which do not affect each
-    other; there is just one unless the file has closed nights. `sources` say how the file was read.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Loaded(Source):
+    """A file as a command needs it. `sources` say how it was read, warnings and all."""
 
     path: Path
-    queue: Queue
-    clock: Clock
-    days: tuple[Day, ...]
-    periodic: bool
     within: float | None
     sources: tuple[str, ...]
+
+    def request(self, rows: RowOptions) -> dict[str, Any]:
+        """The keywords that `solve`, `simulate` and `compare` share."""
+        every = self.duration(rows.report_every, "--report-every")
+        return vars(rows) | {"periodic": self.periodic, "within": self.within, "report_every": every}
 
     def duration(self, text: str | None, flag: str) -> float | None:
         """A flag's duration, which must be above 0, in the queue's time unit."""
@@ -59,8 +57,7 @@ class Loaded:
 def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
     within = None if options.within is None else parse_duration(options.within, "--within")
-    given = vars(options) | {"columns": pairs_of(options.columns, "--column", "calls=Offered")}
-    source = read_source(options.file, given, need_agents=need_agents)
+    source = read_source(options.file, given(options), need_agents=need_agents)
     use_time_unit(source.clock.unit)
     if need_agents and source.queue.servers is None:
         raise InputError(
@@ -72,7 +69,12 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     if source.periodic and periodic:
         lines.append("The horizon repeats for ever. Give --no-periodic to start empty.")
     within = None if within is None else within / source.clock.unit
-    loaded = Loaded(options.file, source.queue, source.clock, source.days, periodic, within, tuple(lines))
+    loaded = Loaded(
+        **vars(dataclasses.replace(source, periodic=periodic)),
+        path=options.file,
+        within=within,
+        sources=tuple(lines),
+    )
     if periodic:
         loaded.one_day()
     say(*lines)

@@ -30,17 +30,24 @@ def flag_group(panel: str, flags: Mapping[str, Flag], required: Collection[str] 
     return make_dataclass("Flags", fields, frozen=True, kw_only=True)
 
 
-def pairs_of(texts: list[str] | None, name: str, example: str) -> dict[str, str]:
+def given(*groups: Any) -> dict[str, Any]:
+    """The flags that were given, as keywords. The others keep the defaults of the function that takes them."""
+    values = {name: value for group in groups for name, value in vars(group).items() if value is not None}
+    return {name: _pairs(value, name) if isinstance(value, list) else value for name, value in values.items()}
+
+
+def _pairs(texts: list[str], name: str) -> dict[str, str]:
     """The values of a repeated flag, each a key and a value with = between them."""
     pairs = {}
-    for text in texts or ():
-        key, equals, value = text.rpartition("=") if name == "--outcome" else text.partition("=")
-        if not equals or key.strip().lower() in pairs:
-            raise InputError(f"{name} is {text!r}. Give each once, as in {name} {example}.")
-        pairs[key.strip().lower()] = value
+    for text in texts:
+        key, equals, value = text.rpartition("=") if name == "outcomes" else text.partition("=")
+        if not equals or (key := key.strip().lower()) in pairs:
+            raise InputError(f"{flag(name)} is {text!r}. Give each once, as in {flag(name)} {_PAIRS[name]}.")
+        pairs[key] = value.strip().lower() if name == "outcomes" else value
     return pairs
 
 
+_PAIRS = {"columns": "calls=Offered", "outcomes": "Voicemail=abandoned"}
 QueueFlags: Any = flag_group(QUEUE, queue_flags())
 TableFlags: Any = flag_group(TABLE, TABLE_FLAGS)
 Within = Annotated[
@@ -68,6 +75,7 @@ ReportEvery = Annotated[
     str | None, option(SOLVING, "TIME", "The length of a row of the result. Default: the file's.")
 ]
 Initial = Annotated[int | None, option(SOLVING, "N", "Customers present at the start. Default: none.")]
+Seed = Annotated[int, option(SOLVING, "N", "The same seed gives the same simulation. Default: 0.")]
 Tol = Annotated[float | None, option(SOLVING, "ERROR", "The relative error to reach, such as `1e-6`.")]
 Delta = Annotated[
     str | None, option(SOLVING, "TIME", "The time step of `grand` or `frontier`, such as `10s`.")
@@ -96,6 +104,12 @@ class FileOptions(TableFlags, QueueFlags):  # type: ignore[misc]
             show_default=False,
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class RowOptions:
+    report_every: ReportEvery = None
+    initial: Initial = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from grand.cli.messages import say
 from grand.cli.options import OutputOptions
 from grand.files.advice import in_flags
 from grand.files.clock import Clock
-from grand.files.output.atomic import check_target, replacing, write_text
+from grand.files.output.atomic import check_target, write_bytes, write_text
 from grand.files.output.table import Table
 from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.files.spelling import SPELLING
@@ -53,7 +53,8 @@ def emit(
 ) -> None:
     """Print `table`, or write it to a file and print its summary.
 
-    `subject` is what a .png or .html file shows: a Result, a comparison, a plan. `target` is a service level
+    `subject` is what a .png or .html file shows: a Result, a comparison, a plan, or the picture itself.
+    `target` is a service level
     to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
@@ -63,7 +64,9 @@ def emit(
         if form == "csv":  # It has no place for them.
             say(*(f"Note: {note}" for note in table.notes))
         return
-    if form in _PICTURES:
+    if isinstance(subject, bytes):
+        write_bytes(out.output, subject, inputs)
+    elif form in _PICTURES:
         from grand.report import save
 
         title = inputs[0].name if inputs else "Queue"
@@ -71,8 +74,7 @@ def emit(
     elif form == "xlsx":
         from grand.files.output.excel import workbook_bytes
 
-        with replacing(out.output, inputs) as scratch:
-            scratch.write_bytes(workbook_bytes(table, sources))
+        write_bytes(out.output, workbook_bytes(table, sources), inputs)
     else:
         write_text(out.output, _TEXTS[form](table), inputs)
     # A row for each method is the answer itself, and is short.

@@ -60,6 +60,14 @@ class Clock:
         return day + time_text(moment)
 
 
+def clock_at(seconds: float, unit: float, calendar: str) -> Clock:
+    """The clock that starts so many seconds after SOME_MONDAY, and knows the "date", the "week" or the "day"."""
+    start = wall_clock(seconds)
+    return Clock(
+        unit, start if calendar == "date" else start.time(), start.weekday() if calendar == "week" else None
+    )
+
+
 def wall_clock(seconds: float) -> datetime:
     """The moment so many seconds after the start of SOME_MONDAY."""
     return datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=float(seconds))

@@ -21,7 +21,7 @@ class Flag:
     kind: Any = str
 
 
-def _option(metavar: str, text: str, choices: str = "", *, logs: bool = False, kind: Any = str) -> Any:
+def table_option(metavar: str, text: str, choices: str = "", *, logs: bool = False, kind: Any = str) -> Any:
     """With `logs`, `grand fit` has the flag too."""
     about = {"flag": Flag(metavar, text, kind), "choices": choices.split(), "logs": logs}
     return field(default=None, metadata=about) if kind is str else field(default_factory=dict, metadata=about)
@@ -29,36 +29,40 @@ def _option(metavar: str, text: str, choices: str = "", *, logs: bool = False, k
 
 @dataclass(frozen=True, kw_only=True)
 class TableOptions:
-    day: Any = _option(
+    day: Any = table_option(
         "DAY", "Only this day (`2024-03-04`), range (`2024-03-04..2024-03-08`) or weekday (`Mon`)."
     )
-    average: str | None = _option("CYCLE", "Fold the history into an average `day` or `week`.", "day week")
-    sheet: str | int | None = _option("NAME", "The sheet of a workbook, by name or number.", logs=True)
-    columns: Mapping[str, str] = _option(
+    average: str | None = table_option(
+        "CYCLE", "Fold the history into an average `day` or `week`.", "day week"
+    )
+    sheet: Any = table_option("NAME", "The sheet of a workbook, by name or number.", logs=True)
+    columns: Mapping[str, str] = table_option(
         "ROLE=NAME",
         "Which column is `time`, `end`, `date`, `calls`, `service`, `patience` or `agents`, as in "
         "`calls=Offered`. May be repeated.",
         kind=list[str],
     )
-    dates: str | None = _option(
+    dates: str | None = table_option(
         "ORDER", "The order in a date such as 03/04/24: `dmy`, `mdy` or `ymd`.", "dmy mdy ymd", logs=True
     )
-    timezone: str | None = _option(
+    timezone: str | None = table_option(
         "ZONE", "The local time zone, such as `Europe/London`, for summer time and times in UTC.", logs=True
     )
-    row_length: str | None = _option("TIME", "The time that a row covers, where the times do not tell.")
-    rate_per: str | None = _option("TIME", "The calls are a rate per this time, such as `1h`.")
-    duration_unit: str | None = _option(
+    row_length: str | None = table_option("TIME", "The time that a row covers, where the times do not tell.")
+    rate_per: str | None = table_option("TIME", "The calls are a rate per this time, such as `1h`.")
+    duration_unit: str | None = table_option(
         "UNIT", "The unit of the durations in the file: `s`, `min`, `h` or `d`.", "s min h d", logs=True
     )
-    missing: str | None = _option(
+    missing: str | None = table_option(
         "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`.", "zero interpolate"
     )
-    repeats: str | None = _option(
+    repeats: str | None = table_option(
         "RULE", "Rows with the same time: `sum` them or keep the `first`.", "sum first"
     )
-    decimal: str | None = _option("MARK", "The decimal mark: `point` or `comma`.", "point comma", logs=True)
-    encoding: str | None = _option("NAME", "The encoding of a text file, such as `cp1251`.", logs=True)
+    decimal: str | None = table_option(
+        "MARK", "The decimal mark: `point` or `comma`.", "point comma", logs=True
+    )
+    encoding: str | None = table_option("NAME", "The encoding of a text file, such as `cp1251`.", logs=True)
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -70,6 +74,12 @@ TABLE_FLAGS: dict[str, Flag] = {option.name: option.metadata["flag"] for option 
 LOG_FLAGS = {
     option.name: TABLE_FLAGS[option.name] for option in fields(TableOptions) if option.metadata["logs"]
 }
+
+
+def described(flags: Mapping[str, Flag]) -> str:
+    """Keywords for a docstring. One that is a repeated flag takes a mapping."""
+    kinds = {name: "str" if about.kind is str else "mapping" for name, about in flags.items()}
+    return "\n    ".join(f"{name} : {kinds[name]}\n        {about.help}" for name, about in flags.items())
 
 
 def check_choice(given: object, name: str, choices: list[str] | tuple[str, ...]) -> str:

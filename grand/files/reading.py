@@ -12,7 +12,7 @@ from typing import Any
 from grand.files.clock import duration_text
 from grand.files.days import Day
 from grand.files.intervals.table_queue import table_source
-from grand.files.options import TABLE_FLAGS, TableOptions
+from grand.files.options import TABLE_FLAGS, TableOptions, described
 from grand.files.parsing.values import parse_length
 from grand.files.queue_options import queue_changes, queue_flags
 from grand.files.source import Source
@@ -54,30 +54,7 @@ def read_queue(
 
     Other Parameters
     ----------------
-    day : str or datetime.date
-        Only this date, weekday or range: "2024-03-04", "Mon", "2024-03-04..2024-03-08".
-    average : {"day", "week"}
-        Fold the history into one average cycle.
-    sheet : str or int
-        The sheet of a workbook, by name or by number from 1.
-    columns : mapping
-        From a role (time, end, date, calls, service, patience, agents) to a heading or a column's letter.
-    dates : {"dmy", "mdy", "ymd"}
-        The order in a date such as 03/04/24.
-    timezone : str
-        The local zone, such as "Europe/London".
-    row_length, rate_per : str
-        The time that a row covers, and the time that the calls are a rate per.
-    duration_unit : {"s", "min", "h", "d"}
-        The unit of handling time and patience in the table.
-    missing : {"zero", "interpolate"}
-        How to fill missing intervals and blank cells.
-    repeats : {"sum", "first"}
-        What to do with rows that have the same time.
-    decimal : {"point", "comma"}
-        The decimal mark.
-    encoding : str
-        The encoding of a text file.
+    {table_options}
 
     Examples
     --------
@@ -98,6 +75,9 @@ def read_queue(
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=2)
     return found.queue
+
+
+read_queue.__doc__ = (read_queue.__doc__ or "").replace("{table_options}", described(TABLE_FLAGS))
 
 
 def read_source(

@@ -73,4 +73,4 @@ class CommandSpelling(Spelling):
 
 
 # The command line sets the flags as a command starts, and the unit once it has read the file.
-SPELLING = ContextVar("spelling", default=CommandSpelling())  # noqa: B039
+SPELLING = ContextVar("spelling", default=CommandSpelling())

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from grand.files.clock import Clock
-from grand.files.output.atomic import PathName, check_target, replacing
+from grand.files.output.atomic import PathName, check_target, write_bytes
 from grand.model.errors import InputError, UnsupportedError
 
 
@@ -40,5 +40,4 @@ def save(
         data = rendered(picture(contents, title), "png")
     else:
         raise UnsupportedError("Steady states have no course over time to draw. Write an .html file instead.")
-    with replacing(path) as scratch:
-        scratch.write_bytes(data)
+    write_bytes(path, data)

@@ -6,6 +6,7 @@ import json
 import os
 import zipfile
 from datetime import datetime, time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from python_calamine import CalamineWorkbook
 import grand
 from grand.files.clock import Clock
 from grand.files.days import Day, join_days
-from grand.files.output.atomic import replacing, write_text
+from grand.files.output.atomic import write_text
 from grand.files.output.excel import workbook_bytes
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import csv_text, json_text, terminal_text
@@ -79,12 +80,12 @@ def test_times_are_real_times(clock, written, cell):
     assert sheets(table)["Intervals"][2] == [cell]
 
 
-def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "out.csv"
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as scratch:
-        scratch.write_text("half")
-        raise KeyboardInterrupt
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "fsync", Mock(side_effect=KeyboardInterrupt))
+        write_text(path, "half")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "old")]
     write_text(path, "new")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("out.csv", "new")]

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 import grand
-from grand.cli.options import SOLVING, FileOptions, Initial, OutputOptions, ReportEvery, option
+from grand.cli.options import SOLVING, FileOptions, OutputOptions, RowOptions, Seed, option
 from grand.cli.output import check_output, emit
 from grand.files.spelling import SPELLING
 
@@ -16,16 +16,15 @@ if TYPE_CHECKING:
 def command(
     file: FileOptions,
     out: OutputOptions,
+    rows: RowOptions,
     methods: Annotated[
         str | None,
         option(SOLVING, "NAMES", "Such as `sipp,mol,simulation`. Default: all. The most exact one is added."),
     ] = None,
-    report_every: ReportEvery = None,
-    initial: Initial = None,
     replications: Annotated[
         int | None, option(SOLVING, "N", "For the simulation. Default: enough for five million customers.")
     ] = None,
-    seed: Annotated[int, option(SOLVING, "N", "For the simulation. Default: 0.")] = 0,
+    seed: Seed = 0,
 ) -> None:
     """Show how far each method is from the most exact one on your queue, and how long it takes.
 
@@ -40,13 +39,10 @@ def command(
         found = grand.compare(
             loaded.one_day(),
             methods=None if methods is None else methods.replace(",", " ").split(),
-            periodic=loaded.periodic,
-            report_every=loaded.duration(report_every, "--report-every"),
-            within=loaded.within,
-            initial=initial,
             replications=replications,
             seed=seed,
             progress=progress,
+            **loaded.request(rows),
         )
     table = _table(found, loaded.clock)
     emit(table, out, subject=found, clock=loaded.clock, inputs=[loaded.path], sources=loaded.sources)

@@ -8,17 +8,47 @@ import typer
 
 import grand
 from grand.cli.messages import progress_bar, say
-from grand.cli.options import OUTPUT, TABLE, Format, OutputOptions, flag_group, option, pairs_of
+from grand.cli.options import OUTPUT, TABLE, Format, OutputOptions, flag_group, given, option
 from grand.cli.output import check_output, emit
-from grand.files.options import LOG_FLAGS
+from grand.files.options import LOG_FLAGS, TABLE_FLAGS, Flag
 from grand.files.output.atomic import check_target
 
 if TYPE_CHECKING:
     from grand.files.logs.result import LogFit
     from grand.files.output.table import Table
 
-LogFlags: Any = flag_group(TABLE, LOG_FLAGS)
-_FIT = "Fitting"
+LogFlags: Any = flag_group(
+    TABLE,
+    LOG_FLAGS
+    | {
+        "columns": Flag(
+            "ROLE=NAME",
+            "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
+            "`wait`, `service`, `hold`, `wrap` or `total`; or the `outcome`, `agent` or `id`. May be repeated.",
+            list[str],
+        ),
+        "outcomes": Flag(
+            "VALUE=MEANING",
+            "Whether an outcome is `served`, `abandoned` or to `ignore`. May be repeated.",
+            list[str],
+        ),
+    },
+)
+FitFlags: Any = flag_group(
+    "Fitting",
+    {
+        "interval": Flag("TIME", "The time over which arrivals and staff are level. Default: `30min`."),
+        "average": Flag(
+            "CYCLE", "`day`, `week` or `none`. Default: `week` from ten days on, without `--day`."
+        ),
+        "day": TABLE_FLAGS["day"],
+        "service": Flag(
+            "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."
+        ),
+        "vary_service": Flag("", "Let the mean of that shape change through the day.", bool),
+        "patience": Flag("SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`."),
+    },
+)
 _FIGURES: dict[str, tuple[str, Any]] = {
     "rows": ("Rows", "count"),
     "calls": ("Calls used", "count"),
@@ -37,48 +67,8 @@ def command(
     log: Annotated[
         Path, typer.Argument(metavar="LOG", help="A table with one row a call (CSV, TSV or Excel).")
     ],
+    fitting: FitFlags,
     reading: LogFlags,
-    interval: Annotated[
-        str, option(_FIT, "TIME", "The time over which arrivals and staff are level. Default: `30min`.")
-    ] = "30min",
-    average: Annotated[
-        str | None,
-        option(
-            _FIT,
-            "CYCLE",
-            "`day`, `week` or `none`. Default: `week` from ten days on, unless `--day` is given.",
-        ),
-    ] = None,
-    day: Annotated[
-        str | None, option(_FIT, "DAY", "Only this date, weekday or range: `2024-03-04`, `Mon..Fri`.")
-    ] = None,
-    service: Annotated[
-        str,
-        option(_FIT, "SHAPE", "`empirical` (the default), `exponential`, `lognormal`, `gamma` or `weibull`."),
-    ] = "empirical",
-    vary_service: Annotated[
-        bool, option(_FIT, "", "Let the mean of that shape change through the day.", "--vary-service")
-    ] = False,
-    patience: Annotated[
-        str, option(_FIT, "SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`.")
-    ] = "empirical",
-    column: Annotated[
-        list[str] | None,
-        option(
-            TABLE,
-            "ROLE=NAME",
-            "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
-            "`wait`, `service`, `hold`, `wrap` or `total`; or the `outcome`, `agent` or `id`. May be repeated.",
-        ),
-    ] = None,
-    outcome: Annotated[
-        list[str] | None,
-        option(
-            TABLE,
-            "VALUE=MEANING",
-            "Whether an outcome is `served`, `abandoned` or to `ignore`. May be repeated.",
-        ),
-    ] = None,
     format: Format = None,
     output: Annotated[
         Path | None, option(OUTPUT, "OUT", "Write the scenario to this .toml file.", "--output", "-o")
@@ -95,21 +85,9 @@ def command(
     if output is not None:
         check_target(output, [log])
         check_name(output)
-    meanings = pairs_of(outcome, "--outcome", "Voicemail=abandoned")
     # The fit keeps its warnings, which are said below.
     with progress_bar("Fitting"), warnings.catch_warnings(action="ignore"):
-        fit = grand.fit_log(
-            log,
-            interval=interval,
-            average=average,
-            day=day,
-            service=service,
-            vary_service=vary_service,
-            patience=patience,
-            columns=pairs_of(column, "--column", "wait=Queued"),
-            outcomes={value: meaning.strip().lower() for value, meaning in meanings.items()},
-            **vars(reading),
-        )
+        fit = grand.fit_log(log, **given(fitting, reading))
     say(*fit._reading, *(f"Warning: {warning}" for warning in fit._warnings))
     if output is not None:
         fit.save(output)

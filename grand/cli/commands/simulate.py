@@ -2,11 +2,34 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Any
 
 import grand
-from grand.cli.options import FileOptions, Initial, OutputOptions, ReportEvery, ServiceLevel, option
+from grand.cli.options import (
+    SOLVING,
+    FileOptions,
+    OutputOptions,
+    RowOptions,
+    Seed,
+    ServiceLevel,
+    flag_group,
+    given,
+)
 from grand.cli.output import check_output
+from grand.files.options import Flag
+
+RunFlags: Any = flag_group(
+    SOLVING,
+    {
+        "replications": Flag(
+            "N", "Runs of the horizon. Four times as many halve the error. Default: 1000.", int
+        ),
+        "warm_up": Flag(
+            "N", "Cycles to run before a periodic run is recorded. Default: found by trials.", int
+        ),
+        "threads": Flag("N", "Threads to use. Default: one for each core.", int),
+    },
+)
 
 
 def _seeds_of_days(seed: int) -> Iterator[int]:
@@ -22,28 +45,9 @@ def _seeds_of_days(seed: int) -> Iterator[int]:
 def command(
     file: FileOptions,
     out: OutputOptions,
-    replications: Annotated[
-        int,
-        option(
-            "Simulating",
-            "N",
-            "How many times to simulate the horizon. Four times as many halve the error. Default: 1000.",
-        ),
-    ] = 1000,
-    seed: Annotated[int, option("Simulating", "N", "The same seed gives the same result. Default: 0.")] = 0,
-    warm_up: Annotated[
-        int | None,
-        option(
-            "Simulating",
-            "N",
-            "Cycles to run before a periodic run is recorded. Default: found by trial runs.",
-        ),
-    ] = None,
-    threads: Annotated[
-        int | None, option("Simulating", "N", "Threads to use. Default: one for each core.")
-    ] = None,
-    report_every: ReportEvery = None,
-    initial: Initial = None,
+    rows: RowOptions,
+    runs: RunFlags,
+    seed: Seed = 0,
     service_level: ServiceLevel = None,
 ) -> None:
     """Simulate the customers one by one, and give every measure with its 95% half-width.
@@ -55,23 +59,11 @@ def command(
 
     check_output(out, file.file)
     loaded = load(file)
-    row = loaded.duration(report_every, "--report-every")
-    target = loaded.service_level(service_level)
-    seeds = _seeds_of_days(seed)
+    target, seeds = loaded.service_level(service_level), _seeds_of_days(seed)
+    options: dict[str, Any] = loaded.request(rows) | {"replications": 1000} | given(runs)
     result = solve_days(
         loaded,
-        lambda day, progress: grand.simulate(
-            day.queue,
-            replications=replications,
-            seed=next(seeds),
-            periodic=loaded.periodic,
-            report_every=row,
-            within=loaded.within,
-            initial=initial,
-            warm_up=warm_up,
-            threads=threads,
-            progress=progress,
-        ),
+        lambda day, progress: grand.simulate(day.queue, seed=next(seeds), progress=progress, **options),
         "Simulating",
     )
     emit_result(result, loaded, out, target)

@@ -1,25 +1,15 @@
 """`grand solve`."""
 
-from grand.cli.options import (
-    Delta,
-    FileOptions,
-    Initial,
-    Method,
-    OutputOptions,
-    ReportEvery,
-    ServiceLevel,
-    Tol,
-)
+from grand.cli.options import Delta, FileOptions, Method, OutputOptions, RowOptions, ServiceLevel, Tol
 from grand.cli.output import check_output
 
 
 def command(
     file: FileOptions,
     out: OutputOptions,
+    rows: RowOptions,
     service_level: ServiceLevel = None,
     method: Method = "auto",
-    report_every: ReportEvery = None,
-    initial: Initial = None,
     tol: Tol = None,
     delta: Delta = None,
 ) -> None:
@@ -33,15 +23,7 @@ def command(
     check_output(out, file.file)
     loaded = load(file)
     target = loaded.service_level(service_level)
-    row, step = loaded.duration(report_every, "--report-every"), loaded.duration(delta, "--delta")
     result = solve_all_days(
-        loaded,
-        method=method,
-        periodic=loaded.periodic,
-        report_every=row,
-        within=loaded.within,
-        initial=initial,
-        tol=tol,
-        delta=step,
+        loaded, method=method, tol=tol, delta=loaded.duration(delta, "--delta"), **loaded.request(rows)
     )
     emit_result(result, loaded, out, target)

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Annotated
 
 import grand
-from grand.cli.messages import progress_bar, say
-from grand.cli.options import SOLVING, FileOptions, OutputOptions, ReportEvery, option
+from grand.cli.messages import progress_bar
+from grand.cli.options import SOLVING, FileOptions, OutputOptions, ReportEvery, Seed, option
 from grand.cli.output import check_output, emit
+from grand.files.options import check_choice
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def command(
         str, option(SOLVING, "NAME", "The measure whose error a .png shows. Default: `mean_queue`.")
     ] = "mean_queue",
     report_every: ReportEvery = None,
-    seed: Annotated[int, option(SOLVING, "N", "For the simulations. Default: 0.")] = 0,
+    seed: Seed = 0,
 ) -> None:
     """Show error against run time: of the G-RAND method by period length, and of the other methods beside it.
 
@@ -38,8 +39,7 @@ def command(
 
     if (form := check_output(out, file.file)) == "html":
         raise InputError(f"Cannot write {out.output}. Give a name that ends in .png, .csv, .json or .xlsx.")
-    if measure not in [*MEASURES][1:]:
-        raise InputError(f"--measure is {measure!r}. Give one of {', '.join([*MEASURES][1:])}.")
+    check_choice(measure, "--measure", [*MEASURES][1:])
     if not all(size.strip().isdecimal() and len(size) < 20 for size in replications.split(",")):
         raise InputError(f"--replications is {replications!r}. Give whole numbers, as in 100,1000.")
     loaded = load(file)
@@ -58,19 +58,15 @@ def command(
             seed=seed,
             progress=progress,
         )
-    table = _table(found, loaded.clock.unit, measure)
-    if form != "png" or out.output is None:
-        emit(table, out, inputs=[loaded.path], sources=loaded.sources)
-        return
-    from grand.files.output.atomic import replacing
-    from grand.report.drawing import rendered
-    from grand.report.tradeoff import plot_tradeoff
+    if form == "png":
+        from grand.report.drawing import rendered
+        from grand.report.tradeoff import plot_tradeoff
 
-    figure = plot_tradeoff(found, measure, title=loaded.path.name, unit="s", scale=loaded.clock.unit)
-    with replacing(out.output, [loaded.path]) as scratch:
-        scratch.write_bytes(rendered(figure, "png"))
-    emit(table, OutputOptions())
-    say(f"Wrote {out.output}")
+        picture = rendered(
+            plot_tradeoff(found, measure, title=loaded.path.name, unit="s", scale=loaded.clock.unit), form
+        )
+    table = _table(found, loaded.clock.unit, measure)
+    emit(table, out, subject=picture if form == "png" else None, inputs=[loaded.path], sources=loaded.sources)
 
 
 def _table(found: "Tradeoff", unit: float, measure: str) -> "Table":

@@ -9,7 +9,7 @@ from grand.files.clock import DAY, duration_text
 from grand.files.intervals.row_values import DURATIONS
 from grand.files.intervals.rows import SHORTEST_NIGHT, Intervals, Ints, longest_lull
 from grand.files.intervals.summer_time import summer_time_hint
-from grand.files.parsing.phrases import counted, first_of
+from grand.files.parsing.values import counted, first_of
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS

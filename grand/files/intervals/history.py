@@ -12,9 +12,8 @@ from grand.files.clock import DAY, SOME_MONDAY
 from grand.files.intervals.dispersion import dispersion
 from grand.files.intervals.gaps import check_overlaps, closures, describe_holes, merged_values
 from grand.files.intervals.rows import SHORTEST_NIGHT, WEEK, Intervals, Ints, from_opening, longest_lull
-from grand.files.parsing.phrases import counted, first_of
 from grand.files.parsing.times import Moment, parse_moment
-from grand.files.parsing.values import quoted
+from grand.files.parsing.values import counted, first_of, quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 

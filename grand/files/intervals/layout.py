@@ -8,16 +8,29 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import partial
 
-from grand.files.options import TableOptions
+from grand.files.options import ROLES, TableOptions
+from grand.files.parsing.columns import check_roles, contents_of, no_column, only_column
 from grand.files.parsing.grid import Grid
-from grand.files.parsing.headings import role_of
+from grand.files.parsing.headings import Rule, meanings_of, role_by
 from grand.files.parsing.records import HEADER_ROWS, Records, find_records, is_total, records_under
 from grand.files.parsing.times import Moment, any_moment, date_order, parse_moment
 from grand.files.parsing.values import Cell, any_number, as_number, is_blank, quoted
 from grand.model.errors import InputError
 
-# The rows by which a column's contents are judged.
-_SAMPLE = 60
+_EACH = "average per interval date forecast calls offered ?"
+_RULES: list[Rule] = [
+    ("patience", 0, f"patience + time duration {_EACH}"),
+    ("service", 0, f"handle + time duration talk hold wrap answered agent service {_EACH}"),
+    ("service", 0, "service + time duration average calls"),
+    ("service", 0, "duration calls|average + calls average time ?"),
+    ("agents", 0, "agent + volume forecast average total per interval ?"),
+    ("calls", 0, f"calls|volume|offered|forecast|rate + total {_EACH}"),
+    ("calls", 0, "total"),
+    ("end", 0, "end + time interval date ?"),
+    ("time", 0, "time|interval|start + end date per calls offered ?"),
+    ("date", 0, "date + ?"),
+]
+_LOG_HINT = " If each row is one call, use `grand fit`."
 _WHAT = {
     "time": "the time",
     "end": "the end of an interval",
@@ -43,6 +56,12 @@ class Layout:
         return list(self.across) or [self.columns["calls"]]
 
 
+def role_of(heading: Cell) -> str | None:
+    """The role that a heading names, or "other" for a known heading that has none, or None."""
+    known = any(word - {"?", "filler", "unit"} for word in meanings_of(heading))
+    return role_by(_RULES, heading)[0] or ("other" if known else None)
+
+
 def has_intervals(grid: Grid) -> bool:
     """Whether a sheet looks like an interval table, rather than a cover page or notes."""
     header = _header_row(grid)
@@ -51,6 +70,7 @@ def has_intervals(grid: Grid) -> bool:
 
 def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> Layout:
     """Find the time, the calls and, where the table has them, the `wanted` roles."""
+    check_roles(options.columns, ROLES, "a table")
     header = _header_row(grid)
     records = find_records(grid, role_of) if header is None else records_under(grid, header)
     if not records.rows:
@@ -129,36 +149,24 @@ def _free(layout: Layout) -> list[int]:
     return [j for j in range(len(layout.records.headings)) if j not in taken]
 
 
-def _sample(records: Records) -> Records:
-    return records.only(range(min(len(records), _SAMPLE)))
-
-
 def _clock_kinds(records: Records) -> dict[int, str | None]:
-    sample = _sample(records)
-    return {j: _clock_kind(heading, sample.column(j)) for j, heading in enumerate(records.headings[:200])}
+    return {j: _clock_kind(records, j) for j in range(min(len(records.headings), 200))}
 
 
-def _clock_kind(heading: Cell, cells: list[Cell]) -> str | None:
-    """One of "stamp", "time", "date" and "weekday"; or, under a heading of time, "number" or "unreadable"."""
-    role = role_of(heading)
-    cells = [cell for cell in cells if not is_blank(cell)]
-    if not cells or role in ("service", "patience", "agents", "other"):
+def _clock_kind(records: Records, column: int) -> str | None:
+    """One of "stamp", "clock", "date" and "weekday"; or, under a heading of time, "number" or "text"."""
+    role = role_of(records.headings[column])
+    if (
+        role in ("service", "patience", "agents", "other")
+        or not (found := contents_of(records, column)).cells
+    ):
         return None
-    numbers = [any_number(cell) or 0.0 for cell in cells if _is_number(cell)]
-    if 2 * len(numbers) > len(cells):
-        whole = all(number.is_integer() for number in numbers)
-        if role in ("time", "end", "date", None) and all(20_000 < number < 80_000 for number in numbers):
-            return "stamp" if not whole else "date" if role else None
-        return (
-            "number" if role in ("time", "end") else "date" if role == "date" and min(numbers) > 1e5 else None
-        )
-    moments = [moment for cell in cells if (moment := any_moment(cell))]
-    if 2 * len(moments) < len(cells):
-        return "unreadable" if role in ("time", "date") and any(map(str.isdigit, str(cells[0]))) else None
-    days = any(moment.day or moment.weekday is not None for moment in moments)
-    if any(moment.second for moment in moments) or not days:
-        return "stamp" if days else "time"
-    return "date" if any(moment.day for moment in moments) else "weekday"
+    if found.is_serial and role != "calls":
+        return "stamp" if not found.is_whole else "date" if role else None
+    if found.kind == "number" and role not in ("time", "end"):
+        return "date" if role == "date" and min(found.numbers) > 1e5 else None
+    unreadable = role in ("time", "date") and any(map(str.isdigit, str(found.cells[0])))
+    return found.kind if found.kind != "text" or unreadable else None
 
 
 def _find_clock(layout: Layout) -> None:
@@ -174,40 +182,31 @@ def _find_clock(layout: Layout) -> None:
             ]
             varying = [j for j in found if records.any_cell(j, partial(operator.ne, records.cell(0, j)))]
             # A stamp that never changes tells when the file was made.
-            found = varying if varying or (tier == "stamp" and "time" in kinds.values()) else found
-            if found := [j for j in found if roles[j] == role] or found * (tier != "unreadable"):
+            found = varying if varying or (tier == "stamp" and "clock" in kinds.values()) else found
+            if found := [j for j in found if roles[j] == role] or found * (tier != "text"):
                 return found
         return []
 
     times_across = any(moment.second for moment in layout.across.values())
     if "time" not in columns and not times_across:
-        _choose(layout, "time", best("time", "stamp", "time", "number", "unreadable"))
+        _choose(layout, "time", best("time", "stamp", "clock", "number", "text"))
     if "end" not in columns and not times_across:
         numbers = ["number"] * ("time" not in columns or kinds.get(columns["time"]) == "number")
-        _choose(layout, "end", best("end", "stamp", "time", *numbers))
+        _choose(layout, "end", best("end", "stamp", "clock", *numbers))
     clock = columns.get("time", columns.get("end"))
     if clock is None and not times_across:
-        raise InputError(
-            f"{records.grid.title} has no column with the time of day, such as 9:00 or 2024-03-04 09:00. "
-            f"Its columns are {records.listed(range(len(records.headings)))}. Name one with --column time=NAME."
-        )
+        raise no_column(records, "time", "with the time of day, such as 9:00 or 2024-03-04 09:00")
     days_across = layout.across and not times_across
     if "date" not in columns and not days_across and (clock is None or kinds.get(clock) != "stamp"):
-        _choose(layout, "date", best("date", "date", "unreadable", "weekday"))
+        _choose(layout, "date", best("date", "date", "text", "weekday"))
 
 
 def _choose(layout: Layout, role: str, candidates: list[int]) -> None:
     records = layout.records
     filled = [j for j in candidates if records.any_cell(j, lambda cell: not is_blank(cell))]
-    if len(filled) > 1 and any(records.column(j) != records.column(filled[0]) for j in filled[1:]):
-        raise InputError(
-            f"{records.grid.place(max(records.header, 0))}: several columns could be {_WHAT[role]}: "
-            f"{records.listed(filled)}. Name one with --column {role}=NAME."
-            + " If each row is one call, use `grand fit`."
-            * (role == "time")
-        )
     if filled:
-        layout.columns[role] = filled[0]
+        filled = [filled[0], *(j for j in filled[1:] if records.column(j) != records.column(filled[0]))]
+        layout.columns[role] = only_column(records, role, _WHAT[role], filled, _LOG_HINT * (role == "time"))
     elif candidates:
         layout.warnings.append(
             f"Every cell in {records.column_name(candidates[0])} is blank, so it is not used."
@@ -217,21 +216,14 @@ def _choose(layout: Layout, role: str, candidates: list[int]) -> None:
 def _guess_calls(layout: Layout) -> None:
     """With no heading to go by, take the only column of numbers that has no other meaning."""
     records = layout.records
-    sample = _sample(records)
     numeric = []
     for j in _free(layout):
-        numbers = [any_number(cell) for cell in sample.column(j) if _is_number(cell)]
-        counts_rows = len(numbers) > 2 and all(
-            (n or 0) - k == (numbers[0] or 0) <= 2 for k, n in enumerate(numbers)
-        )
-        if role_of(records.headings[j]) is None and 2 * len(numbers) > len(sample) and not counts_rows:
+        kind, _, numbers = contents_of(records, j)
+        counts_rows = len(numbers) > 2 and all(n - k == numbers[0] <= 2 for k, n in enumerate(numbers[:50]))
+        if role_of(records.headings[j]) is None and kind == "number" and not counts_rows:
             numeric.append(j)
     if len(numeric) != 1:
-        raise InputError(
-            f"{records.grid.title} has no column that is plainly the count of arrivals, such as 'calls'. "
-            f"Its columns are {records.listed(range(len(records.headings)))}. Name one with --column calls=NAME, "
-            "or use `grand fit` if each row is one call."
-        )
+        raise no_column(records, "calls", "that is plainly the count of arrivals, such as 'calls'", _LOG_HINT)
     layout.columns["calls"] = numeric[0]
     layout.warnings.append(
         f"No heading names the arrivals, so {records.column_name(numeric[0])} is taken for them. "

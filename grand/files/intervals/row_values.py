@@ -10,7 +10,7 @@ from grand.files.clock import DAY, duration_text
 from grand.files.intervals.rows import Intervals
 from grand.files.options import TableOptions
 from grand.files.parsing.durations import DurationColumn
-from grand.files.parsing.headings import is_rate, names_long_service, rate_period
+from grand.files.parsing.headings import is_rate, rate_period, says
 from grand.files.parsing.records import Records
 from grand.files.parsing.values import (
     as_number,
@@ -95,7 +95,7 @@ def _durations(rows: Intervals, role: str, options: TableOptions) -> tuple[Float
     if not len(known):
         return seconds, ""
     doubt = f"{rows.place(int((seconds > 0).argmax()), role)} is taken as {known[0]:g} seconds. If it is"
-    unsure = reading.unit is None and names_long_service(reading.heading)
+    unsure = reading.unit is None and says(reading.heading, "treatment")
     if any(as_number(cell, mark) is not None for cell in cells):
         if unsure or (reading.unit is None and known.mean() < _SUSPICIOUSLY_SHORT):
             rows.warn(f"{doubt} minutes, give --duration-unit min.")

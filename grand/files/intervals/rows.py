@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, Clock, wall_clock
+from grand.files.clock import DAY, clock_at
 from grand.files.intervals.layout import Layout
 from grand.model.checks import Floats
 
@@ -63,14 +63,8 @@ class Intervals:
             column = None if role == "time" else columns.get(role)
         return self.layout.records.place(self.position[row], self.column[row] if column is None else column)
 
-    def clock_at(self, wall: int, unit: float = 60.0) -> Clock:
-        moment = wall_clock(wall)
-        if self.calendar == "date":
-            return Clock(unit, moment)
-        return Clock(unit, moment.time(), moment.weekday() if self.calendar == "week" else None)
-
     def label(self, wall: int) -> str:
-        return self.clock_at(wall).label(0)
+        return clock_at(wall, 1.0, self.calendar).label(0)
 
     def warn(self, sentence: str) -> None:
         self.layout.warnings.append(sentence)

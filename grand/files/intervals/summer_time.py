@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from datetime import UTC, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.files.clock import wall_clock
-from grand.files.intervals.rows import Intervals
+from grand.files.intervals.rows import Intervals, Ints
 from grand.files.parsing.values import as_number, is_blank, quoted
 from grand.model.errors import InputError
 
@@ -24,9 +26,14 @@ def localised(rows: Intervals, offsets: list[float | None], timezone: str | None
     start = rows.wall - np.array(offsets).astype(np.int64)
     if timezone is None:
         return rows.replace(start=start)
-    zone = zone_named(timezone)
-    ahead = [_seconds(wall_clock(time).replace(tzinfo=UTC).astimezone(zone).utcoffset()) for time in start]
-    return rows.replace(start=start, wall=start + ahead)
+    return rows.replace(start=start, wall=start + ahead_of_utc(start, timezone))
+
+
+def ahead_of_utc(times: NDArray[Any], timezone: str) -> Ints:
+    """The seconds by which a zone's clocks are ahead at each time in UTC. They change only on a quarter hour."""
+    zone, (quarters, places) = zone_named(timezone), np.unique(times // 900, return_inverse=True)
+    stamps = (wall_clock(900 * quarter).replace(tzinfo=UTC) for quarter in quarters)
+    return np.array([_seconds(stamp.astimezone(zone).utcoffset()) for stamp in stamps])[places]
 
 
 def summer_time_hint(rows: Intervals, wall: int) -> str:

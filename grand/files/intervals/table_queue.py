@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from grand.files.clock import DAY, Clock, duration_text
+from grand.files.clock import DAY, Clock, clock_at, duration_text
 from grand.files.days import Day
 from grand.files.intervals.gaps import closures, filled, without_repeats
 from grand.files.intervals.history import averaged, on_days
@@ -22,7 +22,7 @@ from grand.files.intervals.time_axis import timed_rows
 from grand.files.options import TableOptions
 from grand.files.parsing.cells import read_grid
 from grand.files.parsing.laws import shapes_of
-from grand.files.parsing.phrases import counted, first_of
+from grand.files.parsing.values import counted, first_of
 from grand.files.queue_options import queue_changes
 from grand.files.source import Source
 from grand.files.spelling import flag
@@ -167,7 +167,7 @@ def _clock(rows: Intervals, unit: float) -> Clock:
     jumps = tuple(
         (float(rows.start[i + 1] - rows.start[0]) / unit, float(moves[i])) for i in np.flatnonzero(moves)
     )
-    return dataclasses.replace(rows.clock_at(rows.wall[0], unit), jumps=jumps)
+    return dataclasses.replace(clock_at(rows.wall[0], unit, rows.calendar), jumps=jumps)
 
 
 def _queue(rows: Intervals, *, unit: float, changes: dict[str, Any], shapes: Shapes) -> Queue:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import Literal
 
 import numpy as np
@@ -13,11 +12,11 @@ from grand.files.intervals.layout import Layout
 from grand.files.intervals.rows import WEEK, Intervals, Ints, from_opening
 from grand.files.intervals.summer_time import localised
 from grand.files.options import TableOptions
+from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import names_hours_and_minutes, unit_of
-from grand.files.parsing.phrases import first_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import Moment, as_moment, from_serial
-from grand.files.parsing.values import Cell, as_number, is_blank, parse_length, quoted
+from grand.files.parsing.values import Cell, as_number, first_of, is_blank, parse_length, quoted
 from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS
 
@@ -95,11 +94,7 @@ def _times(records: Records, column: int, dates: str | None, step: int | None) -
         moments = records.parse(column, parse)
     else:
         moments = records.moments(column, dates)
-    if None in moments:
-        raise InputError(
-            f"{records.place(moments.index(None), column)} is blank. Give its time, or delete the row."
-        )
-    return moments  # type: ignore[return-value]
+    return records.complete(moments, column, "Give its time, or delete the row.")
 
 
 def _number(cell: Cell) -> float | None:
@@ -110,8 +105,7 @@ def _numeric_times(
     records: Records, column: int, step: int | None
 ) -> Callable[[float], Moment | None] | None:
     """How to read a column of times that are bare numbers, which only the whole column can tell."""
-    cells = [cell for cell in records.only(range(min(len(records), 50))).column(column) if not is_blank(cell)]
-    if 2 * sum(_number(cell) is not None for cell in cells) <= len(cells):
+    if contents_of(records, column).kind != "number":
         return None
     cells = list(dict.fromkeys(records.column(column)))
     numbers = sorted(number for cell in cells if (number := _number(cell)) is not None)
@@ -124,8 +118,6 @@ def _numeric_times(
     def hours_and_minutes(scale: float) -> Callable[[float], Moment | None]:
         return lambda n: as_moment(f"{n * scale:04.0f}")
 
-    if numbers[0] > 1e8 and top < 1e10:
-        return lambda n: as_moment(datetime.fromtimestamp(n, UTC))
     if (
         numbers[0] > 10_000
         or (top <= 1 and not whole)
@@ -156,11 +148,7 @@ def _numeric_times(
 def _days(layout: Layout, column: int, dates: str | None) -> list[Moment]:
     """A column of dates or weekdays. A blank takes the one above, as under a merged cell."""
     records = layout.records
-    cells = records.column(column)
-    if (serial := _number(cells[0])) is not None and 10_000 < serial < 80_000:
-        found = records.parse(column, lambda cell, _: from_serial(_number(cell) or -1.0) or Moment())
-    else:
-        found = records.moments(column, dates)
+    cells, found = records.column(column), records.moments(column, dates)
     days: list[Moment] = []
     for position, day in enumerate(found):
         if (day is None and not days) or (day is not None and day.day is None and day.weekday is None):

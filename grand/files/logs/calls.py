@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY
-from grand.files.intervals.summer_time import zone_named
+from grand.files.clock import DAY
+from grand.files.intervals.summer_time import ahead_of_utc
 from grand.files.logs.cells import MOST_BAD, CellReader, Flags
-from grand.files.logs.columns import DURATIONS, MOMENTS, label_of
+from grand.files.logs.columns import DURATIONS, MOMENTS
 from grand.files.logs.outcomes import SERVED, outcomes_of
 from grand.files.parsing.records import Records
-from grand.files.parsing.values import is_blank
+from grand.files.parsing.values import is_blank, label_of
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 
@@ -76,7 +75,7 @@ def read_calls(
         and not {"answer", "end"} <= values.keys()
     ):
         _settle_total(records, columns, values, served)
-    joined, wait, service = _course(values, served)
+    joined, wait, service = _wait_and_service(values, served)
     agent = _agents(reader, columns["agent"]) if "agent" in columns else np.full(len(records), -1)
     kept = np.ones(len(records), dtype=bool)
     calls = Calls(records, joined, np.maximum(wait, 0), service, served, agent, dated, kept, {}, warnings)
@@ -170,11 +169,8 @@ def _shift_to_zone(
         raise InputError(
             "--timezone is given, but the log's times have no offset from UTC to convert. Drop it."
         )
-    zone, origin = zone_named(timezone), datetime.combine(SOME_MONDAY, time(), UTC)
-    quarters, places = np.unique((arrival - offset)[known] // 900, return_inverse=True)
-    ahead = [(origin + timedelta(seconds=900 * quarter)).astimezone(zone).utcoffset() for quarter in quarters]
     shift = np.zeros(len(arrival))
-    shift[known] = np.array([(by or timedelta()).total_seconds() for by in ahead])[places] - offset[known]
+    shift[known] = ahead_of_utc((arrival - offset)[known], timezone) - offset[known]
     return shift
 
 
@@ -197,7 +193,7 @@ def _settle_total(
 ) -> None:
     """A lone `duration` is the handling time, unless it includes the wait. Only the values can tell."""
     total, heading = values["total"], records.headings[columns["total"]]
-    wait = _course({role: v for role, v in values.items() if role != "total"}, served)[1]
+    wait = _wait_and_service({role: v for role, v in values.items() if role != "total"}, served)[1]
     lost = total[~served]
     if len(lost) and (lost > 0).mean() > 0.5 and not (total < wait - _SLACK).any():
         if np.isnan(wait[served]).all():
@@ -214,7 +210,7 @@ def _settle_total(
         )
 
 
-def _course(values: dict[str, Floats], served: Flags) -> tuple[Floats, Floats, Floats]:
+def _wait_and_service(values: dict[str, Floats], served: Flags) -> tuple[Floats, Floats, Floats]:
     """When each call joined the queue, its wait and its handling time, each from the best source that it has."""
     nothing = np.full(len(served), np.nan)
     arrival, queued, dequeued, answer, end, wait, service, hold, wrap, total = (

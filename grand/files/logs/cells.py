@@ -6,13 +6,12 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY
+from grand.files.clock import SOME_MONDAY
 from grand.files.options import TableOptions
 from grand.files.parsing.durations import DurationColumn
 from grand.files.parsing.records import Records
@@ -33,7 +32,6 @@ Flags = NDArray[np.bool_]
 # The day, counted from SOME_MONDAY; the seconds into it; and the seconds ahead of UTC. NaN if not told.
 Parts = tuple[float, float, float]
 
-_UNIX_DAY = (date(1970, 1, 1) - SOME_MONDAY).days
 _PACKED = re.compile(r"((?:19|20)?[0-9]{2})([0-9]{2})([0-9]{2})(?:[.,]0+)?")
 _NOTHING: Parts = (math.nan, math.nan, math.nan)
 # Past this share of bad rows, the column is more likely misread than the rows wrong.
@@ -128,20 +126,11 @@ class _MomentParser:
                 day, clock = self.half(head), self.half(tail)
                 if day and day.day and day.second is None and clock and clock.end is None and not clock.day:
                     return _parts(Moment(day.day, clock.second))
-        elif (number := any_number(cell)) is not None:
-            if 1e8 < number < 1e13:
-                days, second = divmod(number / 1000 if number > 1e11 else number, DAY)
-                return _UNIX_DAY + days, second, 0.0
-            if not _packed(cell) and number < 1e6:
-                return _parts(_serial(cell, number))
+        elif (number := any_number(cell)) is not None and not _packed(cell):
+            if (moment := from_serial(number)) is None:
+                raise InputError(f" is {quoted(cell)}. Give a date or a time, such as 2024-03-04 or 9:00:05.")
+            return _parts(moment)
         return _parts(parse_moment(_packed(cell) or cell, "", self.order))
-
-
-def _serial(cell: Cell, number: float) -> Moment:
-    moment = from_serial(number)
-    if moment is None:
-        raise InputError(f" is {quoted(cell)}. Give a date or a time, such as 2024-03-04 or 9:00:05.")
-    return moment
 
 
 def _parts(moment: Moment) -> Parts:

@@ -8,12 +8,11 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY, Clock, wall_clock
+from grand.files.clock import DAY, SOME_MONDAY
 from grand.files.intervals.history import among_days
 from grand.files.logs.calls import Calls
 from grand.files.options import TableOptions
-from grand.files.parsing.phrases import counted, first_of
-from grand.files.parsing.values import quoted
+from grand.files.parsing.values import counted, first_of, quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
 from grand.model.tallies import ratio
@@ -68,12 +67,6 @@ class Cycle:
 
     def sum(self, slots: Ints, values: Floats) -> Floats:
         return np.bincount(slots[slots >= 0], values[slots >= 0], self.size).astype(float)
-
-    def clock(self, unit: float, dated: bool) -> Clock:
-        start = wall_clock(self.origin)
-        if self.kind == "none" and dated:
-            return Clock(unit, start)
-        return Clock(unit, start.time(), start.weekday() if self.kind == "week" else None)
 
 
 def find_cycle(calls: Calls, length: int, average: str | None, options: TableOptions) -> Cycle:

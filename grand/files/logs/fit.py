@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from grand.files.clock import DAY, duration_text
+from grand.files.clock import DAY, clock_at, duration_text
 from grand.files.intervals.dispersion import dispersion
 from grand.files.logs.calls import Calls, read_calls
 from grand.files.logs.cells import CellReader
@@ -20,8 +20,7 @@ from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
 from grand.files.parsing.cells import read_grid
-from grand.files.parsing.phrases import counted
-from grand.files.parsing.values import parse_length, quoted
+from grand.files.parsing.values import counted, parse_length, quoted
 from grand.files.scenario.document import Scenario
 from grand.model.checks import Floats
 from grand.model.errors import InputError
@@ -114,7 +113,7 @@ def fit_log(
     figures |= {"service_mean": figures["service_mean"] / _UNIT, "dispersion": spread}
     notes = (_arrivals_note(calls, cycle), *handling.notes, *lasting.notes, staffing)
     warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
-    clock = cycle.clock(_UNIT, calls.dated)
+    clock = clock_at(cycle.origin, _UNIT, "date" if cycle.kind == "none" and calls.dated else cycle.kind)
     for warning in calls.warnings:
         warnings.warn(warning, stacklevel=2)
     return LogFit(

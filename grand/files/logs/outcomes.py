@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.logs.cells import CellReader
-from grand.files.logs.columns import ABANDON, ANSWER, NO, YES, label_of
-from grand.files.parsing.records import words_of
-from grand.files.parsing.values import Cell, is_blank, quoted
+from grand.files.parsing.columns import NO, YES
+from grand.files.parsing.headings import says, words_of
+from grand.files.parsing.values import Cell, is_blank, label_of, quoted
 from grand.model.checks import shown
 from grand.model.errors import InputError
 
 MEANINGS = ("served", "abandoned", "ignore")
 SERVED, ABANDONED, IGNORED = range(3)
 
-_SERVED = ANSWER | {"agent", "completed", "complete", "resolved", "transferred", "treated", "completeagent"}
-_ABANDONED = ABANDON | {"hang", "hangup", "hung", "unanswered"}
+_SERVED = {"agent", "complete", "resolved", "transferred", "treated", "completeagent"}
+_ABANDONED = {"hang", "hangup", "hung", "unanswered"}
 _NEGATIONS = {"no", "not", "without", "never"}
 _NO_CALL = {"phantom", "ghost", "test", "outbound", "spam"}
 # Calls of an unknown outcome are set aside up to this share. Past it, the demand would be far too low.
@@ -32,8 +32,7 @@ def outcomes_of(
     records = reader.records
     codes, cells = reader.codes(column)
     told = _checked(given, {label_of(cell) for cell in cells}, records.column_name(column))
-    heading = set(words_of(records.headings[column]))
-    meanings = [told.get(label_of(cell), _meaning(cell, heading)) for cell in cells]
+    meanings = [told.get(label_of(cell), _meaning(cell, records.headings[column])) for cell in cells]
     unknown = np.array([meaning is None for meaning in meanings])[codes] & ~reader.unreadable
     if unknown.sum() > max(_MOST_UNKNOWN * len(codes), 1):
         code = int(np.bincount(codes[unknown]).argmax())
@@ -66,13 +65,14 @@ def _checked(given: Mapping[str, str], present: set[str], column: str) -> dict[s
     return {label_of(value): MEANINGS.index(meaning) for value, meaning in given.items()}
 
 
-def _meaning(cell: Cell, heading: set[str]) -> int | None:
+def _meaning(cell: Cell, heading: Cell) -> int | None:
     label, words = label_of(cell), set(words_of(cell))
-    if heading & (ABANDON | ANSWER) and (label in YES | NO or label == ""):
-        return ABANDONED if (label in YES) == bool(heading & ABANDON) else SERVED
+    if says(heading, "abandoned", "answered") and (label in YES | NO or label == ""):
+        return ABANDONED if (label in YES) == says(heading, "abandoned") else SERVED
     if words & _NO_CALL:
         return IGNORED
-    served, abandoned = bool(words & _SERVED), bool(words & _ABANDONED)
+    served = bool(words & _SERVED) or says(cell, "answered")
+    abandoned = bool(words & _ABANDONED) or says(cell, "abandoned")
     if served == abandoned:
         return None
     return SERVED if served != bool(words & _NEGATIONS) else ABANDONED

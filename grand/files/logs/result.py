@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from grand.files.output.atomic import PathName
-from grand.files.parsing.phrases import counted
+from grand.files.parsing.values import counted
 from grand.files.scenario.document import Scenario, write_scenario
 from grand.model.checks import Floats
 from grand.model.errors import InputError

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 
 from grand.model.errors import InputError
@@ -29,15 +28,14 @@ def check_target(path: PathName, inputs: Iterable[PathName] = ()) -> None:
         raise InputError(f"Cannot write {path}: its folder is read-only. Choose another folder.")
 
 
-@contextmanager
-def replacing(path: PathName, inputs: Iterable[PathName] = ()) -> Iterator[Path]:
-    """Give a scratch path with the same suffix, which becomes `path` if the block ends without an error."""
+def write_bytes(path: PathName, data: bytes, inputs: Iterable[PathName] = ()) -> None:
     check_target(path, inputs)
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".grand-{os.urandom(6).hex()}{Path(path).suffix}")
     try:
-        yield scratch
-        with open(scratch, "rb+") as written:
+        with open(scratch, "wb") as written:
+            written.write(data)
+            written.flush()
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
@@ -51,5 +49,4 @@ def replacing(path: PathName, inputs: Iterable[PathName] = ()) -> Iterator[Path]
 
 
 def write_text(path: PathName, text: str, inputs: Iterable[PathName] = ()) -> None:
-    with replacing(path, inputs) as scratch:
-        scratch.write_bytes(text.encode("utf-8", "replace"))
+    write_bytes(path, text.encode("utf-8", "replace"), inputs)

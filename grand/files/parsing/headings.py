@@ -3,42 +3,18 @@
 from __future__ import annotations
 
 import re
+import tomllib
+import unicodedata
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from importlib import resources
 from itertools import pairwise
 
-from grand.files.parsing.records import word_set, words_of
 from grand.files.parsing.values import UNITS, Cell
 
-_CALLS = word_set(
-    "calls call volume volumes vol offered arrivals arrival arrived contacts count attendance attendances "
-    "patients customers visits visitors demand tickets chats nco received incoming inbound forecast lambda "
-    "anrufe appels llamadas chiamate chamadas oproepen volumen cph"
-)
-_CALLS_ALONE = word_set("n rate number total")
-# Calls that were answered or lost are only a part of the demand.
-_PART = word_set(
-    "answered answer handled abandoned abandon abandons abandonments aband abn lost missed blocked transferred "
-    "outbound served completed waiting queued"
-)
-_MEASURE = word_set(
-    "% percent pct level sl sla id name type asa wait delay speed hold occupancy utilization target cost "
-    "cumulative cumul ytd mtd thousands 000"
-)
-_AGENTS = word_set(
-    "agents agent staff staffing staffed servers fte ftes headcount heads nurses doctors operators advisors "
-    "advisers reps tellers employees mitarbeiter agenten agentes"
-)
-_SERVICE = word_set("aht handle handling tmo dmt bearbeitungszeit")
-_SERVING = word_set("service call consultation treatment avg average mean")
-_SUMS = word_set("total tot sum")
-_LONG_SERVICE = word_set("consultation treatment")
-_DURATION = word_set("duration length")
-_TIME = word_set(
-    "time times timestamp datetime interval period slot hour hr start begin from stamp ts t tc minute "
-    "zeit uhrzeit heure hora ora tijd intervall intervalle"
-)
-_DATE = word_set("date day weekday dow datum fecha data jour tag")
-_END = word_set("end ending ends to until finish")
-_NOT_CLOCK = word_set("avg average mean talk wrap acw total max longest")
+# A role, its rank among the headings for that role, and the pattern of its heading: see `fits`.
+Rule = tuple[str, int, str]
+
 _HEADING_UNITS = {
     **{word: seconds for word, seconds in UNITS.items() if seconds <= 3600 or word == "days"},
     **dict.fromkeys(("mm", "mn", "minuten", "minutos"), 60.0),
@@ -49,51 +25,61 @@ _RATE_UNITS = {
     **dict.fromkeys(("stunde", "std", "heure", "hora", "ora", "uur"), 3600.0),
     **dict.fromkeys(("minuten", "minuto", "minutos", "minuut"), 60.0),
 }
-_PER = word_set("per an a each every pro je par por all")
-_PER_HOUR = word_set("hourly ph cph")
+_PER = ("per", "an", "a", "each", "every", "pro", "je", "par", "por", "all")
+_PER_HOUR = {"hourly", "ph", "cph"}
 _PARTS_OF_A_UNIT = {"half": 0.5, "quarter": 0.25}
+_LONGEST_PHRASE = 4
 
 
-def role_of(heading: Cell) -> str | None:
-    """The role that a heading names, or "other" for a known heading that has none, or None."""
-    if not isinstance(heading, str):
-        return None
-    words = set(words_of(heading))
-    if words & _MEASURE:
-        return "other"
-    if "patience" in words:
-        return "patience"
-    if words & _SERVICE:
-        return "other" if words & _SUMS else "service"
-    if _names_service(words):
-        return "service"
-    if words & _PART:
-        return "other"
-    if words & _AGENTS:
-        return "other" if words & (_CALLS - {"count", "forecast"} | {"time", "hours"}) else "agents"
-    if words & _CALLS and not words & {"time", "date", "timestamp", "datetime", "duration"}:
-        return "calls"
-    if len(words) == 1 and words & _CALLS_ALONE:
-        return "calls"
-    if words & (_NOT_CLOCK | _DURATION):
-        return "other"
-    if words & _END and not words & {"start", "from"}:
-        return "end"
-    return "time" if words & _TIME else "date" if words & _DATE else None
+def words_of(heading: Cell) -> list[str]:
+    """A heading as plain lower-case words: `Avg. HandleTime (s)` gives avg, handle, time, s."""
+    text = unicodedata.normalize("NFKD", str(heading)[:200])
+    text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    return re.findall(r"[^\W\d_]+|\d+|%", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).casefold())
 
 
-def _names_service(words: set[str]) -> bool:
-    """`service time`, `call duration` and `mean service (min)` do; `call time` may be when the call came."""
-    if words & _SUMS:
-        return False
-    if words & {"service", *_LONG_SERVICE}:
-        return words <= _SERVING | _DURATION | UNITS.keys() | {"time", "in"}
-    return bool(words & _SERVING and words & _DURATION)
+@cache
+def _dictionary() -> dict[str, set[str]]:
+    """The meanings of each word or phrase."""
+    known: dict[str, set[str]] = {unit: {"unit"} for unit in _RATE_UNITS}
+    text = resources.files(__package__).joinpath("words.toml").read_text("utf-8")
+    for language in tomllib.loads(text).values():
+        for meaning, words in language.items():
+            for word in words.split():
+                known.setdefault(word, set()).add(meaning)
+    return known
 
 
-def names_long_service(heading: Cell) -> bool:
-    """Whether it names a service that is seldom timed in seconds."""
-    return bool(_LONG_SERVICE.intersection(words_of(heading)))
+@lru_cache(4096)
+def meanings_of(heading: Cell) -> list[set[str]]:
+    """What each word or phrase of a heading may mean. A word that is not known means "?"."""
+    words, known, found = words_of(heading) if isinstance(heading, str) else [], _dictionary(), []
+    while words:
+        size = next((n for n in range(_LONGEST_PHRASE, 1, -1) if "_".join(words[:n]) in known), 1)
+        found.append(known.get("_".join(words[:size]), {"filler" if words[0].isdecimal() else "?"}))
+        words = words[size:]
+    return found
+
+
+def says(heading: Cell, *meanings: str) -> bool:
+    """Whether any word of a heading has one of the meanings."""
+    return any(not word.isdisjoint(meanings) for word in meanings_of(heading))
+
+
+def fits(heading: Cell, pattern: str) -> bool:
+    """`a|b c + d e` needs a word that means a or b, and one that means c. Others may mean d or e, or * anything.
+
+    Fillers, numbers and units may stand anywhere.
+    """
+    needed = [group.split("|") for group in pattern.partition("+")[0].split()]
+    allowed = {"filler", "unit", *re.split("[ |+]", pattern)}
+    whole = "*" in allowed or all(word & allowed for word in meanings_of(heading))
+    return whole and all(says(heading, *group) for group in needed)
+
+
+def role_by(rules: Sequence[Rule], heading: Cell) -> tuple[str | None, int]:
+    """The role and rank of the first rule that a heading fits."""
+    return next(((role, rank) for role, rank, pattern in rules if fits(heading, pattern)), (None, 0))
 
 
 def names_hours_and_minutes(heading: Cell) -> bool:
@@ -131,5 +117,4 @@ def rate_period(heading: Cell) -> float | None:
 
 
 def is_rate(heading: Cell) -> bool:
-    words = set(words_of(heading))
-    return bool(words & {"rate", "lambda"}) and not words & {"interval", "period", "slot"}
+    return says(heading, "rate") and not says(heading, "interval")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from functools import partial
 from typing import TypeVar
 
 from grand.files.parsing.grid import Grid, column_letters
+from grand.files.parsing.headings import words_of
 from grand.files.parsing.times import Moment, date_order, parse_moment
 from grand.files.parsing.values import Cell, as_number, is_blank, quoted
 from grand.model.errors import InputError
@@ -27,17 +27,6 @@ _TOTALS = re.compile(
     re.IGNORECASE,
 )
 _MARKED = re.compile(r"[+-]?([\d.,' ]*)([.,])(\d+)")
-
-
-def words_of(heading: Cell) -> list[str]:
-    """A heading as plain lower-case words: `Avg. HandleTime (s)` gives avg, handle, time, s."""
-    text = unicodedata.normalize("NFKD", str(heading)[:200])
-    text = "".join(letter for letter in text if not unicodedata.combining(letter))
-    return re.findall(r"[^\W\d_]+|\d+|%", re.sub("(?<=[a-z])(?=[A-Z])", " ", text).casefold())
-
-
-def word_set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
 
 
 @dataclass(frozen=True)
@@ -88,12 +77,13 @@ class Records:
         if len(found) != 1:
             raise InputError(
                 f"{flag} is {quoted(wanted)}, but {self.grid.title} has {len(found) or 'no'} columns of that name. "
-                f"Give the heading or letter of one of: {self.listed(found or columns)}."
+                f"Give the heading or letter of one of: {self.listed(found)}."
             )
         return found[0]
 
-    def listed(self, columns: Iterable[int]) -> str:
-        names = [self.column_name(j).removeprefix("column ") for j in columns]
+    def listed(self, columns: Iterable[int] = ()) -> str:
+        """By default, all the columns."""
+        names = [self.column_name(j).removeprefix("column ") for j in columns or range(len(self.headings))]
         return ", ".join(names[:20]) + ", ..." * (len(names) > 20)
 
     def parse(self, column: int, parser: Callable[[Cell, str], Value]) -> list[Value | None]:
@@ -107,6 +97,12 @@ class Records:
                 except InputError as error:
                     raise InputError(f"{self.place(cells.index(cell), column)}{error}") from None
         return [values[cell] for cell in cells]
+
+    def complete(self, values: list[Value | None], column: int, remedy: str) -> list[Value]:
+        """The parsed `values` of a column that may have no blank."""
+        if None in values:
+            raise InputError(f"{self.place(values.index(None), column)} is blank. {remedy}")
+        return values  # type: ignore[return-value]
 
     def moments(self, column: int, dates: str | None = None) -> list[Moment | None]:
         """The dates and times in a column. The order of day and month is `dates`, or the one that they prove."""

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
 from grand.files.clock import DAY, weekday_named
-from grand.files.parsing.values import LONGEST_VALUE, NARROW, Cell, quoted, seconds_of_day
+from grand.files.parsing.values import LONGEST_VALUE, NARROW, Cell, any_number, quoted, seconds_of_day
 from grand.model.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -118,7 +118,10 @@ def _stamp(stamp: datetime) -> Moment:
 
 
 def from_serial(serial: float) -> Moment | None:
-    """The moment of an Excel serial number, to the second. Under 2 it is a time of day."""
+    """The moment of an Excel serial number, which under 2 is a time of day, or of seconds since 1970 in UTC."""
+    if 1e8 < serial < 1e13:
+        days, second = divmod(serial / 1000 if serial > 1e11 else serial, DAY)
+        return Moment(date(1970, 1, 1) + timedelta(days), second, 0.0)
     if not (0 <= serial < 2 or 10_000 < serial < 80_000):
         return None
     days, second = divmod(round(serial * DAY), DAY)
@@ -134,6 +137,12 @@ def _written_moment(text: str, dates: str | None) -> Moment | None:
             return _stamp(datetime.fromisoformat(text))
         except ValueError:
             pass
+    if (
+        (number := any_number(text)) is not None
+        and (10_000 < number < 80_000 or number > 1e8)
+        and text[0] != "0"
+    ):
+        return from_serial(number)
     weekday, rest = _split_weekday(" ".join(text.translate(NARROW).lower().split()))
     try:
         day, rest = _split_date(rest, dates)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import re
 from datetime import date, datetime, time, timedelta
+from typing import SupportsInt
 
 from grand.files.clock import DAY
 from grand.model.checks import shown
@@ -53,6 +54,19 @@ def quoted(cell: object) -> str:
     if isinstance(cell, float):
         return f"{cell:.10g}"
     return "blank" if cell == "" else shown(cell if isinstance(cell, str) else str(cell))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def first_of(number: SupportsInt) -> str:
+    return f" (the first of {int(number):,})" if int(number) > 1 else ""
+
+
+def label_of(cell: Cell) -> str:
+    """A name or a code in the form in which it is compared."""
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip().casefold()
 
 
 def as_number(cell: object, decimal: str = ".") -> float | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 import textwrap
 import tomllib
@@ -22,6 +21,7 @@ from grand.files.queue_options import QUEUE_OPTIONS, QueueOption
 from grand.files.scenario.laws import check_keys, time_from
 from grand.model import checks
 from grand.model.errors import GrandError, InputError, TooLargeError, UnsupportedError
+from grand.model.features import features_of
 from grand.model.profile import Profile
 from grand.model.queue import VARYING, Queue
 
@@ -73,8 +73,7 @@ def write_scenario(scenario: Scenario, path: PathName, inputs: Iterable[PathName
 def scenario_text(scenario: Scenario) -> str:
     """The TOML that `parse_scenario` reads back to an equal queue."""
     queue, clock = scenario.queue, scenario.clock
-    values = {field.name: getattr(queue, field.name) for field in dataclasses.fields(queue)}
-    changed = {field.name for field in dataclasses.fields(queue) if values[field.name] != field.default}
+    changed = set(features_of(queue).values())
     for name in sorted(changed - {option.field for option in QUEUE_OPTIONS}):
         raise UnsupportedError(f"A scenario file cannot hold the queue's {name}. Save the queue without it.")
     version = max(option.version for option in QUEUE_OPTIONS if option.field in changed)
@@ -86,8 +85,8 @@ def scenario_text(scenario: Scenario) -> str:
         "periodic": scenario.periodic or None,
     }
     for option in QUEUE_OPTIONS:
-        if option.version <= version and values[option.field] is not None:
-            document[option.field] = _field_to(values[option.field], option)
+        if option.version <= version and (value := getattr(queue, option.field)) is not None:
+            document[option.field] = _field_to(value, option)
     return _toml_text({key: value for key, value in document.items() if value is not None})
 
 

@@ -8,17 +8,26 @@ from functools import partial
 from typing import Any
 
 from grand.files.clock import DAY, WEEKDAYS, weekday_named
-from grand.files.parsing.headings import unit_of
-from grand.files.parsing.records import Records, words_of
+from grand.files.parsing.headings import Rule, fits, role_by, says, unit_of, words_of
+from grand.files.parsing.records import Records
 from grand.files.parsing.times import as_moment, parse_clock_time
 from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount, parse_duration, quoted
 from grand.files.shifts.patterns import EVERY_DAY, HOUR, Pattern, pattern_of
 from grand.model.errors import InputError
 
-_BREAK = {"break", "breaks", "lunch", "pause", "meal"}
-_START = {"start", "starts", "begin", "begins", "from"}
-_END = {"end", "ends", "finish", "to", "until", "stop"}
-_LENGTH = {"length", "duration", "hours", "hrs", "minutes", "mins", "min"}
+_RULES: list[Rule] = [
+    ("hourly cost", 0, "weight + *"),
+    ("hourly cost", 0, "cost unit + *"),
+    ("cost", 0, "cost + *"),
+    ("length", 0, "duration + *"),
+    ("maximum", 0, "maximum + agent volume shift name per ?"),
+    ("start", 0, "start + *"),
+    ("end", 0, "end + *"),
+    ("days", 0, "date + *"),
+    ("name", 0, "name + *"),
+    ("length", 0, "unit + shift"),
+    ("name", 0, "shift"),
+]
 _DAY_SETS = {
     **dict.fromkeys(("all", "daily", "any"), EVERY_DAY),
     "weekdays": frozenset(range(5)),
@@ -28,32 +37,13 @@ _DAY_SETS = {
 
 def column_role(heading: Cell) -> str | None:
     """What a heading names. The role of a break's column ends in a label that ties it to the break's others."""
-    words = set(words_of(heading))
-    if words & _BREAK:
-        part = "length" if words & _LENGTH else "end" if words & _END else "start"
-        return (
-            f"break {part} {' '.join(sorted(w.rstrip('s') for w in words if w in _BREAK or w.isdecimal()))}"
-        )
+    words = words_of(heading)
+    if says(heading, "break"):
+        part = "length" if says(heading, "duration", "unit") else "end" if says(heading, "end") else "start"
+        return f"break {part} {' '.join(sorted(w.rstrip('s') for w in words if says(w, 'break') or w.isdecimal()))}"
     if len(words) == 1 and (day := weekday_named(*words)) is not None:
         return WEEKDAYS[day]
-    if words & {"weight", "rate", "hourly"} or (
-        words & {"cost", "pay", "wage"} and words & {"hour", "h", "hr"}
-    ):
-        return "hourly cost"
-    if words & {"cost", "price", "pay", "wage"}:
-        return "cost"
-    if words & {"max", "maximum", "limit"} and not words & _LENGTH:
-        return "maximum"
-    if words & {"length", "duration"} or (words - {"shift"} in ({"hours"}, {"hrs"}, {"minutes"})):
-        return "length"
-    roles = {
-        "start": _START,
-        "end": _END,
-        "days": {"days", "day", "weekday", "weekdays"},
-        "name": {"name", "label"},
-    }
-    found = next((role for role, known in roles.items() if words & known), None)
-    return found or ("name" if words in ({"shift"}, {"shifts"}) else None)
+    return None if fits(heading, "time") else role_by(_RULES, heading)[0]
 
 
 def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
@@ -107,11 +97,9 @@ class _Columns:
     def required(self, role: str, parser: Callable[[Cell, str], Any]) -> list[Any]:
         if role not in self.roles:
             raise InputError(f"{self.records.grid.title} has no column `{role}`. Add one.")
-        values = self.optional(role, parser)
-        if None in values:
-            place = self.records.place(values.index(None), self.roles[role])
-            raise InputError(f"{place} is blank. Give every shift its {role}.")
-        return values
+        return self.records.complete(
+            self.optional(role, parser), self.roles[role], f"Give every shift its {role}."
+        )
 
     def amounts(self, role: str, required: bool = False) -> list[Any]:
         mark = self.records.decimal_mark(self.roles[role]) if role in self.roles else "."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 
 from grand.files.clock import DAY
-from grand.files.parsing.headings import role_of
+from grand.files.intervals.layout import role_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount
@@ -80,7 +80,7 @@ def _time_column(hours: Records) -> int:
     raise InputError(
         f"{hours.grid.title} is not a table of shifts. Give a row a shift, with the columns `start` and `end`; or "
         f"a row a time of day, with a column of 0 and 1 a shift. Its columns are "
-        f"{hours.listed(range(len(hours.headings)))}."
+        f"{hours.listed()}."
     )
 
 

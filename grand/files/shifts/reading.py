@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from grand.files.clock import Clock
 from grand.files.parsing.cells import read_grid
 from grand.files.parsing.grid import Grid
-from grand.files.parsing.phrases import counted
 from grand.files.parsing.records import Records, find_records
+from grand.files.parsing.values import counted
 from grand.files.shifts.listed import column_role, list_patterns
 from grand.files.shifts.matrix import matrix_patterns
 from grand.files.shifts.patterns import EVERY_DAY, Pattern
