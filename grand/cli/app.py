@@ -15,9 +15,8 @@ import grand
 from grand.cli.commands import compare, fit, schedule, simulate, solve, staff, steady, tradeoff
 from grand.cli.groups import with_groups
 from grand.cli.messages import say
-from grand.files.advice import in_flags
 from grand.files.spelling import SPELLING, CommandSpelling
-from grand.model.errors import GrandError, InputError, message_of
+from grand.model.errors import GrandError, message_of
 
 # They import numpy and the solvers only when they run, so that --help is quick.
 COMMANDS = {
@@ -52,8 +51,7 @@ def run(arguments: Sequence[str]) -> int:
         status = command(arguments, prog_name="grand", standalone_mode=False)
         sys.stdout.flush()
     except GrandError as error:
-        text = SPELLING.get().spell(message_of(error))
-        say(f"Error: {in_flags(text, bare_names=not isinstance(error, InputError))}")
+        say(f"Error: {message_of(error).template}")
         return BAD_INPUT
     except MemoryError:
         say("Error: The machine ran out of memory. Solve fewer days or a smaller queue.")

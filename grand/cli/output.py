@@ -10,7 +10,6 @@ from pathlib import Path
 
 from grand.cli.messages import say
 from grand.cli.options import OutputOptions
-from grand.files.advice import in_flags
 from grand.files.clock import Clock
 from grand.files.output.atomic import check_target, write_bytes, write_text
 from grand.files.output.table import Table
@@ -58,7 +57,7 @@ def emit(
     to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
-    table = dataclasses.replace(table, notes=[in_flags(SPELLING.get().spell(note)) for note in table.notes])
+    table = dataclasses.replace(table, notes=[SPELLING.get().spell(note) for note in table.notes])
     if out.output is None:
         sys.stdout.write(terminal_text(table, width=_window()) if form == "table" else _TEXTS[form](table))
         if form == "csv":  # It has no place for them.

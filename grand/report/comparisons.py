@@ -14,6 +14,7 @@ from grand.files.output.result_table import summary_figures
 from grand.files.output.table import Column
 from grand.methods.compare.comparison import BRIEF, Comparison
 from grand.model.measures import MEASURES
+from grand.model.messages import Message
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis
@@ -47,8 +48,15 @@ def comparison_contents(found: Comparison, clock: Clock | None, target: object) 
         listings=[_errors(found), _summaries(found, units), *base.listings],
         notes=[
             *found.notes,
-            *(f"{method} was not run. {reason}" for method, reason in found.reasons.items()),
-            *(f"{method}: {note}" for method, result in found.results.items() for note in result.notes),
+            *(
+                f"{method} was not run. {Message(reason).template}"
+                for method, reason in found.reasons.items()
+            ),
+            *(
+                f"{method}: {note.template}"
+                for method, result in found.results.items()
+                for note in result.notes
+            ),
         ],
     )
 

@@ -12,7 +12,6 @@ from typing import Any
 import jinja2
 
 import grand
-from grand.files.advice import in_flags
 from grand.files.output.table import CLOCK_KINDS, Figure, Kind
 from grand.files.output.text import printable, value_text
 from grand.files.spelling import SPELLING
@@ -36,7 +35,7 @@ def page_text(contents: Contents, title: str, sources: Sequence[str], unit: floa
     warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
     return environment.from_string(template).render(
         title=title,
-        contents=dataclasses.replace(contents, notes=[in_flags(spell(note)) for note in contents.notes]),
+        contents=dataclasses.replace(contents, notes=[spell(note) for note in contents.notes]),
         alerts=[*map(spell, contents.alerts), *warnings],
         cards=[_card(figure) for figure in contents.figures],
         charts=[_chart(panel) for panel in contents.panels],

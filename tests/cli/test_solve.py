@@ -134,7 +134,7 @@ def test_a_report_says_how_the_file_was_read(solve, tmp_path):
         (CALLS, "-o out.csv --format json", "Drop --format"),
         (CALLS, "-o no/such/folder.csv", "no folder"),
         (CALLS, "--speed 3", "--speed"),
-        (CLINIC, "--method grand --delta 7min", "in units of 1h"),
+        (CLINIC, "--method grand --delta 7min", "--delta is 7min"),
         (CLINIC, "--average day", "is a scenario"),
         ("nothing.csv", "", "no file nothing.csv"),
         (EXAMPLES, "", "Cannot read"),

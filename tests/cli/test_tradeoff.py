@@ -39,7 +39,7 @@ def test_a_picture_comes_with_the_table(call, tmp_path):
         ("--measure queue", "mean_queue"),
         ("--replications many", "whole numbers"),
         ("--deltas 10", "unit"),
-        ("--deltas 7s", "does is 0.1167315175. Times here are in units of 1min"),
+        ("--deltas 7s", "does is 7.0039s"),
     ],
 )
 def test_bad_input(call, more, words):

@@ -1,15 +1,68 @@
 """What the commands say beside the numbers, and how it fits a window."""
 
+import ast
 import json
+import re
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 
+import grand
 from grand.cli.app import run
 from grand.files.output.table import Column, Table
 from grand.files.output.text import terminal_text
 from grand.files.spelling import CommandSpelling
 from grand.model.messages import Message, call, duration, offer, option
+
+PYTHON = re.compile(
+    r"grand\.[a-z]|`error`|half_width|\b(method|tol|delta|periodic|initial)=|report_every|waiting_room|shift_end"
+    r"|time_limit|warm_up|m(in|ax)_servers|(larger|smaller|[Dd]rop|[Gg]ive) (tol|delta|initial)\b|[\ufdd0-\ufdd2]"
+)
+# No command can reach the messages of these.
+ONLY_PYTHON = (
+    "model/result.py",
+    "model/steady.py",
+    "baselines/varying/infinite_moments.py",
+    "parallel/workers.py",
+)
+
+
+def test_no_sentence_spells_an_option_as_python_does():
+    root, found = Path(grand.__file__).parent, []
+    for path in (path for path in root.rglob("*.py") if not path.as_posix().endswith(ONLY_PYTHON)):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        exempt = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for either in (node for node in nodes if getattr(getattr(node, "func", None), "id", "") == "either"):
+            exempt.update(ast.walk(either))
+        texts = (node.value for node in nodes if isinstance(node, ast.Constant) and node not in exempt)
+        found += [(path.name, t) for t in texts if isinstance(t, str) and " " in t and PYTHON.search(t)]
+    assert found == []
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve --method grand --delta 7min",
+        "solve --method ctmc --delta 1min",
+        "solve --method frontier --waiting-room 2",
+        "solve --periodic --initial 3",
+        "solve --periodic --agents 1",
+        "solve --tol 7",
+        "solve --shift-end preemptive --service gamma:4min:scv=2",
+        "simulate --warm-up 3",
+        "compare --waiting-room 2 --methods frontier,sipp -o {}/out.html",
+        "staff --periodic --max-delayed 20% --max-agents 1",
+        "staff --max-delayed 20% --min-agents 3 --max-agents 2",
+    ],
+)
+def test_no_python_reaches_the_command_line(tmp_path, capsys, line):
+    (tmp_path / "day.csv").write_text("time,calls,aht,agents\n9:00,30,240,4\n10:00,40,240,4")
+    command, *flags = line.format(tmp_path).split()
+    run([command, str(tmp_path / "day.csv"), *flags])
+    said = "".join([*capsys.readouterr(), *(page.read_text() for page in tmp_path.glob("*.html"))])
+    assert "--" in said
+    assert PYTHON.findall(said) == []
 
 
 @pytest.fixture

@@ -175,7 +175,7 @@ def _earlier_method(request: Request) -> Method | None:
     if method is None or method.state is None:
         raise UnsupportedError(
             f"No method can go on from a Result by {request.initial.method!r}. Solve the earlier queue with "
-            "method='auto' too, or give initial as a number of customers."
+            f"{option('method', 'auto')} too, or give {option('initial')} as a number of customers."
         )
     return method
 

@@ -143,12 +143,14 @@ def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool
     mapping = (
         " Where the shape changes, the phases under way are mapped, which adds to that." if varies else ""
     )
-    more = f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
+    more = either(
+        f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; ", ""
+    )
     return Note(
         f"The {field} law was replaced by a phase-type fit of {phases} phase{'s' * (phases > 1)} with the same "
         f"mean, whose effect {either('`error`', 'the numerical error')} does not include: expect about "
         f"{rough_percent(error)} in the mean queue."
-        f"{mapping} {either(more, '')}{call('simulate')} needs no fit.",
+        f"{mapping} {more}{call('simulate')} needs no fit.",
         "fit",
         size=error,
         topic=f"{field} fit",

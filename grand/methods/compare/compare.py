@@ -74,7 +74,8 @@ def compare(
     steady = isinstance(queue, Queue) and queue.horizon is None
     if steady and (report_every is not None or initial is not None):
         raise InputError(
-            "The queue has no horizon, so only steady states are compared. Drop report_every and initial."
+            "The queue has no horizon, so only steady states are compared. "
+            f"Drop {option('report_every')} and {option('initial')}."
         )
     request = make_request(
         queue,

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from grand.model.checks import Floats
-from grand.model.errors import UnstableError
+from grand.model.errors import UnstableError, message_of
 from grand.model.request import MAX_SERVERS
 from grand.planning.criteria import NEVER
 from grand.planning.plans import Counts
@@ -164,7 +164,9 @@ class FeasibleRegion:
         try:
             use = problem.evaluate(self.top).use
         except UnstableError as error:
-            raise UnstableError(f"All the staff that is allowed is too few. {error}") from None
+            raise UnstableError(
+                f"All the staff that is allowed is too few. {message_of(error).template}"
+            ) from None
         for _ in range(_DOUBLINGS):
             failing, higher = use > problem.limits, self._top(2 * self._ample)
             achieved = problem.try_evaluate(higher) if failing.any() else None
