@@ -19,8 +19,8 @@ from grand.engines.frontier.state import State, with_shapes
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.messages import option
+from grand_kernels.common.lanes import LANES
 from grand_kernels.frontier import layout
-from grand_kernels.frontier.lanes import LANES
 from grand_kernels.frontier.run import advance
 
 # About a tenth of a second, in the kernel's unit of one state in one stage.

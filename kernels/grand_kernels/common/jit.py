@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, config
+from numba.core import caching, config, types
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -20,7 +20,7 @@ Ints = NDArray[np.integer[Any]]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Division by zero is not checked, which lets loops vectorise: callers check divisors.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -36,8 +36,26 @@ def leaf(function: _Function) -> _Function:
     return _compiled(function, _nrt=False)
 
 
+def part(function: _Function, **options: Any) -> _Function:
+    """A `leaf` that only compiled code calls. It is cached inside its caller."""
+    options |= {"_nrt": False, "no_cpython_wrapper": True}
+    compiled: Any = numba.njit(**_OPTIONS, **options)(function)
+    if compiled is not function:
+        # Left alone, numba compiles a copy for each constant that is passed.
+        template, plain = compiled.get_call_template, cast(Any, types.unliteral)
+        compiled.get_call_template = lambda given, named: template(tuple(map(plain, given)), named)
+    return cast(_Function, compiled)
+
+
+def pasted(function: _Function) -> _Function:
+    """A `part` that mostly calls others. numba optimises each function again within every caller, so the depth
+    of calls sets the time to compile, and this adds none.
+    """
+    return part(function, inline="always")
+
+
 def _compiled(function: _Function, **options: Any) -> _Function:
-    compiled: Any = numba.njit(nogil=True, **OPTIONS, **options)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if compiled is not function:  # Compilation can be switched off.
         with contextlib.suppress(RuntimeError):  # No cache folder is writable.
             compiled._cache = _Cache(function)

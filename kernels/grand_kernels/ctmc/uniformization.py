@@ -11,7 +11,16 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grand_kernels.common.jit import Floats, Ints, kernel, leaf
-from grand_kernels.common.lanes import LANES, abs_sum, load, multiply_add, neighbours, splat, store
+from grand_kernels.common.lanes import (
+    LANES,
+    abs_sum,
+    aligned_space,
+    load,
+    multiply_add,
+    neighbours,
+    splat,
+    store,
+)
 from grand_kernels.ctmc.stencil import Stencil
 
 # What `advance` reports.
@@ -105,16 +114,9 @@ def _top_rate(stencil: Stencil, speeds: Floats, chunks: int) -> float:
 
 
 @kernel
-def _aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that a chunk never lies across two."""
-    space = np.zeros(size + LANES)
-    return space[-(np.int64(space.ctypes.data) // 8) % LANES :]
-
-
-@kernel
 def _step_of(stencil: Stencil, speeds: Floats, rate: float, chunks: int) -> _Step:
     starts, sources, tridiagonal = stencil.starts, stencil.sources, stencil.tridiagonal
-    scaled = _aligned_zeros((3 * chunks if tridiagonal else starts[chunks]) * LANES)
+    scaled = aligned_space((3 * chunks if tridiagonal else starts[chunks]) * LANES)
     for chunk in range(chunks):
         diagonal = 3 * chunk + 1 if tridiagonal else starts[chunk]
         for state in range(chunk * LANES, min((chunk + 1) * LANES, stencil.leaving.shape[1])):
@@ -261,7 +263,7 @@ def carry(stencil: Stencil, speeds: Floats, vectors: Floats, times: Floats, floo
     step, span = _step_of(stencil, speeds, rate, chunks), (chunks + 1) * LANES
     for term in range(stencil.starts[chunks]):  # The top chunks may read from further up.
         span = max(span, (stencil.sources[term] // LANES + 3) * LANES)
-    arena, total = _aligned_zeros(3 * span + LANES), _FIRST_TRACK + 2 * span
+    arena, total = aligned_space(3 * span + LANES), _FIRST_TRACK + 2 * span
     longest = worst = 0.0
     for time in times:
         longest = max(longest, time)
@@ -483,7 +485,7 @@ def _advance(
     right = _weigh(rate, times, tail, weights)
 
     span, own_span = len(stencil.starts) * LANES, (len(cohort.stencil.starts) * LANES if own_chunks else 0)
-    arena = _aligned_zeros(LANES + (outputs + 3) * span + 6 * own_span)
+    arena = aligned_space(LANES + (outputs + 3) * span + 6 * own_span)
     old, new, sums = _FIRST_TRACK, _FIRST_TRACK + span, _FIRST_TRACK + 2 * span
     own_old = sums + (outputs + 1) * span
     own_new, own_sums = own_old + 2 * own_span, own_old + 4 * own_span

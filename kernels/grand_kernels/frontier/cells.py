@@ -1,7 +1,7 @@
 """Opening cells at the young end, and dropping them at the old end."""
 
-from grand_kernels.common.jit import Floats
-from grand_kernels.frontier.lanes import LANES, load, store
+from grand_kernels.common.jit import Floats, part
+from grand_kernels.common.lanes import LANES, load, store
 from grand_kernels.frontier.layout import (
     BEGIN,
     CLOCK_BEGIN,
@@ -23,7 +23,6 @@ from grand_kernels.frontier.layout import (
     Work,
 )
 from grand_kernels.frontier.matrices import entry, solve_cell
-from grand_kernels.frontier.parts import part
 
 
 @part

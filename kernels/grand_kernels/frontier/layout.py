@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grand_kernels.common.jit import Floats, Ints
-from grand_kernels.frontier.lanes import LANES
+from grand_kernels.common.lanes import LANES
 
 Record = Any
 

@@ -5,11 +5,10 @@ The scan's own recurrence carries it, with F marked by the variable z of a gener
 
 import math
 
-from grand_kernels.common.jit import Floats
+from grand_kernels.common.jit import Floats, part, pasted
 from grand_kernels.frontier.cells import most_arrivals
 from grand_kernels.frontier.layout import CLOCK_BEGIN, CLOCK_END, PARTS, SURVIVAL, THETA, Curves, Record, Work
 from grand_kernels.frontier.matrices import solve_cell
-from grand_kernels.frontier.parts import part, pasted
 from grand_kernels.frontier.patience import mean_survival
 
 # Chances under this share of the negligible mass are left out of the law.

@@ -11,8 +11,8 @@ and all stages of a period share.
 
 from typing import Any
 
-from grand_kernels.common.jit import Floats
-from grand_kernels.frontier.lanes import (
+from grand_kernels.common.jit import Floats, part
+from grand_kernels.common.lanes import (
     LANES,
     Lanes,
     back_four,
@@ -20,7 +20,7 @@ from grand_kernels.frontier.lanes import (
     back_two,
     load,
     ramp,
-    spread,
+    splat,
     store,
     where_at_least,
 )
@@ -38,7 +38,6 @@ from grand_kernels.frontier.layout import (
     SURVIVAL,
     THETA,
 )
-from grand_kernels.frontier.parts import part
 
 # A two-by-two matrix for each of eight cells, by rows.
 Square = tuple[Any, Any, Any, Any]
@@ -192,7 +191,7 @@ def _double_spans(scan: Floats, cell: int) -> None:
         start = table * phases * phases * stride + cell
         for a in range(phases):
             for b in range(phases):
-                summed = spread(0.0)
+                summed = splat(0.0)
                 for c in range(phases):
                     earlier = back(load(scan, start + (a * phases + c) * stride), table, 1.0 * (a == c))
                     summed = summed + earlier * load(scan, start + (c * phases + b) * stride)
@@ -212,7 +211,7 @@ def prepare(cells: Floats, scan: Floats, small: Floats, first: int, count: int, 
         return
     for cell in range(first - first % LANES, count, LANES):
         later = float(count - 1 - cell) - ramp(0.0)
-        shares = where_at_least(later, 0.0, spread(share)) + where_at_least(later, 1.0, spread(1 - share))
+        shares = where_at_least(later, 0.0, splat(share)) + where_at_least(later, 1.0, splat(1 - share))
         if phases == 1:
             _prepare_one(cells, scan, cell, shares)
         else:

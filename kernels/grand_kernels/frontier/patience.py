@@ -3,7 +3,7 @@
 Averaging, where a value at the centre would do for a smooth curve, keeps second order at jumps and kinks.
 """
 
-from grand_kernels.common.jit import Floats
+from grand_kernels.common.jit import Floats, part
 from grand_kernels.frontier.layout import (
     AREA,
     BEGIN,
@@ -17,7 +17,6 @@ from grand_kernels.frontier.layout import (
     SURVIVAL,
     Curves,
 )
-from grand_kernels.frontier.parts import part
 
 # Over a range under this share of its end, a difference of integrals is mostly rounding.
 _NARROW = 1e-6

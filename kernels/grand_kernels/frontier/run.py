@@ -6,9 +6,9 @@ Ctrl-C or give it larger arrays. `docs/frontier.md` has the mathematics.
 
 from typing import Any
 
-from grand_kernels.common.jit import leaf
+from grand_kernels.common.jit import leaf, pasted
+from grand_kernels.common.lanes import LANES
 from grand_kernels.frontier.cells import drop_cells, join_newest, open_cell, push_old_cells
-from grand_kernels.frontier.lanes import LANES
 from grand_kernels.frontier.layout import (
     ABANDONMENTS,
     AREA,
@@ -41,7 +41,6 @@ from grand_kernels.frontier.layout import (
 )
 from grand_kernels.frontier.length import coefficient, expand
 from grand_kernels.frontier.matrices import matrix_effort, prepare, prepare_cell
-from grand_kernels.frontier.parts import pasted
 from grand_kernels.frontier.patience import area_now, survive_period
 from grand_kernels.frontier.staff import add_server, remove_server
 from grand_kernels.frontier.step import (

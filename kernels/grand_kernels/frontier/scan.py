@@ -1,7 +1,7 @@
 """Scans: free servers pass through the cells, from old to new, until each finds a customer who is still there."""
 
-from grand_kernels.common.jit import Floats
-from grand_kernels.frontier.lanes import (
+from grand_kernels.common.jit import Floats, part, pasted
+from grand_kernels.common.lanes import (
     LANES,
     Lanes,
     back_four,
@@ -12,7 +12,7 @@ from grand_kernels.frontier.lanes import (
     load,
     number_at,
     put,
-    spread,
+    splat,
     store,
 )
 from grand_kernels.frontier.layout import (
@@ -30,7 +30,6 @@ from grand_kernels.frontier.layout import (
     Work,
 )
 from grand_kernels.frontier.matrices import Square, back, square_of, times
-from grand_kernels.frontier.parts import part, pasted
 
 
 @part
@@ -78,7 +77,7 @@ def _scan_one(work: Work, terms: Terms, base: int, column: int, count: int, low:
         four, eight = load(scan, ACROSS_4 * stride + cell), load(scan, ACROSS_8 * stride + cell)
         theta = load(work.cells, THETA * stride + cell)
         for mix in range(low, high):
-            v, carry = spread(0.0), number_at(passing, mix)
+            v, carry = splat(0.0), number_at(passing, mix)
             first, last = term_range(terms, FREED, mix)
             for term in range(first, last):
                 v = v + number_at(terms.rates, term) * load(mass, base + index_at(terms.sources, term) + cell)
@@ -103,7 +102,7 @@ def _scan_two(work: Work, terms: Terms, base: int, column: int, count: int, low:
         four, eight = square_of(scan, ACROSS_4, cell), square_of(scan, ACROSS_8, cell)
         theta = load(work.cells, THETA * stride + cell)
         for row in range(2 * low, 2 * high, 2):
-            v = w = spread(0.0)
+            v = w = splat(0.0)
             first, last = term_range(terms, FREED, row)
             for term in range(first, last):
                 source, rate = base + index_at(terms.sources, term) + cell, number_at(terms.rates, term)
@@ -113,7 +112,7 @@ def _scan_two(work: Work, terms: Terms, base: int, column: int, count: int, low:
             v, w = _added(v, w, back_one(v, 0.0), back_one(w, 0.0), one)
             v, w = _added(v, w, back_two(v, 0.0), back_two(w, 0.0), two)
             v, w = _added(v, w, back_four(v, 0.0), back_four(w, 0.0), four)
-            v, w = _added(v, w, spread(carry_v), spread(carry_w), eight)
+            v, w = _added(v, w, splat(carry_v), splat(carry_w), eight)
             in_v, in_w = back_one(v, carry_v), back_one(w, carry_w)
             found_v, found_w = times(in_v + theta * (v - in_v), in_w + theta * (w - in_w), finds)
             store(mass, base + row * width + column + cell, found_v)
@@ -126,7 +125,7 @@ def _scan_two(work: Work, terms: Terms, base: int, column: int, count: int, low:
 def _column_sum(vectors: Floats, first: int, scan: Floats, table: int, b: int, cell: int) -> Lanes:
     """Entry `b` of a row of vectors, which starts at `first`, times the cells' matrices."""
     _, phases, _, stride = scan.shape
-    summed = spread(0.0)
+    summed = splat(0.0)
     for a in range(phases):
         summed = summed + load(vectors, first + a * LANES) * load(
             scan, ((table * phases + a) * phases + b) * stride + cell
@@ -144,7 +143,7 @@ def _scan_many(work: Work, terms: Terms, base: int, column: int, count: int, low
         for row in range(low * phases, high * phases, phases):
             first, last = term_range(terms, FREED, row)
             for a in range(phases):
-                freed = spread(0.0)
+                freed = splat(0.0)
                 for term in range(first, last):
                     source = base + index_at(terms.sources, term) + a * width + cell
                     freed = freed + number_at(terms.rates, term) * load(mass, source)
@@ -153,7 +152,7 @@ def _scan_many(work: Work, terms: Terms, base: int, column: int, count: int, low
                 store(vectors, b * LANES, _column_sum(vectors, spare, scan, ONWARD, b, cell))
             for table in range(ACROSS_1, ACROSS_8 + 1):
                 for a in range(phases):
-                    carry = spread(number_at(passing, row + a))
+                    carry = splat(number_at(passing, row + a))
                     store(
                         vectors,
                         spare + a * LANES,

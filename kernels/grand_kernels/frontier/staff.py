@@ -1,8 +1,7 @@
 """One server more, or one fewer. The window must be open, and planes other than the state are left stale."""
 
-from grand_kernels.common.jit import Floats
+from grand_kernels.common.jit import Floats, part
 from grand_kernels.frontier.layout import LEVEL_COLUMN, Laws, Mixes, Record, Work
-from grand_kernels.frontier.parts import part
 from grand_kernels.frontier.scan import scan_mix
 
 

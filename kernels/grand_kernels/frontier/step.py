@@ -6,15 +6,15 @@ step long. Where stability sets the step, it goes 1.7 times as far per stage as 
 
 import math
 
-from grand_kernels.common.jit import Floats
-from grand_kernels.frontier.lanes import (
+from grand_kernels.common.jit import Floats, part, pasted
+from grand_kernels.common.lanes import (
     LANES,
     index_at,
     load,
     number_at,
     put,
     ramp,
-    spread,
+    splat,
     store,
     total,
     where_at_least,
@@ -31,7 +31,6 @@ from grand_kernels.frontier.layout import (
     Work,
 )
 from grand_kernels.frontier.matrices import matrix_effort, prepare
-from grand_kernels.frontier.parts import part, pasted
 from grand_kernels.frontier.scan import scan_completions, term_range
 
 STAGES = 10
@@ -54,12 +53,12 @@ def _move_levels(
             levels, both = ramp(float(level)), level + LANES < high
             later = levels + float(LANES)
             steps = where_at_least(
-                levels, float(least), where_at_least(high - 1.0 - levels, 0.0, spread(step))
+                levels, float(least), where_at_least(high - 1.0 - levels, 0.0, splat(step))
             )
-            later_steps = where_at_least(high - 1.0 - later, 0.0, spread(step))
+            later_steps = where_at_least(high - 1.0 - later, 0.0, splat(step))
             for row in range(mix * phases, (mix + 1) * phases):
                 first, last = term_range(terms, IDLE, row)
-                one = two = spread(0.0)
+                one = two = splat(0.0)
                 for term in range(first, last):
                     rate, slope = number_at(terms.rates, term), number_at(terms.slopes, term)
                     at = base + index_at(terms.sources, term) + level
@@ -82,7 +81,7 @@ def _move_cells(mass: Floats, terms: Terms, run: Record, source: int, target: in
         first, last = term_range(terms, HELD, row)
         cell = 0
         while cell < count:
-            one = two = spread(0.0)
+            one = two = splat(0.0)
             both = cell + LANES < count
             for term in range(first, last):
                 rate, at = number_at(terms.rates, term), base + index_at(terms.sources, term) + cell
@@ -183,10 +182,10 @@ def clear_spare(mass: Floats, run: Record) -> None:
     plane, width = mass.size // PLANES, mass.shape[3]
     for row in range(run["mix_low"] * mass.shape[2], run["mix_high"] * mass.shape[2]):
         for column in range(0, width, LANES):
-            store(mass, plane + row * width + column, spread(0.0))
-            store(mass, 2 * plane + row * width + column, spread(0.0))
+            store(mass, plane + row * width + column, splat(0.0))
+            store(mass, 2 * plane + row * width + column, splat(0.0))
             if column >= run["found_column"]:
-                store(mass, row * width + column, spread(0.0))
+                store(mass, row * width + column, splat(0.0))
 
 
 @part
@@ -199,10 +198,10 @@ def sum_margins(work: Work, mixes: Mixes, run: Record) -> float:
     for a in range(phases):
         for low, high in spans:
             for column in range(low, high, LANES):
-                store(margin, a * width + column, spread(0.0))
+                store(margin, a * width + column, splat(0.0))
     summed = 0.0
     for mix in range(run["mix_low"], run["mix_high"]):
-        own = spread(0.0)
+        own = splat(0.0)
         for a in range(phases):
             for low, high in spans:
                 for column in range(low, high, LANES):

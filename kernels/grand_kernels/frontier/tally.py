@@ -4,7 +4,7 @@ What falls out of a cell's UNSEEN in a period was reached in it. Those customers
 over the rectangle of cell and period (a triangle for the newest cell), which costs an error of second order.
 """
 
-from grand_kernels.common.jit import Floats
+from grand_kernels.common.jit import Floats, part
 from grand_kernels.frontier.layout import (
     ABANDONED,
     ABANDONED_WITHIN,
@@ -38,7 +38,6 @@ from grand_kernels.frontier.layout import (
     Work,
 )
 from grand_kernels.frontier.matrices import entry
-from grand_kernels.frontier.parts import part
 from grand_kernels.frontier.patience import (
     clock_at,
     mean_area,

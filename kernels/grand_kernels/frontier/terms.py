@@ -1,7 +1,7 @@
 """The rates of a segment, written out as sums of rows so that a stage needs no index arithmetic."""
 
+from grand_kernels.common.jit import part
 from grand_kernels.frontier.layout import FREED, HELD, IDLE, LEVEL_COLUMN, Laws, Mixes, Record, Terms
-from grand_kernels.frontier.parts import part
 
 
 @part

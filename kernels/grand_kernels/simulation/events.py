@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from grand_kernels.common.jit import kernel, leaf
+from grand_kernels.common.jit import kernel, part
 from grand_kernels.simulation.records import Records, World
 
 PAUSED, FINISHED, POOL_DRY, CROWDED = range(4)  # Why `advance` returned.
@@ -31,15 +31,8 @@ CLOCK_ROUNDING = 1e-14
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _step(function: _Function, inline: bool = False) -> _Function:
-    """A `leaf` that only other kernels call."""
-    compiled = leaf(function)
-    getattr(compiled, "targetoptions", {}).update(forceinline=inline, no_cpython_wrapper=True)
-    return compiled
-
-
-def _hot_step(function: _Function) -> _Function:
-    return _step(function, inline=True)
+def _hot_part(function: _Function) -> _Function:
+    return part(function, forceinline=True)
 
 
 @kernel
@@ -48,7 +41,7 @@ def advance(w: World, rng: Generator, steps: int) -> int:
     return _loop(w, w.state[0], rng, steps)
 
 
-@_step
+@part
 def _loop(w: World, s: Any, rng: Generator, steps: int) -> int:
     # One step takes at most one value from each pool.
     s.steps = 0
@@ -77,7 +70,7 @@ def _loop(w: World, s: Any, rng: Generator, steps: int) -> int:
     return PAUSED
 
 
-@_hot_step
+@_hot_part
 def _next_event(w: World, s: Any, rng: Generator) -> None:
     segment = w.segments[s.segment]
     arrival = finish = give_up = np.inf
@@ -107,7 +100,7 @@ def _next_event(w: World, s: Any, rng: Generator) -> None:
 # Heaps.
 
 
-@_hot_step
+@_hot_part
 def _push(heap: Records, count: int, due: float, tag: int) -> None:
     place = count
     while place > 0 and heap[(place - 1) >> 1].due > due:
@@ -117,7 +110,7 @@ def _push(heap: Records, count: int, due: float, tag: int) -> None:
     heap[place].due, heap[place].tag = due, tag
 
 
-@_hot_step
+@_hot_part
 def _replace_top(heap: Records, count: int, due: float, tag: int) -> None:
     # The gap sinks to a leaf without a branch that is hard to predict, and the new entry rises from there.
     place, child = 0, 1
@@ -131,7 +124,7 @@ def _replace_top(heap: Records, count: int, due: float, tag: int) -> None:
 # Random times.
 
 
-@_hot_step
+@_hot_part
 def _move(w: World, rng: Generator, node: int) -> Any:
     move, last = w.nodes[node].first, w.nodes[node].last
     if move < last:
@@ -141,12 +134,12 @@ def _move(w: World, rng: Generator, node: int) -> Any:
     return w.moves[move]
 
 
-@_hot_step
+@_hot_part
 def _stay(w: World, rng: Generator, phase: int) -> float:
     return w.nodes[phase].stay * rng.standard_exponential()
 
 
-@_hot_step
+@_hot_part
 def _take(w: World, s: Any, index: int) -> float:
     pool = w.pools[index]
     pool.unused += 1
@@ -155,7 +148,7 @@ def _take(w: World, s: Any, index: int) -> float:
     return w.draws[pool.unused - 1]
 
 
-@_hot_step
+@_hot_part
 def _draw(w: World, s: Any, rng: Generator, law: Any) -> tuple[float, int]:
     """A whole duration and NONE; or, if the law is phased, the stay in its first phase and that phase."""
     if law.pool != NONE:
@@ -173,7 +166,7 @@ def _draw(w: World, s: Any, rng: Generator, law: Any) -> tuple[float, int]:
 # Events.
 
 
-@_hot_step
+@_hot_part
 def _arrival_due(w: World, s: Any, rng: Generator) -> bool:
     """Set the arrival process's next event, and say whether the present one brings a customer."""
     if s.arrival_phase != NONE:
@@ -188,7 +181,7 @@ def _arrival_due(w: World, s: Any, rng: Generator) -> bool:
     return True
 
 
-@_hot_step
+@_hot_part
 def _arrive(w: World, s: Any, rng: Generator) -> None:
     tally = w.tallies[s.row]
     tally.arrivals += 1
@@ -209,7 +202,7 @@ def _arrive(w: World, s: Any, rng: Generator) -> None:
         s.waiting += 1
 
 
-@_hot_step
+@_hot_part
 def _start_patience(w: World, s: Any, rng: Generator, place: int) -> None:
     segment, customer = w.segments[s.segment], w.line[place]
     customer.due, customer.phase = np.inf, NONE
@@ -220,7 +213,7 @@ def _start_patience(w: World, s: Any, rng: Generator, place: int) -> None:
         s.timers += 1
 
 
-@_hot_step
+@_hot_part
 def _start_service(w: World, s: Any, rng: Generator) -> None:
     segment = w.segments[s.segment]
     work, phase = _draw(w, s, rng, w.laws[segment.service])
@@ -236,7 +229,7 @@ def _start_service(w: World, s: Any, rng: Generator) -> None:
     s.busy += 1
 
 
-@_hot_step
+@_hot_part
 def _serve_head(w: World, s: Any, rng: Generator) -> None:
     while w.line[s.head].row == GONE:
         s.head += 1
@@ -251,7 +244,7 @@ def _serve_head(w: World, s: Any, rng: Generator) -> None:
     _start_service(w, s, rng)
 
 
-@_hot_step
+@_hot_part
 def _service_due(w: World, s: Any, rng: Generator) -> None:
     due, phase = w.services[0].due, w.services[0].tag
     if phase != NONE:
@@ -263,7 +256,7 @@ def _service_due(w: World, s: Any, rng: Generator) -> None:
     _replace_top(w.services, s.busy, w.services[s.busy].due, w.services[s.busy].tag)
 
 
-@_hot_step
+@_hot_part
 def _patience_due(w: World, s: Any, rng: Generator) -> None:
     place = w.patiences[0].tag
     if place >= s.head:  # The timers of those since served are left to run out.
@@ -283,7 +276,7 @@ def _patience_due(w: World, s: Any, rng: Generator) -> None:
     _replace_top(w.patiences, s.timers, w.patiences[s.timers].due, w.patiences[s.timers].tag)
 
 
-@_step
+@part
 def _tidy_line(w: World, s: Any, joining: int) -> None:
     """Close the gaps in the line, and put at its head `joining` customers who belong to no row."""
     kept = 0
@@ -307,7 +300,7 @@ def _tidy_line(w: World, s: Any, joining: int) -> None:
 # What is seen.
 
 
-@_step
+@part
 def _ends_at_once(w: World, s: Any) -> bool:
     """Whether a service or a patience of no length began as this segment did."""
     return (s.busy > 0 and w.services[0].due <= s.service_clock) or (
@@ -315,7 +308,7 @@ def _ends_at_once(w: World, s: Any) -> bool:
     )
 
 
-@_hot_step
+@_hot_part
 def _observe(w: World, s: Any) -> None:
     """Take note of the state, once all that happens at this instant has happened."""
     full = s.busy >= s.servers
@@ -336,7 +329,7 @@ def _observe(w: World, s: Any) -> None:
         w.length_counts[min(s.waiting, len(w.length_counts) - 1), s.row] += 1
 
 
-@_hot_step
+@_hot_part
 def _offer_server(w: World, s: Any, until: float, start: float) -> None:
     """The virtual customers who came before `until` and still wait would begin service at `start`."""
     while s.front < until:
@@ -356,7 +349,7 @@ def _offer_server(w: World, s: Any, until: float, start: float) -> None:
                 s.front = np.inf
 
 
-@_step
+@part
 def _count_wait(jumps: Records, jump_counts: Records, wait_counts: Records, s: Any, wait: float) -> None:
     row = s.front_row
     if wait == np.inf:
@@ -376,7 +369,7 @@ def _count_wait(jumps: Records, jump_counts: Records, wait_counts: Records, s: A
 # From segment to segment.
 
 
-@_step
+@part
 def _restart(w: World, s: Any, rng: Generator) -> None:
     s.now = s.leg_start = s.arrival_clock = s.service_clock = s.patience_clock = 0.0
     s.last_service = s.earma_memory = -1.0
@@ -387,7 +380,7 @@ def _restart(w: World, s: Any, rng: Generator) -> None:
     _tidy_line(w, s, s.initial)
 
 
-@_hot_step
+@_hot_part
 def _restart_arrivals(w: World, s: Any, rng: Generator) -> None:
     """Put the arrival process in its stationary state."""
     law = w.laws[w.segments[s.segment].arrival]
@@ -399,7 +392,7 @@ def _restart_arrivals(w: World, s: Any, rng: Generator) -> None:
         s.arrival_due = s.arrival_clock + rng.random() * s.last_gap
 
 
-@_hot_step
+@_hot_part
 def _open_segment(w: World, s: Any) -> None:
     leg, segment = w.legs[s.leg], w.segments[s.segment]
     s.since, s.boundary = s.now, s.leg_start + s.cycle * leg.length + segment.end
@@ -412,7 +405,7 @@ def _open_segment(w: World, s: Any) -> None:
         s.rows_begun += segment.opens_row
 
 
-@_hot_step
+@_hot_part
 def _cross_boundary(w: World, s: Any, rng: Generator) -> None:
     old, leg = w.segments[s.segment], w.legs[s.leg]
     s.arrival_clock += (s.now - s.since) * old.rate
@@ -442,7 +435,7 @@ def _cross_boundary(w: World, s: Any, rng: Generator) -> None:
     s.servers = new.servers
 
 
-@_step
+@part
 def _change_shapes(w: World, s: Any, rng: Generator, old: Any, new: Any) -> None:
     if new.arrival_map != NO_MAP:
         s.arrival_phase = _move(w, rng, s.arrival_phase + new.arrival_map).target
@@ -465,7 +458,7 @@ def _change_shapes(w: World, s: Any, rng: Generator, old: Any, new: Any) -> None
         _tidy_line(w, s, 0)
 
 
-@_step
+@part
 def _end_shifts(w: World, s: Any, rng: Generator, new: Any) -> None:
     # Each busy server in turn leaves with the chance: leavers still to find, over servers still to ask.
     asked = s.servers if new.rule == RANDOM else s.busy
@@ -484,7 +477,7 @@ def _end_shifts(w: World, s: Any, rng: Generator, new: Any) -> None:
         _tidy_line(w, s, busy - s.busy)
 
 
-@_step
+@part
 def _close_for_ever(w: World, s: Any) -> None:
     """End a replication in which no server will come again: all who can give up will."""
     _offer_server(w, s, np.inf, np.inf)

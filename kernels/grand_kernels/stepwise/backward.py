@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grand_kernels.common.jit import Floats, Ints, kernel, leaf
-from grand_kernels.common.lanes import LANES, load, multiply_add, splat, store
+from grand_kernels.common.lanes import LANES, aligned_space, load, multiply_add, splat, store
 from grand_kernels.stepwise.tables import Advance, Heads
 
 _ByAxis = tuple[int, int, int]
@@ -152,13 +152,6 @@ def _copy(source: Floats, strides: _ByAxis, target: Floats, new_strides: _ByAxis
 
 
 @kernel
-def _zeros(size: int) -> Floats:
-    """They start on a cache line."""
-    space = np.zeros(size + 2 * LANES)
-    return space[-(np.int64(space.ctypes.data) // 8) % LANES :]
-
-
-@kernel
 def run(
     prospects: Prospects, serving: Advance, waiting: Advance, heads: Heads, cells: Floats, periods: int
 ) -> None:
@@ -175,9 +168,9 @@ def run(
     for k in range(base, full):
         for j in range(len(serving.initial)):
             needed[serving.up[k, j] - base] += serving.initial[j] * needed[k - base]
-    rows, turned = _zeros(length * width), _zeros(len(needed) * turned_width)
+    rows, turned = aligned_space(length * width + LANES), aligned_space(len(needed) * turned_width + LANES)
     last_rows, sizes = turned[(full - base) * turned_width :], (length, columns, block)
-    spare = _zeros((length + LANES) * waiting.up.shape[1] + columns * LANES)
+    spare = aligned_space((length + LANES) * waiting.up.shape[1] + columns * LANES + LANES)
     for b in range(queues):
         for k in range(block):
             for column in range(columns):
