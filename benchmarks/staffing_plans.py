@@ -11,8 +11,8 @@ import numpy as np
 
 import grand
 from benchmarks import cases
-from grand.files.clock import Clock
-from grand.files.shifts.patterns import HOUR, pattern_of, placed
+from grand.files.clock import HOUR, Clock
+from grand.files.shifts.patterns import pattern_of, placed
 from grand.files.shifts.reading import read_shift_file
 from grand.planning.criteria import criteria_of
 from grand.planning.problem import planning_request

@@ -18,10 +18,9 @@ import typer
 import grand
 from grand import baselines
 from grand.cli import app
-from grand.files import options
+from grand.files import options, scenario
 from grand.files.logs import columns as log_columns
-from grand.files.scenario import document as scenario
-from grand.files.scenario import laws as scenario_laws
+from grand.files.parsing import law_tables as scenario_laws
 from grand.methods.solve import all_methods
 from grand.methods.steady import steady_methods
 from grand.report.plots import plot_result

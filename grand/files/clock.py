@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
-DAY = 86_400
+HOUR, DAY = 3600.0, 86_400
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # Stands in for the date of a clock that has none.
 SOME_MONDAY = date(2001, 1, 1)

@@ -35,7 +35,7 @@ class QueueOption:
 
 
 def _time(value: Any, name: str, unit: float) -> float:
-    from grand.files.scenario.laws import time_from
+    from grand.files.parsing.law_tables import time_from
 
     return time_from(value, name, unit)
 
@@ -47,7 +47,7 @@ def _count(value: Any, name: str, unit: float) -> Any:
 
 
 def _law(value: Any, name: str, unit: float) -> Any:
-    from grand.files.scenario.laws import law_from
+    from grand.files.parsing.law_tables import law_from
 
     return law_from(value, name, unit)
 
@@ -72,7 +72,7 @@ def _shift_end(value: Any, name: str, unit: float) -> str:
 
 
 def _written_law(law: Any, name: str) -> Any:
-    from grand.files.scenario.laws import law_to
+    from grand.files.parsing.law_tables import law_to
 
     return law_to(law, name)
 

@@ -96,7 +96,7 @@ def read_source(
 def _scenario_source(
     path: Path, options: TableOptions, overrides: Mapping[str, Any], unit: float | None
 ) -> Source:
-    from grand.files.scenario.document import read_scenario
+    from grand.files.scenario import read_scenario
 
     for name, value in vars(options).items():
         if value not in (None, {}) and name != "encoding":

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from grand.files.clock import Clock
 from grand.files.parsing.values import parse_length
-from grand.files.scenario.document import clock_from
+from grand.files.scenario import clock_from
 from grand.methods.compare.comparison import Comparison
 from grand.methods.compare.trials import Tradeoff
 from grand.model.errors import InputError, UnsupportedError

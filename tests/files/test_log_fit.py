@@ -11,7 +11,7 @@ from scipy import stats
 
 import grand
 from grand.files.logs import laws as log_laws
-from grand.files.scenario.document import read_scenario
+from grand.files.scenario import read_scenario
 from tests.files.invented_logs import HEADINGS, MONDAY, invented_calls, write_log
 from tests.memory import peak_bytes
 from tests.rounding import same

@@ -9,7 +9,7 @@ from scipy import stats
 
 import grand
 from grand.files.clock import Clock
-from grand.files.scenario.document import Scenario, read_scenario, scenario_text
+from grand.files.scenario import Scenario, read_scenario, scenario_text
 
 FOLDER = Path(__file__).parents[1] / "data" / "scenarios_v1"
 LAWS = [

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import grand
 from grand.files import queue_options
+from grand.files import scenario as document
 from grand.files.clock import Clock
 from grand.files.options import Flag
 from grand.files.queue_options import QueueOption
-from grand.files.scenario import document
-from grand.files.scenario.document import (
+from grand.files.scenario import (
     Scenario,
     parse_scenario,
     read_scenario,

@@ -10,7 +10,7 @@ import grand
 from grand import baselines
 from grand.engines.ctmc.method import Ctmc
 from grand.files.clock import Clock
-from grand.files.scenario.document import Scenario, scenario_text
+from grand.files.scenario import Scenario, scenario_text
 from grand.methods.registry import METHODS, register
 from grand.methods.solve import all_methods
 from grand.methods.steady import steady_methods

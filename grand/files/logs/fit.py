@@ -21,7 +21,7 @@ from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
 from grand.files.parsing.cells import read_grid
 from grand.files.parsing.values import counted, parse_length, quoted
-from grand.files.scenario.document import Scenario
+from grand.files.scenario import Scenario
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.queue import Queue

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from grand.files.output.atomic import PathName
 from grand.files.parsing.values import counted
-from grand.files.scenario.document import Scenario, write_scenario
+from grand.files.scenario import Scenario, write_scenario
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.queue import Queue

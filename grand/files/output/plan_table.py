@@ -6,11 +6,10 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from grand.files.clock import Clock, duration_text, time_text
+from grand.files.clock import HOUR, Clock, duration_text, time_text
 from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import value_text
-from grand.files.shifts.patterns import HOUR
 from grand.model.measures import MEASURES
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of

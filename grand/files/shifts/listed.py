@@ -7,12 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from grand.files.clock import DAY, WEEKDAYS, weekday_named
+from grand.files.clock import DAY, HOUR, WEEKDAYS, weekday_named
 from grand.files.parsing.headings import Rule, fits, role_by, says, unit_of, words_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import as_moment, parse_clock_time
 from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount, parse_duration, quoted
-from grand.files.shifts.patterns import EVERY_DAY, HOUR, Pattern, pattern_of
+from grand.files.shifts.patterns import EVERY_DAY, Pattern, pattern_of
 from grand.model.errors import InputError
 
 _RULES: list[Rule] = [

@@ -6,12 +6,11 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from grand.files.clock import DAY, Clock, duration_text
+from grand.files.clock import DAY, HOUR, Clock, duration_text
 from grand.files.parsing.values import seconds_of_day
 from grand.model.errors import InputError
 from grand.planning.shifts.shift import Shift
 
-HOUR = 3600.0
 EVERY_DAY = frozenset(range(7))
 
 

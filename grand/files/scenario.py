@@ -15,10 +15,10 @@ from grand.files.clock import SOME_MONDAY, Clock
 from grand.files.output.atomic import PathName, write_text
 from grand.files.parsing.cells import read_bytes
 from grand.files.parsing.delimited import decode
+from grand.files.parsing.law_tables import check_keys, time_from
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import parse_length, quoted
 from grand.files.queue_options import QUEUE_OPTIONS, QueueOption
-from grand.files.scenario.laws import check_keys, time_from
 from grand.model import checks
 from grand.model.errors import GrandError, InputError, TooLargeError, UnsupportedError
 from grand.model.features import features_of

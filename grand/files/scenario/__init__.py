@@ -1,1 +1,0 @@
-"""Scenario files: a whole queue and its clock, in TOML."""
