@@ -9,7 +9,9 @@ import numpy as np
 import grand
 from grand.engines.simulation.runner import estimate_work
 from grand.methods.auto import choice as auto_choice
+from grand.methods.registry import method_of
 from grand.model.measures import MEASURES
+from grand.model.notes import fit_notes
 from grand.model.request import make_request
 from tests.trust.cases import FIRST_LARGE
 
@@ -70,8 +72,8 @@ def run_method(name, case, progress=None):
 
 
 def _require_affordable(name, request, allowance):
-    if name in auto_choice.SOLVERS:
-        dear = auto_choice.solver(name).estimated_seconds(request) > allowance * AFFORDABLE_SECONDS
+    if name in SOLVERS and name != "auto":
+        dear = method_of(name).seconds(request) > allowance * AFFORDABLE_SECONDS
     elif name in BASELINES or (name == "auto" and not request.periodic):
         dear = False
     else:
@@ -91,7 +93,7 @@ def answer_of(name, result, case):
 
     rows = {measure: natural(measure, getattr(result, measure)) for measure in MEASURES}
     summary = {measure: natural(measure, result.summary.get(measure, np.nan)) for measure in MEASURES}
-    approximations = frozenset(note for note in result.notes if "`error` does not include" in note)
+    approximations = frozenset(fit_notes(result.notes))
     if (widths := result.half_width) is None:
         error = BASELINE_ERROR if name in BASELINES else ERRORS_ALLOWED * result.error + ROUNDING
         none = dict.fromkeys(MEASURES, 0.0)
