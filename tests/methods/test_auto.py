@@ -62,7 +62,8 @@ def test_ctmc_is_taken_as_it_is_where_it_is_exact(changes):
 def test_an_exact_answer_loads_no_other_engine():
     code = (
         "import grand, sys; grand.solve(grand.Queue(horizon=9, arrival_rate=1, servers=2, service=1, patience=2));"
-        "print([name for name in sys.modules if 'frontier' in name or 'simulation' in name or 'optimize' in name])"
+        "others = ('frontier.solver', 'kernels.frontier', 'simulation.runner', 'kernels.simulation', 'optimize');"
+        "print([name for name in sys.modules if any(other in name for other in others)])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
@@ -160,8 +161,8 @@ def test_a_long_exponential_horizon_stays_exact():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"waiting_room": 2}, "finite waiting room"),
-        ({"shift_end": "preemptive", "servers": [4, 2]}, "pre-emption"),
+        ({"waiting_room": 2}, "waiting_room=2"),
+        ({"shift_end": "preemptive", "servers": [4, 2]}, "shift_end='preemptive'"),
     ],
     ids=["room", "preemptive"],
 )
@@ -178,7 +179,7 @@ def test_the_longest_wait_rule_is_taken_where_the_simulator_would_be_noisier(bud
     budget(0.2)
     result = grand.solve(SMALL.replace(servers=12, patience=Erlang(15, 2), waiting_room=2))
     assert result.method == "ctmc"
-    assert said(result, "finite waiting room")
+    assert said(result, "waiting_room=2")
     assert said(result, "longest-wait rule")
 
 

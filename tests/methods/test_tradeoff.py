@@ -18,12 +18,12 @@ def found():
 def test_errors_are_those_of_separate_calls(found):
     exact = grand.solve(QUEUE, method="ctmc", **OPTIONS).mean_wait
     long, short = (grand.solve(QUEUE, method="grand", delta=d, **OPTIONS).mean_wait for d in (0.25, 0.1))
-    frame = found.to_frame().set_index(["method", "delta"]).sort_index()
+    frame = found.to_frame().dropna(subset="delta").set_index(["method", "delta"]).sort_index()
     assert found.reference == "ctmc" and not found.notes
     assert frame.mean_wait["grand", 0.25] == pytest.approx(wre(long, exact))
     mixed = (0.25 * short - 0.1 * long) / 0.15
     assert frame.mean_wait["extrapolated", 0.1] == pytest.approx(wre(mixed, exact), rel=1e-3)
-    assert (frame.seconds > 0).all()
+    assert (found.to_frame().seconds > 0).all()
 
 
 def test_every_method_improves_with_its_setting(found):
