@@ -61,7 +61,11 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     known = steady_methods()
     if not isinstance(method, str) or method not in known:
         raise InputError(f"{option('method')} is {checks.shown(method)}. Give one of {', '.join(known)}.")
-    case = case_of(queue, method, within) if method in FORMULAS else solver_case(queue, method, within)
+    case = (
+        case_of(queue, method, within)
+        if method in _EXACT | _APPROXIMATE
+        else solver_case(queue, method, within)
+    )
     case.require_stable()
     return known[method](case)
 
@@ -73,7 +77,7 @@ def solver_case(queue: Queue, method: str, within: float | None = None) -> Case:
 
 def steady_methods() -> dict[str, Callable[[Case], Steady]]:
     by_solver = {method.name: partial(_by_solver, method) for method in solvers() if method.exact_for}
-    return {AUTO.name: _auto, **FORMULAS, **by_solver}
+    return {AUTO.name: _auto, **_EXACT, **by_solver, **_APPROXIMATE}
 
 
 def exact_formula(case: Case) -> str | None:
@@ -140,7 +144,7 @@ def _by_solver(method: Method | None, case: Case) -> Steady:
 
 def _auto(case: Case) -> Steady:
     if name := exact_formula(case):
-        return FORMULAS[name](dataclasses.replace(case, method=name))
+        return _EXACT[name](dataclasses.replace(case, method=name))
     check(AUTO, _timeless(case))
     if case.rate == 0 and not unsupported(
         case.queue, FORMULA_FEATURES
@@ -160,7 +164,7 @@ def _auto(case: Case) -> Steady:
     return dataclasses.replace(rough, notes=(note, *rough.notes))
 
 
-FORMULAS: dict[str, Callable[[Case], Steady]] = {
+_EXACT: dict[str, Callable[[Case], Steady]] = {
     "erlang_b": exact.erlang_b,
     "erlang_c": exact.erlang_c,
     "erlang_a": exact.erlang_a,
@@ -170,6 +174,8 @@ FORMULAS: dict[str, Callable[[Case], Steady]] = {
     "dms": exact.dms,
     "mds": exact.mds,
     "gids": exact.gids,
+}
+_APPROXIMATE: dict[str, Callable[[Case], Steady]] = {
     "erlang": exact.erlang,
     **dict.fromkeys(kimura.CHOICES, kimura.interpolate),
     "halfin_whitt": halfin_whitt,

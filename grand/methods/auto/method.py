@@ -8,6 +8,7 @@ from grand.methods.auto.choice import Chooser
 from grand.methods.auto.simulation import Pilot, Simulated
 from grand.methods.registry import SIMULATOR, solvers
 from grand.model.errors import TooLargeError
+from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.request import Request
 from grand.model.result import Result
@@ -18,6 +19,8 @@ class Auto(Method):
     label = "by the method that suits the queue"
 
     def objection(self, request: Request) -> str:
+        if request.cycle_tol is not None:  # It asks for one method's own way of settling.
+            return option("cycle_tol")
         objections = [method.objection(request) for method in (*solvers(), SIMULATOR)]
         return objections[-1] if all(objections) else ""
 
