@@ -56,10 +56,16 @@ MEASURES = {
         "served_within", "persistent", "share", _NO_SHORT_ABANDONS, _NO_SHORT_ABANDONS
     ),
     "mean_wait": Measure("served_wait", "served", "duration", "Mean wait", "Mean wait of those served"),
+    "overtime": Measure(
+        "time_off_duty", None, "duration", "Overtime", "Overtime, with the work left at the end"
+    ),
 }
+# Those that `tol` and `error` cover, and by which methods are compared. Overtime may rest on one rare event.
+JUDGED = tuple(name for name in MEASURES if name != "overtime")
 # The released order of the columns of CSV files and workbooks. Later measures follow them.
 _FIRST_COLUMNS = (
     "arrivals mean_queue var_queue mean_busy p_delay p_late service_level service_level_of_served "
     "service_level_without_short_abandons mean_wait p_abandon abandonments p_blocked occupancy"
 )
 COLUMNS = {name: MEASURES[name] for name in (*_FIRST_COLUMNS.split(), *MEASURES)}
+LATER_COLUMNS = MEASURES.keys() - _FIRST_COLUMNS.split()

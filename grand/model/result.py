@@ -47,6 +47,9 @@ class Result:
     service_level_of_served, service_level_without_short_abandons
         The count behind `service_level`, over those served and over arrivals less those who give up
         within `within`.
+    overtime
+        Server time worked after a duty ends, in the row where it ended. The last row also has the work left
+        at the end of a horizon that does not repeat.
     queue_pmf : array of shape (rows, lengths), or None if the method gives none
         The chance of each queue length at `time[i]`.
     summary : mapping
@@ -76,6 +79,7 @@ class Result:
     service_level_of_served: Floats
     service_level_without_short_abandons: Floats
     mean_wait: Floats
+    overtime: Floats
     queue_pmf: Floats | None
     summary: Mapping[str, float]
     method: str

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from grand.model.result import Result, WaitTail
 NEGLIGIBLE_SHARE = 1e-12
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
+_NOT_GIVEN: Any = None
 
 
 @dataclass
@@ -43,6 +45,14 @@ class Tallies:
     served_within: Floats
     abandoned_within: Floats
     served_wait: Floats
+    # The service still owed by servers whose duty ends in the row; and, in the last row of a horizon that does
+    # not repeat, that owed to all who are there at its end. A method that leaves these out gives no overtime.
+    overtime: Floats = _NOT_GIVEN
+    work_left: Floats = _NOT_GIVEN
+
+    def __post_init__(self) -> None:
+        if self.overtime is _NOT_GIVEN:
+            self.overtime = self.work_left = np.full(np.shape(self.arrivals), np.nan)
 
 
 def ratio(top: Floats, bottom: Floats, least: Floats | float = 0.0) -> Floats:
@@ -57,6 +67,7 @@ def sums_of(tallies: Tallies, duty_time: Floats, lengths: Floats) -> dict[str, F
         "length": lengths,
         "var_time": tallies.var_queue * lengths,
         "persistent": tallies.arrivals - tallies.abandoned_within,
+        "time_off_duty": tallies.overtime + tallies.work_left,
     }
 
 
@@ -129,7 +140,7 @@ def make_result(
     timeline, edges = request.timeline, request.edges
     sums = request_sums(request, tallies)
     measures, summary = row_measures(sums), whole_measures(sums)
-    for name in absent:
+    for name in {*absent, *(["overtime"] if np.isnan(tallies.overtime).all() else [])}:
         measures[name] = np.full(len(edges) - 1, np.nan)
         del summary[name]
     return Result(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.queue import SHIFT_ENDS
 from tests.ctmc.random_queues import random_case
 
@@ -20,7 +20,7 @@ def errors(case, tol=None):
     """The Result, and its WRE against the twin for everything it holds."""
     result = grand.solve(case.queue, method="ctmc", tol=tol, **case.options)
     measures, averages = case.twin.solve(result.time, case.options["within"], case.options.get("initial", 0))
-    found = {name: miss(getattr(result, name), measures[name]) for name in MEASURES}
+    found = {name: miss(getattr(result, name), measures[name]) for name in JUDGED}
     found |= {f"summary {name}": miss(result.summary[name], value) for name, value in averages.items()}
     found |= {f"sf {x}": miss(result.virtual_wait_sf(x), case.twin.virtual_wait_sf(x)) for x in (0.5, 1.7)}
     pmf = case.twin.queue_pmf()
@@ -47,7 +47,7 @@ def test_the_longest_wait_rule_is_the_papers(seed, shift_end):
 @pytest.mark.parametrize("seed", range(200, 212))
 def test_the_error_covers_a_loose_solve(seed):
     result, found = errors(random_case(seed, "idle_first"), tol=0.5)
-    assert max(found[name] for name in MEASURES) <= result.error <= 0.5
+    assert max(found[name] for name in JUDGED) <= result.error <= 0.5
 
 
 def test_the_random_cases_hold_the_awkward_ones():

@@ -8,7 +8,7 @@ import pytest
 import grand
 from grand.engines.common.stability import saturated_starts
 from grand.engines.ctmc import balance, forward, periodic, stepping
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.request import make_request
 from grand.model.tallies import wre
 
@@ -27,7 +27,7 @@ def solve(queue, **options):
 
 
 def worst(one, other, rows=slice(None)):
-    return max(wre(getattr(one, name), getattr(other, name)[rows]) for name in MEASURES)
+    return max(wre(getattr(one, name), getattr(other, name)[rows]) for name in JUDGED)
 
 
 def test_going_on_from_a_result_is_one_longer_horizon():
@@ -239,7 +239,7 @@ def test_the_balance_equations_come_out_the_same_by_blocks(monkeypatch, changes)
     sparse = solve(queue, periodic=True, within=0.5)
     monkeypatch.setattr(balance, "DENSE_FROM", 0)
     dense = solve(queue, periodic=True, within=0.5)
-    for name in MEASURES:
+    for name in JUDGED:
         assert getattr(dense, name) == pytest.approx(getattr(sparse, name), rel=1e-8, abs=1e-16, nan_ok=True)
 
 

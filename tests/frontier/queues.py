@@ -3,7 +3,7 @@
 import numpy as np
 
 import grand
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 
 HORIZON = 24.0
 BURSTS = grand.MarkovArrivals([[-3.4, 0.4], [0.3, -0.8]], [[3, 0], [0, 0.5]])
@@ -12,7 +12,7 @@ BURSTS = grand.MarkovArrivals([[-3.4, 0.4], [0.3, -0.8]], [[3, 0], [0, 0.5]])
 def miss(result, exact, floor=1e-6):
     """The largest WRE of a measure, with the measure's name. Rows that average under `floor` count as that."""
     misses = {}
-    for name in MEASURES:
+    for name in JUDGED:
         ours, theirs = getattr(result, name), getattr(exact, name)
         both = ~np.isnan(ours + theirs)
         if name == "mean_wait":  # Where next to nobody is served, the other method's own error decides it.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.tallies import wre
 from tests.ctmc.random_queues import random_case
 from tests.paper_grid import OPTIONS, Instance, references
@@ -24,7 +24,7 @@ def small_queue(scv):
 
 def worst_error(result, exact):
     """Over the measures that are not next to nothing."""
-    names = [name for name in MEASURES if np.nansum(getattr(exact, name)) > 1e-4]
+    names = [name for name in JUDGED if np.nansum(getattr(exact, name)) > 1e-4]
     return max(wre(getattr(result, name), getattr(exact, name)) for name in names)
 
 
@@ -42,7 +42,7 @@ def test_one_run_is_first_order_and_two_are_second_order(scv):
     queue, options = small_queue(scv), {"periodic": True, "report_every": 10, "within": 5}
     exact = grand.solve(queue, method="ctmc", **options)
     runs = [grand.solve(queue, method="grand", delta=delta, **options) for delta in (0.125, 0.0625, 0.03125)]
-    for name in MEASURES[1:]:
+    for name in JUDGED[1:]:
         (long, middle, short), truth = (getattr(run, name) for run in runs), getattr(exact, name)
         assert wre(middle, truth) / wre(short, truth) == pytest.approx(2, rel=0.1), name
         assert wre(2 * middle - long, truth) / wre(2 * short - middle, truth) > 3.7, name

@@ -10,7 +10,7 @@ import grand
 from grand.engines.simulation.runner import estimate_work
 from grand.methods.auto import choice as auto_choice
 from grand.methods.registry import method_of
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.notes import fit_notes
 from grand.model.request import make_request
 from tests.trust.cases import FIRST_LARGE
@@ -91,16 +91,16 @@ def answer_of(name, result, case):
     def natural(measure, values):
         return np.atleast_1d(values) / (case.unit if measure == "mean_wait" else 1.0)
 
-    rows = {measure: natural(measure, getattr(result, measure)) for measure in MEASURES}
-    summary = {measure: natural(measure, result.summary.get(measure, np.nan)) for measure in MEASURES}
+    rows = {measure: natural(measure, getattr(result, measure)) for measure in JUDGED}
+    summary = {measure: natural(measure, result.summary.get(measure, np.nan)) for measure in JUDGED}
     approximations = frozenset(fit_notes(result.notes))
     if (widths := result.half_width) is None:
         error = BASELINE_ERROR if name in BASELINES else ERRORS_ALLOWED * result.error + ROUNDING
-        none = dict.fromkeys(MEASURES, 0.0)
+        none = dict.fromkeys(JUDGED, 0.0)
         return Answer(name, result, rows, summary, none, none, error, approximations)
     samples = _samples(result)
-    row_noise = _noise(rows, {m: natural(m, getattr(widths, m)) for m in MEASURES}, samples)
-    summary_noise = _noise(summary, {m: natural(m, widths.summary[m]) for m in MEASURES}, samples)
+    row_noise = _noise(rows, {m: natural(m, getattr(widths, m)) for m in JUDGED}, samples)
+    summary_noise = _noise(summary, {m: natural(m, widths.summary[m]) for m in JUDGED}, samples)
     return Answer(name, result, rows, summary, row_noise, summary_noise, ROUNDING, approximations)
 
 
@@ -118,7 +118,7 @@ def _noise(values, widths, samples):
     served = np.where(np.isnan(values["mean_wait"]), 0, served)
     waited = served * np.nan_to_num(1 - values["service_level_of_served"] * (values["mean_wait"] == 0))
     counts = {
-        **dict.fromkeys(MEASURES, np.full(len(arrivals), float(samples))),
+        **dict.fromkeys(JUDGED, np.full(len(arrivals), float(samples))),
         **dict.fromkeys(("p_abandon", "p_blocked", "service_level"), arrivals),
         **dict.fromkeys(("service_level_of_served", "service_level_without_short_abandons"), served),
         "var_queue": np.full(len(arrivals), samples / 4),
@@ -133,7 +133,7 @@ def _noise(values, widths, samples):
     return noise
 
 
-def disagreements(one, other, measures=MEASURES, rows=slice(None), other_rows=slice(None), summary=True):
+def disagreements(one, other, measures=JUDGED, rows=slice(None), other_rows=slice(None), summary=True):
     """A sentence for each measure in which two answers are further apart than both allow."""
     error = one.error + other.error
     for name in measures:

@@ -13,13 +13,13 @@ import grand
 from grand.baselines.stationary.case import case_of
 from grand.methods.registry import exact_solvers
 from grand.methods.steady import exact_formula
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from tests.trust.answers import AT_ROW_START, BASELINES, SOLVERS, answer_of, disagreements, run_method
 from tests.trust.cases import draw_case, in_two_horizons, with_split_epochs
 from tests.trust.invariants import broken_invariants
 
 METHODS = (*SOLVERS, "simulation", *BASELINES)
-_TOTALS = tuple(name for name in MEASURES if name != "var_queue")
+_TOTALS = tuple(name for name in JUDGED if name != "var_queue")
 
 
 class OutOfTime(Exception):
@@ -174,5 +174,5 @@ def _as_result(steady, horizon):
     summary = dict(steady.summary)
     for name in summary.keys() & {"arrivals", "abandonments"}:
         summary[name] *= horizon
-    rows = {name: np.array([summary.get(name, np.nan)]) for name in MEASURES}
+    rows = {name: np.array([summary.get(name, np.nan)]) for name in JUDGED}
     return SimpleNamespace(**rows, summary=summary, notes=steady.notes, error=steady.error, half_width=None)

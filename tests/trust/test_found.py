@@ -7,7 +7,7 @@ import pytest
 
 import grand
 from grand.methods.auto import choice as auto_choice
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.tallies import wre
 from tests.trust.cases import draw_case
 from tests.trust.differential import judge
@@ -38,7 +38,7 @@ def test_a_note_says_when_a_rare_event_sets_a_simulated_error():
     result = grand.simulate(queue, replications=8000, seed=1, report_every=10)
     assert result.error > 0.5
     assert "too seldom to measure: abandonments, p_abandon." in result.notes[-1]
-    common = set(MEASURES) - {"abandonments", "p_abandon", "p_blocked"}
+    common = set(JUDGED) - {"abandonments", "p_abandon", "p_blocked"}
     rest = max(getattr(result.half_width, name).sum() / getattr(result, name).sum() for name in common)
     assert f"at most {rest:.2g}." in result.notes[-1]
     assert len(grand.simulate(queue.replace(patience=2), replications=8000, seed=1).notes) == 1

@@ -103,6 +103,7 @@ class Case:
         floats = {
             name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": self.rate}.items()
         }
+        floats.pop("overtime", None)  # No duty ever ends.
         return Steady(
             summary={name: floats[name] for name in MEASURES if name in floats},
             details={name: value for name, value in floats.items() if name not in MEASURES},

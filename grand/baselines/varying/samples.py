@@ -42,7 +42,7 @@ class Samples:
                 float
             )
 
-        return Tallies(**{name: total(name) for name in values})
+        return Tallies(**{name: total(name) for name in values if name not in ("overtime", "work_left")})
 
 
 def stepwise_samples(request: Request, *cuts: Floats) -> Samples:

@@ -35,11 +35,11 @@ def command(
     Example: `grand tradeoff calls.csv --service 4min --patience 3min --agents 12 -o tradeoff.png`
     """
     from grand.cli.loading import load
-    from grand.model.measures import MEASURES
+    from grand.model.measures import JUDGED
 
     if (form := check_output(out, file.file)) == "html":
         raise InputError(f"Cannot write {out.output}. Give a name that ends in .png, .csv, .json or .xlsx.")
-    check_choice(measure, "--measure", [*MEASURES][1:])
+    check_choice(measure, "--measure", JUDGED[1:])
     if not all(size.strip().isdecimal() and len(size) < 20 for size in replications.split(",")):
         raise InputError(f"--replications is {replications!r}. Give whole numbers, as in 100,1000.")
     loaded = load(file)

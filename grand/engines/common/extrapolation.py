@@ -9,6 +9,7 @@ import numpy as np
 
 from grand.engines.common.buffers import stacked
 from grand.model.checks import Floats
+from grand.model.measures import JUDGED
 from grand.model.result import WaitTail
 from grand.model.tallies import SMALLEST_MEASURE, Tallies, measures_of
 
@@ -40,7 +41,7 @@ def compared(tallies: Tallies, duty: Floats, time_scale: float, *unclipped: Floa
     """The measures by row, and some `unclipped` too: two answers that are both out of range do not agree for that."""
     measures = measures_of(tallies, duty)
     measures["mean_wait"] /= time_scale
-    return np.array([*measures.values(), tallies.mean_queue, tallies.p_late, *unclipped])
+    return np.array([*map(measures.get, JUDGED), tallies.mean_queue, tallies.p_late, *unclipped])
 
 
 def largest_gap(ours: Floats, theirs: Floats) -> float:

@@ -31,6 +31,7 @@ class Attempt(NamedTuple):
     sweep: Sweep
     corrections: list[tuple[float, ...]]
     precision: Precision
+    work_left: float
 
 
 class Totals(NamedTuple):
@@ -40,7 +41,7 @@ class Totals(NamedTuple):
 
 
 def totals_of(model: MarkovModel, attempt: Attempt) -> Totals:
-    pieces, start, sweep, _, precision = attempt
+    pieces, start, sweep, _, precision, work_left = attempt
     numbers, corrections = (
         np.array([record.numbers for record in sweep.records]).T,
         np.array(attempt.corrections).T,
@@ -52,6 +53,7 @@ def totals_of(model: MarkovModel, attempt: Attempt) -> Totals:
     lost = start.error + np.cumsum(by_piece["lost"])
     share = by_piece["share_error"] + (precision.share / 10 if model.periodic and model.change_times else 0.0)
     tallies = Tallies(*np.add.reduceat(numbers[: len(fields(Tallies))], firsts, axis=1))
+    tallies.work_left[-1] = work_left
     taken = np.add.reduceat(np.maximum(-corrections[[0, 2]], 0.0), firsts, axis=1)
     rounding = start.rounding + float(by_piece["relative_error"].sum()) + max(sweep.gaps) + 1e-14
     return Totals(

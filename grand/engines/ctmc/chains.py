@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from grand.engines.common.interrupt import call_kernel
+from grand.engines.states.overtime import work_in_service
 from grand.engines.states.shapes import ArrivalShape, most_moves
-from grand.engines.states.space import Regime, require_fit
+from grand.engines.states.space import Regime, State, require_fit
 from grand.model.checks import Floats
 from grand_kernels.common import states
 from grand_kernels.common.lanes import LANES
@@ -151,6 +152,20 @@ class Chains:
             self.make_room(self._outcomes, chain.size)
             self._outcomes[regime] = known
         return known[:, :size]
+
+    def work_left(self, state: State) -> float:
+        """The service owed to those in it, and to those waiting who will be served if the regime lasts."""
+        regime, phases = state.regime, state.arrivals.phases
+        chain = self.waiting(regime, state.top, own_patience=False)
+        # Counting each start of service as a reward turns the chance of being served into their number.
+        starts = np.tile(chain.moves.served[: regime.block], chain.size // regime.block)
+        starts[: regime.block] = 0.0
+        found, speeds = np.zeros((3, chain.size)), waiting_speeds(regime, own_patience=False)
+        states.fill_outcomes(chain.moves._replace(served=starts), speeds, np.zeros(1), chain.levels, found)
+        masses = state.vector[regime.idle_cells * phases :].reshape(-1, phases).sum(axis=1)
+        return float(
+            work_in_service(state, regime).sum() + masses @ found[0, : len(masses)] / regime.service_speed
+        )
 
     @staticmethod
     def make_room(tables: dict[Any, Any], states: int) -> None:

@@ -14,6 +14,8 @@ from grand.engines.ctmc.chains import Chains
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision, advance
 from grand.engines.ctmc.waits import follow, prospects
+from grand.engines.states.changes import change_state
+from grand.engines.states.overtime import overtime
 from grand.engines.states.space import Reading, State, read
 from grand.model.checks import Floats
 from grand.model.tallies import Tallies
@@ -44,7 +46,12 @@ def record_piece(
     precision: Precision,
     progress: Callable[[float], object],
 ) -> Record:
+    """From `state` as it is before the changes at the start of the piece."""
     regime, length, rate = piece.regime, piece.length, piece.rate
+    owed, state = (
+        overtime(state, regime, chains.rule),
+        change_state(state, regime, piece.arrivals, chains.rule),
+    )
     nodes = _clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
     followed = _may_meet_a_change(piece, state.top, precision)
     moved = advance(chains, state, rate, nodes * length, precision, followed, progress)
@@ -72,7 +79,7 @@ def record_piece(
         rate * x for x in (length, blocked, at_once + served, abandoned, at_once + on_time, gave_up, waited)
     ]
     error += report[COHORT_LOST] / (rate * length) if report[COHORT_LOST] else 0.0
-    numbers += [report[LOST], error, report[DRIFT] + _ROUNDING * report[STEPS], top]
+    numbers += [owed, 0.0, report[LOST], error, report[DRIFT] + _ROUNDING * report[STEPS], top]
     cohort = moved.cohort if moved.cohort.size else None
     return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS)
 

@@ -88,4 +88,5 @@ def attempt_model(
     corrections = sweep_backward(
         chains, pieces, sweep.records, model.periodic, precision, returning, checkpoints
     )
-    return Attempt(pieces, start, sweep, corrections, precision)
+    work_left = 0.0 if model.periodic else chains.work_left(sweep.records[-1].end)
+    return Attempt(pieces, start, sweep, corrections, precision, work_left)

@@ -11,7 +11,6 @@ from grand.engines.ctmc.checkpoints import KEPT_SWEEPS, Checkpoints
 from grand.engines.ctmc.forward import Record, record_piece
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.stepping import Precision
-from grand.engines.states.changes import change_state
 from grand.engines.states.space import State
 from grand.model.errors import TooLargeError
 from grand.model.messages import either
@@ -44,8 +43,7 @@ def sweep_forward(
             def inside(share: float, piece: Piece = piece) -> None:
                 progress((piece.start + share * piece.length) / horizon)
 
-            start = change_state(state, piece.regime, piece.arrivals, chains.rule)
-            record = record_piece(chains, piece, start, within, precision, inside)
+            record = record_piece(chains, piece, state, within, precision, inside)
             inside(1.0)
             kept += record.busy_masses.size + (0 if record.cohort is None else 3 * record.cohort.size)
             require_memory(kept)

@@ -205,7 +205,7 @@ def _segments(
     # Only `initial` customers, here or of an earlier horizon, can give up together, at a time known beforehand.
     together = not isinstance(request.initial, int) or request.initial > 0
     segments["next_row"] = np.append(rows[1:], rows[-1]) if together else rows
-    segments["drains"][inside:] = 1
+    segments["drains"][inside:] = segments["closes"][inside : inside + 1] = 1
     return segments
 
 

@@ -91,6 +91,8 @@ class Runner:
         main = self.run(start, 0, model.inside)
         after = self.run(main.state, model.inside, len(self.segments))
         tallies, forever = main.tallies + after.tallies, np.zeros(model.rows)
+        starts = after.tallies[layout.SERVED].sum()
+        tallies[layout.WORK_LEFT, -2] = tallies[layout.WORK_LEFT, -1] + starts * model.shapes[-1].service.mean
         if after.state.servers == 0:
             cells = after.state.cells
             curves = cells[layout.CURVE].astype(np.int64) + np.arange(len(after.state.weights))[:, None]
@@ -247,9 +249,9 @@ def _mixes(phases: int, most: int) -> layout.Mixes:
     )
 
 
-def _padded_services(model: FrontierModel) -> tuple[Floats, Floats, Floats]:
+def _padded_services(model: FrontierModel) -> tuple[Floats, Floats, Floats, Floats]:
     laws, most = len(model.services), max(len(law.initial) for law in model.services)
-    generators, initials, exits = np.zeros((laws, most, most)), np.zeros((laws, most)), np.zeros((laws, most))
+    generators, (initials, exits, left) = np.zeros((laws, most, most)), np.zeros((3, laws, most))
     for i, law in enumerate(model.services):
         size = len(law.initial)
         generators[i, :size, :size], initials[i, :size], exits[i, :size] = (
@@ -257,7 +259,8 @@ def _padded_services(model: FrontierModel) -> tuple[Floats, Floats, Floats]:
             law.initial,
             law._exits,
         )
-    return generators, initials, exits
+        left[i, :size] = np.linalg.solve(-law.generator, np.ones(size))
+    return generators, initials, exits, left
 
 
 def _empty_terms(laws: layout.Laws, mixes: layout.Mixes) -> layout.Terms:

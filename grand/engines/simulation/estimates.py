@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grand.model.checks import Floats
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED, MEASURES
 from grand.model.messages import either
 from grand.model.notes import Note
 from grand.model.request import Request
@@ -50,6 +50,7 @@ class HalfWidths:
     service_level_of_served: Floats
     service_level_without_short_abandons: Floats
     mean_wait: Floats
+    overtime: Floats
     summary: Mapping[str, float]
     # The Result without its half-widths, and for each row the half-width of a share p over sqrt(p (1 - p)).
     _estimates: Result
@@ -163,7 +164,7 @@ def error_notes(estimates: Result, widths: HalfWidths) -> Iterable[Note]:
 
 def _relative_widths(estimates: Result, widths: HalfWidths) -> dict[str, float]:
     errors = {}
-    for name in MEASURES:
+    for name in JUDGED:
         values, width = getattr(estimates, name), getattr(widths, name)
         if total := values[~np.isnan(width)].sum():
             errors[name] = float(np.nansum(width) / total)

@@ -131,4 +131,5 @@ def _hold_last_values(segments: Records, within: float) -> None:
     for name in SEGMENT.names or ():
         if not name.endswith("_map"):
             segments[name][-1] = segments[name][-2]
+    segments["is_after"][-1] = 1
     segments["end"][-1] = np.inf if segments["servers"][-1] else within + segments["end"][-2]

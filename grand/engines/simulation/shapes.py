@@ -27,7 +27,7 @@ class Shapes:
     """Rows for the LAW, NODE and MOVE records, and a sampler for each pool."""
 
     laws: list[tuple[int, int, int, int]] = field(default_factory=list)
-    nodes: list[tuple[float, int, int]] = field(default_factory=list)
+    nodes: list[tuple[float, float, int, int]] = field(default_factory=list)
     moves: list[tuple[float, int, int]] = field(default_factory=list)
     samplers: list[Sampler] = field(default_factory=list)
     # For each law that is walked: its Markov form and the node of its first phase.
@@ -77,7 +77,7 @@ class Shapes:
             )
             self._maps[old, new] = len(self.nodes) - old_first
             for chances in rule(old_form, new_form):
-                self._add_node(0.0, new_first, chances)
+                self._add_node(new_first, chances)
         return self._maps[old, new]
 
     def _add_duration(self, law: Distribution, form: PhaseType | None, phased: bool) -> int:
@@ -98,20 +98,27 @@ class Shapes:
         return self._add_chain(process, process._stationary, process.d0, process.d1, phased=True)
 
     def _add_chain(self, form: object, entry: Floats, quiet: Floats, firing: Floats, phased: bool) -> int:
-        first = len(self.nodes)
+        first, left = len(self.nodes), np.linalg.solve(-quiet, np.ones(len(quiet)))
         for phase, rates in enumerate(quiet):
-            self._add_node(-1 / rates[phase], first, np.maximum(rates, 0.0), firing[phase])
+            stay = -1 / rates[phase]
+            self._add_node(first, np.maximum(rates, 0.0), firing[phase], (stay, left[phase] - stay))
         self._chains[len(self.laws)] = form, first
         self.laws.append((NONE, len(self.nodes), int(phased), NONE))
-        self._add_node(0.0, first, entry)
+        self._add_node(first, entry)
         return len(self.laws) - 1
 
-    def _add_node(self, stay: float, first_phase: int, quiet: Floats, firing: Floats | None = None) -> None:
+    def _add_node(
+        self,
+        first_phase: int,
+        quiet: Floats,
+        firing: Floats | None = None,
+        times: tuple[float, float] = (0, 0),
+    ) -> None:
         """A choice among the phases from `first_phase` on, in proportion to the weights given."""
         weights = quiet if firing is None else np.append(quiet, firing)
         possible = np.flatnonzero(weights)
         chances = np.cumsum(weights[possible]) / weights.sum()
-        self.nodes.append((stay, len(self.moves), len(self.moves) + len(possible) - 1))
+        self.nodes.append((*times, len(self.moves), len(self.moves) + len(possible) - 1))
         fires, phases = np.divmod(possible, len(quiet))
         self.moves += zip(chances.tolist(), (first_phase + phases).tolist(), fires.tolist(), strict=True)
 

@@ -31,6 +31,7 @@ class Shape:
         self.law = law
         self.phases = len(law.initial)
         self.top_rate = float(-np.diag(law.generator).min())
+        self.time_left = np.linalg.solve(-law.generator, np.ones(self.phases))  # From each phase.
         # How many phases it can start in and end from, and the most that it can move to from one.
         self.starts, self.ends = int(np.count_nonzero(law.initial)), int(np.count_nonzero(law._exits))
         self.most_moves = most_moves(law.generator)

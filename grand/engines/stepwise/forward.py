@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.states.changes import change_state
+from grand.engines.states.overtime import overtime
 from grand.engines.states.space import State, read
 from grand.engines.stepwise.chances import one_period
 from grand.engines.stepwise.cost import require_memory
@@ -39,6 +40,7 @@ def sweep(
         start = change_state(state, piece.regime, piece.arrivals, grid.model.rule)
         moved = stepper.advance(start, piece.rate, piece.periods, _cohort(piece, grid.delta))
         records.append(_record(grid, stepper, piece, start, moved, within, accuracy))
+        records[-1].tallies["overtime"] = overtime(state, piece.regime, grid.model.rule)
         state = moved.end._replace(vector=moved.end.vector / moved.end.vector.sum())
         kept += records[-1].present.size + records[-1].cohort.size
         require_memory(kept)
@@ -96,4 +98,5 @@ def _record(
     cohort = moved.followers.reshape(len(moved.followers), 2, -1) * np.array([[1], [length]]) * arrivals
     present = masses[: regime.busy_cells(start.top), :1].copy()
     lost = abs(1 - float(moved.end.vector.sum()))
-    return Record(dict(zip(TALLIES, numbers, strict=True)), queue_pmf, present, moved.top, cohort, lost)
+    tallies = dict(zip(TALLIES, [*numbers, 0.0, 0.0], strict=True))
+    return Record(tallies, queue_pmf, present, moved.top, cohort, lost)

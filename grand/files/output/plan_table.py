@@ -10,7 +10,7 @@ from grand.files.clock import HOUR, Clock, duration_text, time_text
 from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import value_text
-from grand.model.measures import MEASURES
+from grand.model.measures import LATER_COLUMNS, MEASURES
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, worked_shifts
 from grand.planning.target import limits_of
 
@@ -98,6 +98,7 @@ def _table(
             for c in theirs.columns
             if c.key in wanted
         ]
+        rows.sort(key=lambda column: column.key in LATER_COLUMNS)
         missing = f"{rival_name}: intervals that miss the target"
         summary += [
             Figure("erlang_c_hours", f"{rival_name}: agent hours", "number", _hours(rival, clock)),

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
 # A smaller share of rows without arrivals is a quiet spell, and moves no average much.
 _NOTABLY_CLOSED = 0.05
+# Overtime is printed from this share of the time worked on duty.
+_NOTABLE_OVERTIME = 0.05
 
 
 def result_table(result: Result, clock: Clock) -> Table:
@@ -24,15 +26,16 @@ def result_table(result: Result, clock: Clock) -> Table:
     columns = [time_column(clock, result.time)]
     margins = result.half_width
     room = result.queue.waiting_room is not None
+    long_hours = result.summary.get("overtime", 0.0) > _NOTABLE_OVERTIME * result._sums["busy_time"].sum()
     for name, (_, _, kind, heading, _) in COLUMNS.items():
         if name in result.summary:
             scale = clock.unit if kind == "duration" else 1.0
             values = (getattr(result, name) * scale).tolist()
             widths = None if margins is None else (getattr(margins, name) * scale).tolist()
-            columns.append(Column(name, heading, kind, values, widths, _is_brief(name, room)))
+            columns.append(Column(name, heading, kind, values, widths, _is_brief(name, room, long_hours)))
     columns.insert(1, Column("servers", "Agents", "count", result.servers.tolist()))
     summary = summary_figures(
-        result.summary, clock, result.within, margins and margins.summary, blocking=room
+        result.summary, clock, result.within, margins and margins.summary, blocking=room, overtime=long_hours
     )
     if (closed := float((result.arrivals == 0).mean())) < _NOTABLY_CLOSED:
         return Table(columns, summary, result.method, result.error, result.notes)
@@ -69,8 +72,9 @@ def summary_figures(
     half_widths: Mapping[str, float] | None = None,
     *,
     blocking: bool = False,
+    overtime: bool = False,
 ) -> list[Figure]:
-    """The known measures in a mapping, with durations in seconds. `blocking` puts `p_blocked` on the terminal."""
+    """The known measures in a mapping, with durations in seconds. The flags put two more on the terminal."""
     wait = duration_text(within * clock.unit)
     words = (
         {"within": f"within {wait}", "over": f"over {wait}"}
@@ -82,10 +86,10 @@ def summary_figures(
         if name in measures:
             scale = clock.unit if kind == "duration" else 1.0
             margin = None if half_widths is None else half_widths[name] * scale
-            brief = _is_brief(name, blocking)
+            brief = _is_brief(name, blocking, overtime)
             figures.append(Figure(name, label.format(**words), kind, measures[name] * scale, margin, brief))
     return figures
 
 
-def _is_brief(name: str, blocking: bool) -> bool:
-    return name in BRIEF or (blocking and name == "p_blocked")
+def _is_brief(name: str, blocking: bool, overtime: bool) -> bool:
+    return name in BRIEF or (blocking and name == "p_blocked") or (overtime and name == "overtime")

@@ -19,6 +19,7 @@ from grand.methods.solve import all_methods
 from grand.methods.steady import exact_formula, solver_case, steady_methods, steady_of, steady_state
 from grand.model import checks
 from grand.model.errors import InputError, TooLargeError, UnstableError, UnsupportedError, message_of
+from grand.model.measures import JUDGED
 from grand.model.messages import option
 from grand.model.notes import distinct_notes
 from grand.model.progress import Progress, part_of
@@ -193,7 +194,7 @@ def _errors(result: Result | Steady, reference: Result | Steady) -> dict[str, fl
     errors = {}
     for name in reference.summary:
         values, exact = (np.atleast_1d(getattr(one, name)) for one in (result, reference))
-        if name != "arrivals" and not np.isnan(values - exact).all():
+        if name in JUDGED[1:] and not np.isnan(values - exact).all():
             errors[name] = wre(values, exact)
     return errors
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from grand.model import display
 from grand.model.errors import UnsupportedError
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.plotting import plot
 from grand.model.result import Result
 
@@ -77,7 +77,7 @@ class Comparison:
         return plot(self, time_unit=time_unit, start=start, target=target, title=title)
 
     def _measures(self) -> list[str]:
-        return [name for name in MEASURES if name in self.errors[self.reference]]
+        return [name for name in JUDGED if name in self.errors[self.reference]]
 
     def _headline(self) -> str:
         return f"Weighted relative errors against {self.reference}"

@@ -23,7 +23,7 @@ from grand.methods.registry import SIMULATOR, check, exact_solvers, run, solvers
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError, UnsupportedError, message_of
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.notes import distinct_notes
@@ -107,7 +107,7 @@ def tradeoff(
         )
 
     reference = _reference(part(0), _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
-    exact = {name: getattr(reference, name) for name in MEASURES if name != "arrivals"}
+    exact = {name: getattr(reference, name) for name in JUDGED if name != "arrivals"}
     trials, stepped = [], []
     for done, (method, setting) in enumerate(settings, 1):
         try:

@@ -35,6 +35,7 @@ SEGMENT = np.dtype(
         ("next_row", "i8"),  # The row of those who give up at the very instant of its end.
         ("opens_row", "i8"),
         ("kink", "i8"),  # Whether staff or service changes at its start.
+        ("closes", "i8"),  # Whether it starts at the end of a horizon that does not repeat.
         ("drains", "i8"),  # Whether the run may end in it, once nobody waits.
     ]
 )
@@ -117,6 +118,8 @@ TALLIES = (
     "served_within",
     "abandoned_within",
     "served_wait",
+    "overtime",
+    "work_left",
 )
 (
     MEAN_QUEUE,
@@ -134,6 +137,8 @@ TALLIES = (
     SERVED_WITHIN,
     ABANDONED_WITHIN,
     SERVED_WAIT,
+    OVERTIME,
+    WORK_LEFT,
 ) = range(len(TALLIES))
 
 # Effort is counted in states times stages. This is that of counting one cell for one period.
@@ -167,6 +172,7 @@ class Laws(NamedTuple):
     generators: Floats  # (service law, phase, phase)
     initials: Floats
     exits: Floats
+    times_left: Floats  # The mean time from each phase to the end of service.
     arrivals: Floats  # D0 and D1 at unit rate.
 
 

@@ -23,6 +23,7 @@ from grand_kernels.frontier.layout import (
     NEEDS_LENGTHS,
     NEEDS_LOG,
     OPEN,
+    OVERTIME,
     P_DELAY,
     P_LATE,
     PAUSED,
@@ -31,6 +32,7 @@ from grand_kernels.frontier.layout import (
     STEP,
     SURVIVAL,
     VAR_QUEUE,
+    WORK_LEFT,
     Curves,
     Laws,
     Mixes,
@@ -42,7 +44,7 @@ from grand_kernels.frontier.layout import (
 from grand_kernels.frontier.length import coefficient, expand
 from grand_kernels.frontier.matrices import matrix_effort, prepare, prepare_cell
 from grand_kernels.frontier.patience import area_now, survive_period
-from grand_kernels.frontier.staff import add_server, remove_server
+from grand_kernels.frontier.staff import add_server, remove_server, work_of_leavers
 from grand_kernels.frontier.step import (
     clear_spare,
     fit_window,
@@ -85,7 +87,11 @@ def _take_up(work: Work, mixes: Mixes, laws: Laws, curves: Curves, run: Record, 
 
 
 @pasted
-def _enter(work: Work, mixes: Mixes, laws: Laws, run: Record, segment: Record) -> None:
+def _enter(work: Work, mixes: Mixes, laws: Laws, out: Output, run: Record, segment: Record) -> None:
+    if segment["closes"] or segment["servers"] < run["servers"]:
+        staying = 0 if segment["closes"] else segment["servers"]
+        owed = work_of_leavers(work.mass, mixes, laws, run, segment["service"], staying)
+        out.tallies[WORK_LEFT if segment["closes"] else OVERTIME, segment["row"]] += owed
     run["move"] = REPORT if segment["servers"] == run["servers"] else STAFF
     if run["move"] == STAFF:
         open_window(mixes, run, max(run["servers"], segment["servers"]))
@@ -255,7 +261,7 @@ def _move(
         write_terms(terms, mixes, laws, run, segment, work.mass.shape[3])
     run["fresh"] = 0
     if move == ENTER:
-        _enter(work, mixes, laws, run, segment)
+        _enter(work, mixes, laws, out, run, segment)
     elif move == STAFF:
         _change_staff(work, mixes, laws, curves, out, run, segment)
     elif move == REPORT:

@@ -61,3 +61,24 @@ def remove_server(mass: Floats, mixes: Mixes, run: Record) -> None:
     run["effort"] += (
         8 * mixes.first[servers + 1] * (count + 8 + (1 - run["idle_first"]) * servers) * mass.shape[2]
     )
+
+
+@part
+def work_of_leavers(mass: Floats, mixes: Mixes, laws: Laws, run: Record, law: int, staying: int) -> float:
+    """The mean service that servers have left to do, of those who go if only `staying` remain on duty."""
+    servers, work = run["servers"], 0.0
+    for mix in range(run["mix_low"], run["mix_high"]):
+        others = 0.0
+        for phase in range(mixes.counts.shape[1]):
+            others += mixes.counts[mix, phase] * laws.times_left[law, phase]
+        for place in range(run["level_low"], servers + run["cells"]):
+            busy = min(place, servers)
+            column = LEVEL_COLUMN + place if place < servers else run["cell_column"] + place - servers
+            asked = busy if run["idle_first"] else servers
+            for a in range(mass.shape[2] if asked > staying else 0):
+                work += (
+                    mass[0, mix, a, column]
+                    * (others + busy * laws.times_left[law, 0])
+                    * (1 - staying / asked)
+                )
+    return work

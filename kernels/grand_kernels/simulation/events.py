@@ -163,6 +163,19 @@ def _draw(w: World, s: Any, rng: Generator, law: Any) -> tuple[float, int]:
     return work, NONE
 
 
+@_hot_part
+def _with_later_phases(w: World, work: float, phase: int) -> float:
+    """Phases not yet entered count at their mean, since a draw would change every later one."""
+    return work if phase == NONE else work + w.nodes[phase].later
+
+
+@part
+def _service_left(w: World, s: Any, place: int) -> float:
+    """At the start of a segment, and at its speed."""
+    timer = w.services[place]
+    return _with_later_phases(w, timer.due - s.service_clock, timer.tag) * w.segments[s.segment].service_scale
+
+
 # Events.
 
 
@@ -225,6 +238,8 @@ def _start_service(w: World, s: Any, rng: Generator) -> None:
         memory = s.earma_memory if s.earma_memory >= 0 else rng.standard_exponential()
         s.earma_memory = segment.earma_rho * memory + work * (rng.random() >= segment.earma_rho)
         work = segment.earma_beta * work + memory * (rng.random() >= segment.earma_beta)
+    if segment.is_after:
+        w.tallies[len(w.tallies) - 2].work_left += _with_later_phases(w, work, phase) * segment.service_scale
     _push(w.services, s.busy, s.service_clock + (s.now - s.since) / segment.service_scale + work, phase)
     s.busy += 1
 
@@ -433,6 +448,8 @@ def _cross_boundary(w: World, s: Any, rng: Generator) -> None:
     if new.servers < s.servers:
         _end_shifts(w, s, rng, new)
     s.servers = new.servers
+    for place in range(s.busy if new.is_after else 0):
+        w.tallies[len(w.tallies) - 2].work_left += _service_left(w, s, place)
 
 
 @part
@@ -469,6 +486,8 @@ def _end_shifts(w: World, s: Any, rng: Generator, new: Any) -> None:
     for i in range(busy):
         if rng.random() * (asked - i) < leavers:
             leavers -= 1
+            if new.rule != PREEMPTIVE:
+                w.tallies[s.row].overtime += _service_left(w, s, i)
         else:
             _push(w.services, s.busy, w.services[i].due, w.services[i].tag)
             s.busy += 1

@@ -19,17 +19,19 @@ LEG = _record("length", "first stop cycles role heads")
 
 # A stretch in which nothing changes, ending `end` after the start of its cycle. `arrival`, `service` and
 # `patience` index the laws. With a change of law, the phase p moves by the node `p + *_map`.
+# The one segment that `is_after` follows a horizon that does not repeat.
 SEGMENT = _record(
     "end rate service_scale patience_scale repeat_service repeat_gap earma_beta earma_rho",
-    "row opens_row servers room rule arrival service patience arrival_map service_map patience_map",
+    "row opens_row is_after servers room rule arrival service patience arrival_map service_map patience_map",
 )
 
 # A law of mean 1 is drawn from a `pool`, or by a walk from the node `entry`; -1 marks the way not taken.
 # If `phased`, each phase of the walk is an event. `long_pool` holds gaps drawn in proportion to their length.
 LAW = _record(ints="pool entry phased long_pool")
 
-# A node is a phase, with its mean `stay`, or just a random choice. Its moves are `first` to `last`, inclusive.
-NODE = _record("stay", "first last")
+# A node is a phase, with its mean `stay` and the mean time `later` from its end to that of the duration, or just a
+# random choice. Its moves are `first` to `last`, inclusive.
+NODE = _record("stay later", "first last")
 # `chance` is cumulative within the node. A move that `fires` ends a duration or brings an arrival.
 MOVE = _record("chance", "target fires")
 # The part of `draws` that holds one law's values, and the next one unused.
@@ -42,7 +44,8 @@ CUSTOMER = _record("arrived due", "row phase")
 # Sums over replications for one report row.
 TALLY = _record(
     "queue queue_squared busy busy_squared delayed late queue_time busy_time delay_time late_time "
-    "abandonments arrivals blocked served abandoned served_within abandoned_within served_wait"
+    "abandonments arrivals blocked served abandoned served_within abandoned_within served_wait "
+    "overtime work_left"
 )
 
 STATE = _record(
