@@ -29,7 +29,7 @@ def test_intervals_cover_at_their_stated_rate_for_each_measure(name):
 @pytest.mark.parametrize("name", MEASURES)
 def test_summary_intervals_cover(name):
     rows = np.hstack([_misses(label)[f"summary {name}"] for label in CASES])
-    assert rows.size == 180
+    assert rows.size == (150 if name == "overtime" else 180)  # A pre-emptive cycle has none.
     assert 0.88 < np.mean(np.abs(rows) <= 1) < 1
 
 
