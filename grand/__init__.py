@@ -15,6 +15,8 @@ if _typing.TYPE_CHECKING:
     from grand.methods.simulate import simulate as simulate
     from grand.methods.solve import solve as solve
     from grand.methods.steady import steady_state as steady_state
+    from grand.model.customers import CustomerClass as CustomerClass
+    from grand.model.customers import Return as Return
     from grand.model.distributions.arrivals import MarkovArrivals as MarkovArrivals
     from grand.model.distributions.distribution import Distribution as Distribution
     from grand.model.distributions.laws import Deterministic as Deterministic
@@ -49,6 +51,7 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, so that `grand --help` does not wait for numba.
 _HOMES = {
+    "CustomerClass": "grand.model.customers",
     "Deterministic": "grand.model.distributions.laws",
     "Distribution": "grand.model.distributions.distribution",
     "Empirical": "grand.model.distributions.laws",
@@ -65,6 +68,7 @@ _HOMES = {
     "Profile": "grand.model.profile",
     "Queue": "grand.model.queue",
     "Result": "grand.model.result",
+    "Return": "grand.model.customers",
     "Shift": "grand.planning.shifts.shift",
     "Steady": "grand.model.steady",
     "Target": "grand.planning.target",

@@ -58,6 +58,10 @@ def join_days(results: Sequence[Result], days: Sequence[Day], whole: Queue) -> R
         _sums=sums,
         _wait_tail=None,
         _end_state=None,
+        _classes={
+            name: join_days([result._classes[name] for result in results], days, whole)
+            for name in results[0]._classes
+        },
     )
 
 

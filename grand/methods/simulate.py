@@ -30,6 +30,7 @@ def simulate(
     report_every: float | None = None,
     within: float | None = None,
     max_wait: float | None = None,
+    stay_limit: float | None = None,
     initial: int | Result | None = None,
     warm_up: int | None = None,
     infinite_servers: bool = False,
@@ -48,7 +49,7 @@ def simulate(
         How many horizons to record. Four times as many halve the half-widths.
     seed : int
         0 or more. The same seed gives the same result on any number of threads.
-    periodic, report_every, within, max_wait, progress
+    periodic, report_every, within, max_wait, stay_limit, progress
         As for `solve`.
     initial : int or Result, optional
         The customers present at time 0, or an earlier simulated Result to go on from. By default, none.
@@ -85,6 +86,7 @@ def simulate(
         report_every=report_every,
         within=within,
         max_wait=max_wait,
+        stay_limit=stay_limit,
         initial=initial,
         progress=progress,
     )

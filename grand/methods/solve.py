@@ -26,6 +26,7 @@ def solve(
     report_every: float | None = None,
     within: float | None = None,
     max_wait: float | None = None,
+    stay_limit: float | None = None,
     initial: int | Result | None = None,
     tol: float | None = None,
     delta: float | None = None,
@@ -49,6 +50,8 @@ def solve(
         The wait that counts as on time, for `p_late` and the service levels. By default 0.
     max_wait : float, optional
         The longest wait that `Result.virtual_wait_sf` must cover.
+    stay_limit : float, optional
+        The longest stay, wait and service together, that does not count in `p_long_stay`.
     initial : int or Result, optional
         The customers present at time 0, or an earlier Result to go on from. By default, none.
     tol : float, optional
@@ -74,6 +77,7 @@ def solve(
         report_every=report_every,
         within=within,
         max_wait=max_wait,
+        stay_limit=stay_limit,
         initial=initial,
         tol=tol,
         delta=delta,

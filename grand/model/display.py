@@ -4,8 +4,16 @@ import html
 from collections.abc import Iterable, Mapping
 
 
-def value_lines(values: Mapping[str, float]) -> list[str]:
-    return [f"  {name:<37}{value:.6g}" for name, value in values.items()]
+def value_lines(
+    values: Mapping[str, float], classes: Mapping[str, Mapping[str, float]] | None = None
+) -> list[str]:
+    """With a further column for each class."""
+    if not classes:
+        return [f"  {name:<37}{value:.6g}" for name, value in values.items()]
+    columns = [values, *classes.values()]
+    rows = [["", "all", *classes]]
+    rows += [[name, *(f"{one[name]:.6g}" if name in one else "" for one in columns)] for name in values]
+    return [f"  {name:<37}{' '.join(cell.ljust(12) for cell in cells)}".rstrip() for name, *cells in rows]
 
 
 def as_text(lines: Iterable[str], notes: Iterable[str]) -> str:

@@ -59,9 +59,18 @@ MEASURES = {
     "overtime": Measure(
         "time_off_duty", None, "duration", "Overtime", "Overtime, with the work left at the end"
     ),
+    "mean_stay": Measure("served_stay", "served", "duration", "Mean stay", "Mean stay of those served"),
+    "p_long_stay": Measure(
+        "long_stays", "served", "share", "Long stay", "Share of those served who stay {long}"
+    ),
+    "p_balk": Measure("balked", "arrivals", "share", "Balk", "Share who balk"),
+    "fresh_arrivals": Measure(
+        "fresh", None, "number", "Fresh arrivals", "Arrivals, less those who come back"
+    ),
 }
-# Those that `tol` and `error` cover, and by which methods are compared. Overtime may rest on one rare event.
-JUDGED = tuple(name for name in MEASURES if name != "overtime")
+# Those that `tol` and `error` cover for every queue, and by which methods are compared. Overtime may rest on one rare
+# event. The others follow from these, unless the request has a feature that few methods take.
+JUDGED = tuple(MEASURES)[: list(MEASURES).index("overtime")]
 # The released order of the columns of CSV files and workbooks. Later measures follow them.
 _FIRST_COLUMNS = (
     "arrivals mean_queue var_queue mean_busy p_delay p_late service_level service_level_of_served "

@@ -8,7 +8,7 @@ from typing import Protocol
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.features import PLAIN, unsupported
 from grand.model.messages import option
-from grand.model.queue import Queue, profile_of
+from grand.model.queue import Queue, laws_of, profile_of
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies
@@ -64,7 +64,7 @@ class Method(ABC):
         return unsupported(request.queue, self.features) or next(refused, "")
 
     def is_exact(self, queue: Queue) -> bool:
-        shapes = {*profile_of(queue, "service").values, *profile_of(queue, "interarrival").values}
+        shapes = {*laws_of(queue, "service"), *profile_of(queue, "interarrival").values}
         return (
             not unsupported(queue, self.features)
             and all(law is None or isinstance(law, MarkovArrivals) or law.phase_type() for law in shapes)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from grand.model import checks
+from grand.model import checks, customers
+from grand.model.customers import CLASS_VARYING, CustomerClass, Return
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import as_distribution
@@ -19,13 +16,14 @@ from grand.model.errors import InputError
 from grand.model.memo import once_for_each
 from grand.model.messages import option
 from grand.model.profile import Profile
+from grand.model.varying import Check, as_profile, brief, check_fits, checked_varying, with_finite_mean
 
 SHIFT_ENDS = ("idle_first", "random", "preemptive")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Queue:
-    """One first-come, first-served queue. All times are in one unit of your choice.
+    """One queue, served in order of arrival unless it has classes. All times are in one unit of your choice.
 
     `arrival_rate`, `servers`, `service`, `patience` and `interarrival` each take one value, a sequence
     spread evenly over the horizon, or a `Profile`. A sequence is kept as a tuple.
@@ -39,7 +37,7 @@ class Queue:
     servers : int, optional
         Servers on duty. It may be left out for `staff` and `schedule`.
     service : Distribution or float
-        The service time. A number is an exponential mean.
+        The service time. A number is an exponential mean. It may be left out if every class has its own.
     patience : Distribution or float, optional
         How long a customer will wait. None: nobody abandons.
     interarrival : Distribution or MarkovArrivals, optional
@@ -49,6 +47,17 @@ class Queue:
     shift_end : {"idle_first", "random", "preemptive"}
         Who leaves when `servers` falls: idle servers before busy ones, or any at random, both finishing
         their customer in overtime; or the customer goes back to the head of the queue.
+    classes : sequence of CustomerClass, optional
+        Priority classes, the highest first. Service is not interrupted for a higher class.
+    balking : float or sequence of float, optional
+        The chance that a customer who would have to wait leaves at once; or that chance with 0, 1, ... already
+        waiting, of which the last holds for longer queues.
+    redial : Return, optional
+        How customers come back after they give up, balk or find no room.
+    revisit : Return, optional
+        How customers come back after service.
+    concurrency : sequence of float, optional
+        For chat: with j customers at once, each takes the j-th of these multiples of the service time.
 
     Examples
     --------
@@ -60,20 +69,27 @@ class Queue:
     horizon: float | None = None
     arrival_rate: Any
     servers: Any = None
-    service: Any
+    service: Any = None
     patience: Any = None
     interarrival: Any = None
     waiting_room: int | None = None
     shift_end: str = "idle_first"
+    classes: Any = None
+    balking: Any = None
+    redial: Return | None = None
+    revisit: Return | None = None
+    concurrency: Any = None
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
             object.__setattr__(self, "horizon", checks.positive(self.horizon, "horizon"))
         if self.waiting_room is not None:
             object.__setattr__(self, "waiting_room", checks.count(self.waiting_room, "waiting_room"))
+        self._check_customers()
         for name, check in VARYING.items():
             if getattr(self, name) is not None or name in ("arrival_rate", "service"):
-                object.__setattr__(self, name, self._checked(getattr(self, name), name, check))
+                object.__setattr__(self, name, checked_varying(getattr(self, name), name, check))
+                check_fits(getattr(self, name), name, self.horizon)
         self._check_shift_end()
 
     def replace(self, **changes: Any) -> Queue:
@@ -85,41 +101,24 @@ class Queue:
 
     def __repr__(self) -> str:
         given = (field for field in dataclasses.fields(self) if getattr(self, field.name) != field.default)
-        return f"Queue({', '.join(f'{field.name}={_brief(getattr(self, field.name))}' for field in given)})"
+        return f"Queue({', '.join(f'{field.name}={brief(getattr(self, field.name))}' for field in given)})"
 
-    def _checked(self, given: Any, name: str, check: Callable[[Any, str], Any]) -> Any:
-        if isinstance(given, Profile):
-            self._check_fits(name, len(given.starts), given.starts[-1])
-            return Profile(
-                given.starts, (check(v, f"{name}.values[{i}]") for i, v in enumerate(given.values))
-            )
-        checks.refuse_disguised(given, name)
-        if isinstance(given, Iterator):
-            given = list(given)
-        is_array = hasattr(given, "__array__") and np.ndim(given) > 0
-        if is_array or (isinstance(given, Sequence) and not isinstance(given, str | bytes)):
-            values = np.asarray(given).tolist() if is_array else given
-            if not len(values):
-                raise InputError(f"{name} is empty. Give at least one value.")
-            self._check_fits(name, len(values), 0.0)
-            return tuple(check(value, f"{name}[{i}]") for i, value in enumerate(values))
-        if isinstance(given, Mapping) or inspect.isfunction(given):
-            raise InputError(
-                f"{name} is {checks.shown(given)}. Give one value, a list spread evenly over the horizon, "
-                "or grand.Profile(starts, values)."
-            )
-        return check(given, name)
-
-    def _check_fits(self, name: str, size: int, last_start: float) -> None:
-        if self.horizon is None and size > 1:
-            raise InputError(
-                f"{name} has {size} values, but there is no horizon to spread them over. Give horizon."
-            )
-        if self.horizon is not None and last_start >= self.horizon:
-            raise InputError(
-                f"{name} has a value that starts at {last_start:g}, not before the horizon of {self.horizon:g}. "
-                "Drop it or lengthen the horizon."
-            )
+    def _check_customers(self) -> None:
+        """A value that changes nothing becomes None, so that every method takes the queue."""
+        checked: dict[str, Any] = {}
+        if self.classes is not None:
+            classes = checked["classes"] = customers.checked_classes(self.classes, self.horizon)
+            if self.service is None and all(one.service is not None for one in classes):
+                checked["service"] = classes[-1].service
+        if self.balking is not None:
+            checked["balking"] = customers.checked_balking(self.balking)
+        for name in ("redial", "revisit"):
+            if getattr(self, name) is not None:
+                checked[name] = customers.checked_return(getattr(self, name), name)
+        if self.concurrency is not None:
+            checked["concurrency"] = customers.checked_concurrency(self.concurrency)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     def _check_shift_end(self) -> None:
         if not isinstance(self.shift_end, str) or self.shift_end not in SHIFT_ENDS:
@@ -128,7 +127,7 @@ class Queue:
                 f"{', '.join(map(repr, SHIFT_ENDS))}."
             )
         if self.shift_end == "preemptive":
-            for law in set(profile_of(self, "service").values):
+            for law in laws_of(self, "service"):
                 if not is_exponential(law):
                     raise InputError(
                         f"{option('shift_end', 'preemptive')} needs exponential service, but service is {law!r}. "
@@ -139,11 +138,43 @@ class Queue:
 @once_for_each
 def profile_of(queue: Queue, name: str) -> Profile[Any]:
     """The field `name` of `queue` as a Profile, in whichever form it was given."""
-    given = getattr(queue, name)
-    if isinstance(given, Profile):
-        return given
-    values = given if isinstance(given, tuple) else (given,)
-    return Profile(np.arange(len(values)) * (queue.horizon or 0.0) / len(values), values)
+    return as_profile(getattr(queue, name), queue.horizon)
+
+
+def class_field(queue: Queue, one: CustomerClass, name: str) -> Any:
+    """A class's share, service or patience as it was given, or else the queue's. A patience of None is for ever."""
+    given = getattr(one, name)
+    if given is None:
+        return getattr(queue, name)
+    return None if isinstance(given, float) and given == math.inf else given
+
+
+@once_for_each
+def class_profiles(queue: Queue, name: str) -> tuple[Profile[Any], ...]:
+    """For each class, its share, service or patience as a Profile. A queue without classes has one."""
+    if queue.classes is None:
+        return (as_profile(1.0, None) if name == "share" else profile_of(queue, name),)
+    return tuple(as_profile(class_field(queue, one, name), queue.horizon) for one in queue.classes)
+
+
+def laws_of(queue: Queue, name: str) -> set[Any]:
+    """Every service law or patience that some customer has at some time."""
+    return {law for profile in class_profiles(queue, name) for law in profile.values}
+
+
+def given_in_time(queue: Queue) -> dict[str, Any]:
+    """All that may vary in time, as it was given, by the name that a message would use."""
+    own = {
+        f"the {name} of class {one.name!r}": getattr(one, name)
+        for one in queue.classes or ()
+        for name in CLASS_VARYING
+    }
+    return {name: getattr(queue, name) for name in VARYING} | own
+
+
+def chats_each(queue: Queue) -> int:
+    """The customers that one server can hold."""
+    return len(queue.concurrency or (1.0,))
 
 
 def is_exponential(law: Distribution) -> bool:
@@ -151,31 +182,15 @@ def is_exponential(law: Distribution) -> bool:
     return form is not None and len(form.initial) == 1
 
 
-def _brief(value: Any) -> str:
-    if isinstance(value, Profile) and len(value.starts) > 8:
-        return f"<Profile of {len(value.starts):,} values>"
-    return f"<{len(value):,} values>" if isinstance(value, tuple) and len(value) > 8 else repr(value)
-
-
-def _with_finite_mean(value: Any, name: str) -> Distribution:
-    law = as_distribution(value, name)
-    if law.mean == math.inf:
-        raise InputError(
-            f"{name} is {law!r}, which has no finite mean. Only patience may have none: "
-            "give a lighter tail, or samples whose longest is not censored."
-        )
-    return law
-
-
 def _arrival_shape(value: Any, name: str) -> Distribution | MarkovArrivals | None:
-    return value if value is None or isinstance(value, MarkovArrivals) else _with_finite_mean(value, name)
+    return value if value is None or isinstance(value, MarkovArrivals) else with_finite_mean(value, name)
 
 
 # The fields that may vary in time, each with the check on one of its values.
-VARYING: dict[str, Callable[[Any, str], Any]] = {
+VARYING: dict[str, Check] = {
     "arrival_rate": checks.non_negative,
     "servers": checks.count,
-    "service": _with_finite_mean,
+    "service": with_finite_mean,
     "patience": as_distribution,
     "interarrival": _arrival_shape,
 }

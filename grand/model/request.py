@@ -15,9 +15,10 @@ from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
 from grand.model.messages import call, duration, either, option
 from grand.model.progress import Progress, never_falling, no_progress
-from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.queue import Queue, chats_each, class_profiles, given_in_time, profile_of
 from grand.model.result import Result
 from grand.model.timeline import Timeline, merge_times, timeline_of
+from grand.model.varying import as_profile
 
 MAX_ROWS = 1_000_000
 MAX_SERVERS = 10_000_000
@@ -39,6 +40,7 @@ class Request:
     delta: float | None
     progress: Progress
     cycle_tol: float | None = None
+    stay_limit: float | None = None
     # For the simulator.
     replications: int = 1
     seed: int = 0
@@ -47,8 +49,23 @@ class Request:
     @property
     def options(self) -> list[str]:
         """The options that were given, of those that not every method honours."""
-        given = [name for name in ("tol", "delta", "cycle_tol") if getattr(self, name) is not None]
+        given = [
+            name for name in ("tol", "delta", "cycle_tol", "stay_limit") if getattr(self, name) is not None
+        ]
         return given + ["initial"] * (self.initial != 0)
+
+    @property
+    def class_withins(self) -> list[float]:
+        """The wait that is on time for each class. A queue without classes has one."""
+        own = [one.within for one in self.queue.classes or ()] or [None]
+        return [self.within if within is None else within for within in own]
+
+    @cached_property
+    def steady_services(self) -> list[float]:
+        """For each class, the mean time in service. NaN where that depends on when service begins, or on chats."""
+        laws = (set(profile.values) for profile in class_profiles(self.queue, "service"))
+        known = (one.pop().mean if len(one) == 1 else math.nan for one in laws)
+        return [math.nan if self.queue.concurrency else mean for mean in known]
 
     def with_queue(self, **changes: Any) -> Request:
         return dataclasses.replace(self, queue=self.queue.replace(**changes))
@@ -79,6 +96,7 @@ def make_request(
     tol: float | None = None,
     delta: float | None = None,
     cycle_tol: float | None = None,
+    stay_limit: float | None = None,
     progress: Progress | None = None,
 ) -> Request:
     _check_queue(queue)
@@ -112,6 +130,7 @@ def make_request(
         delta=None if delta is None else checks.positive(delta, option("delta")),
         progress=never_falling(progress or no_progress),
         cycle_tol=None if cycle_tol is None else checks.positive(cycle_tol, "cycle_tol"),
+        stay_limit=None if stay_limit is None else checks.positive(stay_limit, option("stay_limit")),
     )
 
 
@@ -128,12 +147,11 @@ def _check_queue(queue: object) -> None:
 
 def _finest_step(queue: Queue, horizon: float) -> float:
     steps = [horizon]
-    for name in VARYING:
-        given = getattr(queue, name)
+    for given in given_in_time(queue).values():
         if isinstance(given, tuple):
             steps.append(horizon / len(given))
         else:
-            steps.append(float(np.diff(profile_of(queue, name).starts, append=horizon).min()))
+            steps.append(float(np.diff(as_profile(given, horizon).starts, append=horizon).min()))
     step = min(steps)
     rows = round(horizon / step)
     return horizon / rows if math.isclose(rows * step, horizon, rel_tol=1e-9) else step
@@ -162,7 +180,7 @@ def _checked_initial(initial: object, queue: Queue, periodic: bool) -> int | Res
         return initial
     heads = checks.count(initial, option("initial"))
     if queue.waiting_room is not None:
-        places = queue.waiting_room + profile_of(queue, "servers").values[0]
+        places = queue.waiting_room + profile_of(queue, "servers").values[0] * chats_each(queue)
         if heads > places:
             raise InputError(
                 f"{option('initial')} is {heads}, but servers and waiting room hold {places}. Give at most that."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -50,6 +51,13 @@ class Result:
     overtime
         Server time worked after a duty ends, in the row where it ended. The last row also has the work left
         at the end of a horizon that does not repeat.
+    mean_stay, p_long_stay
+        Of those who arrive in the row and are served: the mean of wait plus service, and the share for whom
+        that is over `stay_limit`. Where the mean service time varies, `mean_stay` too needs a `stay_limit`.
+    p_balk, fresh_arrivals
+        The share of the row's arrivals who balk, and `arrivals` less redials and revisits.
+    by_class : mapping
+        A Result for each priority class, by its name. Empty if the queue has none.
     queue_pmf : array of shape (rows, lengths), or None if the method gives none
         The chance of each queue length at `time[i]`.
     summary : mapping
@@ -59,7 +67,7 @@ class Result:
         measure), and a sentence for each approximation made.
     half_width
         For a simulation, the 95% half-widths under the same names. Otherwise None.
-    queue, periodic, report_every, within, max_wait
+    queue, periodic, report_every, within, max_wait, stay_limit
         What was asked.
     """
 
@@ -80,6 +88,10 @@ class Result:
     service_level_without_short_abandons: Floats
     mean_wait: Floats
     overtime: Floats
+    mean_stay: Floats
+    p_long_stay: Floats
+    p_balk: Floats
+    fresh_arrivals: Floats
     queue_pmf: Floats | None
     summary: Mapping[str, float]
     method: str
@@ -91,9 +103,17 @@ class Result:
     report_every: float
     within: float
     max_wait: float | None
+    stay_limit: float | None
     _sums: Sums
     _wait_tail: WaitTail | None
     _end_state: object
+    _classes: Mapping[str, Result]
+
+    @property
+    def by_class(self) -> dict[str, Result]:
+        # Taken from this Result, so that whoever adds a note need not know of classes.
+        shared: dict[str, Any] = {"queue": self.queue, "method": self.method, "notes": self.notes}
+        return {name: dataclasses.replace(part, **shared) for name, part in self._classes.items()}
 
     def virtual_wait_sf(self, x: ArrayLike) -> Floats:
         """P(V > x) at the start of each row: shape (rows,) for one x, and (rows, n) for n of them."""
@@ -134,10 +154,13 @@ class Result:
         return f"Result by {self.method}: {rows}, {kind}, within {self.within:g}, {error}"
 
     def __repr__(self) -> str:
-        return display.as_text([self._headline(), *display.value_lines(self.summary)], self.notes)
+        classes = {name: part.summary for name, part in self._classes.items()}
+        return display.as_text([self._headline(), *display.value_lines(self.summary, classes)], self.notes)
 
     def _repr_html_(self) -> str:
         frame = self.to_frame().set_index("time").astype(float)
         frame.loc["all"] = dict(self.summary)
+        for name, part in self._classes.items():
+            frame.loc[f"all: {name}"] = dict(part.summary)
         table = frame.to_html(max_rows=20, na_rep="", float_format="{:.4g}".format)
         return display.as_html(self._headline(), table, self.notes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,7 +46,9 @@ class Steady:
         The relative numerical error to expect of an exact method. NaN for an approximate formula.
     notes
         A sentence for each approximation made, and for each way the queue is outside the formula's range.
-    queue, within
+    by_class : mapping
+        A Steady for each priority class, by its name. Empty if the queue has none.
+    queue, within, stay_limit
         What was asked.
     """
 
@@ -59,6 +61,8 @@ class Steady:
     queue: Queue
     within: float
     _wait_tail: Callable[[float], ArrayLike] | None
+    stay_limit: float | None = None
+    by_class: Mapping[str, Steady] = field(default_factory=dict)
 
     arrivals = _Measure()
     mean_queue = _Measure()
@@ -74,6 +78,10 @@ class Steady:
     service_level_of_served = _Measure()
     service_level_without_short_abandons = _Measure()
     mean_wait = _Measure()
+    mean_stay = _Measure()
+    p_long_stay = _Measure()
+    p_balk = _Measure()
+    fresh_arrivals = _Measure()
 
     def virtual_wait_sf(self, x: ArrayLike) -> Floats:
         """P(V > x), elementwise, for the wait V of an infinitely patient customer who comes at a random time."""
@@ -90,7 +98,8 @@ class Steady:
         return f"Steady state by {self.method}: {self.formula}, within {self.within:g}"
 
     def __repr__(self) -> str:
-        lines = display.value_lines({**self.summary, **self.details})
+        classes = {name: part.summary for name, part in self.by_class.items()}
+        lines = display.value_lines({**self.summary, **self.details}, classes)
         return display.as_text([self._headline(), *lines], self.notes)
 
     def _repr_html_(self) -> str:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import dataclasses
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES, Measure, Sums
 from grand.model.notes import ERROR, Note, distinct_notes, fit_error, fit_notes
+from grand.model.queue import laws_of
 from grand.model.request import Request
 from grand.model.result import Result, WaitTail
 
@@ -19,6 +21,10 @@ NEGLIGIBLE_SHARE = 1e-12
 # A measure that averages less than this, in its natural unit, is held to the absolute error of one this size.
 SMALLEST_MEASURE = 1e-6
 _NOT_GIVEN: Any = None
+# Of all the classes together, these are the lowest class's.
+_OF_THE_VIRTUAL_WAIT = ("p_delay", "p_late", "delay_time", "late_time")
+# A method that does not count one of these leaves it out.
+_OPTIONAL = ("overtime", "mean_stay", "p_long_stay")
 
 
 @dataclass
@@ -55,25 +61,76 @@ class Tallies:
             self.overtime = self.work_left = np.full(np.shape(self.arrivals), np.nan)
 
 
+@dataclass(kw_only=True)
+class CustomerTallies(Tallies):
+    """What a method adds if it knows of classes, balking, returns or stays. It may leave out any of them.
+
+    With classes, every tally but `var_all` has the shape (classes, rows). With chats, `mean_busy` and `busy_time`
+    count chats over those that one server can hold.
+    """
+
+    # Of the row's `arrivals`: those who balk, and those who have been before.
+    balked: Floats | None = None
+    returns: Floats | None = None
+    # Of those of them who are served: their total time in service, and the number who stay over `stay_limit`.
+    served_work: Floats | None = None
+    long_stays: Floats | None = None
+    # At the start of the row, the variance of the number waiting in all classes together.
+    var_all: Floats | None = None
+
+
 def ratio(top: Floats, bottom: Floats, least: Floats | float = 0.0) -> Floats:
     """`top / bottom`, or NaN where `bottom` is not above `least`."""
     return np.divide(top, bottom, out=np.full(np.shape(top), np.nan), where=bottom > least)
 
 
-def sums_of(tallies: Tallies, duty_time: Floats, lengths: Floats) -> dict[str, Floats]:
-    """The tallies, and the other tops and bottoms of measures. `duty_time` integrates the servers over each row."""
-    return vars(tallies) | {
+def sums_of(
+    tallies: Tallies, duty_time: Floats, lengths: Floats, service: Floats | float = np.nan
+) -> dict[str, Floats]:
+    """The tallies, and the other tops and bottoms of measures.
+
+    `duty_time` integrates the servers over each row. `service` is the mean time in service, if it is known.
+    """
+    sums = {name: values for name, values in vars(tallies).items() if values is not None}
+    sums.pop("var_all", None)
+    nobody = np.zeros(np.shape(tallies.arrivals))
+    returns, work = sums.pop("returns", nobody), sums.pop("served_work", tallies.served * service)
+    return {"balked": nobody, "long_stays": nobody + np.nan, **sums} | {
         "duty_time": duty_time,
         "length": lengths,
         "var_time": tallies.var_queue * lengths,
         "persistent": tallies.arrivals - tallies.abandoned_within,
         "time_off_duty": tallies.overtime + tallies.work_left,
+        "served_stay": tallies.served_wait + work,
+        "fresh": tallies.arrivals - returns,
     }
 
 
-def request_sums(request: Request, tallies: Tallies) -> dict[str, Floats]:
-    timeline, edges = request.timeline, request.edges
-    return sums_of(tallies, timeline.integral(timeline.servers, edges), np.diff(edges))
+def request_sums(request: Request, tallies: Tallies, of: str | None = None) -> dict[str, Floats]:
+    """By row, for all customers or for the class named `of`."""
+    return sums_by_class(request, tallies)[of]
+
+
+def sums_by_class(
+    request: Request, tallies: Tallies, duty_time: Floats | None = None
+) -> dict[str | None, dict[str, Floats]]:
+    """Under None for all customers, and then under the name of each class."""
+    timeline, lengths, classes = request.timeline, np.diff(request.edges), request.queue.classes
+    if duty_time is None:
+        duty_time = timeline.integral(timeline.servers, request.edges)
+    service = np.array(request.steady_services)
+    if not classes:
+        return {None: sums_of(tallies, duty_time, lengths, service[0])}
+    assert isinstance(tallies, CustomerTallies)
+    assert tallies.var_all is not None
+    sums = sums_of(tallies, duty_time, lengths, service[:, None])
+    parts = {
+        one.name: {name: values[i] if values.ndim == 2 else values for name, values in sums.items()}
+        for i, one in enumerate(classes)
+    }
+    whole = {name: values.sum(axis=0) if values.ndim == 2 else values for name, values in sums.items()}
+    whole |= {name: sums[name][-1] for name in _OF_THE_VIRTUAL_WAIT}
+    return {None: whole | {"var_queue": tallies.var_all, "var_time": tallies.var_all * lengths}, **parts}
 
 
 def measures_of(tallies: Tallies, duty_time: Floats) -> dict[str, Floats]:
@@ -130,38 +187,57 @@ def make_result(
     queue_pmf: Floats | None = None,
     wait_tail: WaitTail | None = None,
     end_state: object = None,
-    absent: Iterable[str] = (),
+    absent: Collection[str] = (),
+    class_pmfs: Sequence[Floats | None] = (),
+    class_tails: Sequence[WaitTail | None] = (),
 ) -> Result:
     """Turn a method's tallies into a Result.
 
     `end_state` is whatever the method needs to go on from the horizon, and must pickle, like `wait_tail`.
     The measures named in `absent` are NaN in the rows and left out of the summary.
+    With classes, `class_pmfs` and `class_tails` have one for each, and the last tail stands for `wait_tail`.
     """
     timeline, edges = request.timeline, request.edges
-    sums = request_sums(request, tallies)
-    measures, summary = row_measures(sums), whole_measures(sums)
-    for name in {*absent, *(["overtime"] if np.isnan(tallies.overtime).all() else [])}:
-        measures[name] = np.full(len(edges) - 1, np.nan)
-        del summary[name]
-    return Result(
+    sums = sums_by_class(request, tallies)
+    whole = Result(
         time=edges[:-1],
         servers=timeline.servers[timeline.epoch_at(edges[:-1])],
-        **measures,
+        **measure_fields(sums[None], absent),
         queue_pmf=queue_pmf,
-        summary=summary,
         method=method,
         error=float(error),
-        notes=distinct_notes(notes, _start_notes(request, notes), _meaning_notes(request, tallies)),
+        notes=distinct_notes(notes, _start_notes(request, notes), _meaning_notes(request, sums[None])),
         half_width=None,
         queue=request.queue,
         periodic=request.periodic,
         report_every=request.report_every,
         within=request.within,
         max_wait=request.max_wait,
-        _sums=sums,
-        _wait_tail=wait_tail,
+        stay_limit=request.stay_limit,
+        _wait_tail=class_tails[-1] if class_tails else wait_tail,
         _end_state=end_state,
+        _classes={},
     )
+    classes = {
+        one.name: dataclasses.replace(
+            whole,
+            **measure_fields(sums[one.name], absent),
+            queue_pmf=class_pmfs[i] if class_pmfs else None,
+            within=request.class_withins[i],
+            _wait_tail=class_tails[i] if class_tails else None,
+        )
+        for i, one in enumerate(request.queue.classes or ())
+    }
+    return dataclasses.replace(whole, _classes=classes) if classes else whole
+
+
+def measure_fields(sums: Sums, absent: Iterable[str] = ()) -> dict[str, Any]:
+    """The fields of a Result that follow from its sums: each measure, `summary` and `_sums`."""
+    measures, summary = row_measures(sums), whole_measures(sums)
+    for name in {*absent, *(name for name in _OPTIONAL if np.isnan(sums[MEASURES[name].top]).all())}:
+        measures[name] = np.full(len(sums["length"]), np.nan)
+        del summary[name]
+    return {**measures, "summary": summary, "_sums": sums}
 
 
 def _start_notes(request: Request, notes: Collection[str]) -> Iterable[str]:
@@ -174,17 +250,23 @@ def _start_notes(request: Request, notes: Collection[str]) -> Iterable[str]:
         )
 
 
-def _meaning_notes(request: Request, tallies: Tallies) -> Iterable[str]:
+def _meaning_notes(request: Request, sums: Sums) -> Iterable[str]:
     """Warnings about customers whom a reader might expect to find in a measure."""
     servers = request.timeline.servers
-    stranded = float((tallies.arrivals - tallies.blocked - tallies.served - tallies.abandoned).sum())
-    if servers[-1] == 0 and not request.periodic and stranded > 1e-6 * tallies.arrivals.sum():
+    stranded = float(
+        (sums["arrivals"] - sums["blocked"] - sums["balked"] - sums["served"] - sums["abandoned"]).sum()
+    )
+    if servers[-1] == 0 and not request.periodic and stranded > 1e-6 * sums["arrivals"].sum():
         yield Note(
             f"The horizon ends with no servers, so {stranded:.3g} customers wait for ever. "
             "They count against the service level, and in neither p_abandon nor mean_wait.",
             topic="stranded",
         )
-    if request.queue.shift_end == "preemptive" and request.queue.patience is not None and np.ptp(servers):
+    if (
+        request.queue.shift_end == "preemptive"
+        and any(laws_of(request.queue, "patience"))
+        and np.ptp(servers)
+    ):
         yield (
             "A customer who is sent back to the queue at the end of a shift may give up there. "
             "That counts in abandonments but not in p_abandon, which ends at the first start of service."

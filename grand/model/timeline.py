@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grand.model.checks import Floats
+from grand.model.customers import CLASS_VARYING
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
-from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.profile import Profile
+from grand.model.queue import VARYING, Queue, class_profiles, profile_of
 
 # Times closer than this share of the horizon are one instant: grids that meet on paper miss by rounding.
 SAME_INSTANT = 1e-12
@@ -26,6 +30,14 @@ class Timeline:
     service: list[Distribution]
     patience: list[Distribution | None]
     interarrival: list[Distribution | MarkovArrivals | None]
+    # For each class, if the queue has any: the same epochs with its own fresh arrivals, service and patience.
+    classes: tuple[Timeline, ...] = ()
+    share: Floats | None = None  # In the Timeline of a class.
+
+    @property
+    def each_class(self) -> tuple[Timeline, ...]:
+        """A queue without classes is its own one class."""
+        return self.classes or (self,)
 
     def __len__(self) -> int:
         return len(self.arrival_rate)
@@ -59,19 +71,38 @@ def merge_times(horizon: float, *grids: Floats) -> Floats:
 
 def timeline_of(queue: Queue, *cuts: Floats) -> Timeline:
     """The epochs of a queue that has a horizon and servers, cut further at the given times."""
-    assert queue.horizon is not None
+    horizon = queue.horizon
+    assert horizon is not None
     profiles = {name: profile_of(queue, name) for name in VARYING}
-    starts = {name: np.array(profile.starts) for name, profile in profiles.items()}
-    edges = merge_times(queue.horizon, *starts.values(), *cuts)
-    values = {
-        name: [profile.values[i] for i in step_at(starts[name], edges[:-1], queue.horizon).tolist()]
-        for name, profile in profiles.items()
-    }
-    return Timeline(
+    own = {name: class_profiles(queue, name) if queue.classes else () for name in CLASS_VARYING}
+    every = [*profiles.values(), *(profile for group in own.values() for profile in group)]
+    starts = {id(profile): np.array(profile.starts) for profile in every}
+    edges = merge_times(horizon, *starts.values(), *cuts)
+
+    def by_epoch(profile: Profile[Any]) -> list[Any]:
+        return [profile.values[i] for i in step_at(starts[id(profile)], edges[:-1], horizon).tolist()]
+
+    whole = Timeline(
         edges,
-        np.array(values["arrival_rate"], dtype=np.float64),
-        np.array(values["servers"], dtype=np.int64),
-        values["service"],
-        values["patience"],
-        values["interarrival"],
+        np.array(by_epoch(profiles["arrival_rate"]), dtype=np.float64),
+        np.array(by_epoch(profiles["servers"]), dtype=np.int64),
+        by_epoch(profiles["service"]),
+        by_epoch(profiles["patience"]),
+        by_epoch(profiles["interarrival"]),
     )
+    if not queue.classes:
+        return whole
+    shares = np.array([by_epoch(profile) for profile in own["share"]])
+    classes = (
+        dataclasses.replace(
+            whole,
+            arrival_rate=whole.arrival_rate * share,
+            service=by_epoch(service),
+            patience=by_epoch(patience),
+            share=share,
+        )
+        for share, service, patience in zip(
+            shares / shares.sum(0), own["service"], own["patience"], strict=True
+        )
+    )
+    return dataclasses.replace(whole, classes=tuple(classes))

@@ -37,7 +37,7 @@ def test_an_overloaded_half_hour(solve, tmp_path):
     (tmp_path / "one.csv").write_text("time,calls,aht,agents\n9:00-9:30,428,258,60\n")
     answer = json.loads(solve(tmp_path / "one.csv", "--within 20s --format json").out)
     assert list(answer) == ["method", "error", "notes", "summary", "intervals"]
-    assert answer["intervals"][0].keys() == {"time", "servers", *MEASURES}
+    assert answer["intervals"][0].keys() == {"time", "servers", *MEASURES} - {"p_long_stay"}
     assert answer["summary"]["service_level"] == pytest.approx(0.668254, abs=1e-6)
 
 
@@ -59,7 +59,7 @@ def test_every_flag_reaches_the_solver_and_waits_are_in_seconds(solve):
     )
     expected = grand.solve(queue, method="ctmc", within=30, report_every=3600, initial=3)
     assert [row["time"] for row in rows[:2]] == ["08:00", "09:00"]
-    for name in MEASURES:
+    for name in expected.summary:
         assert [float(row[name]) for row in rows] == pytest.approx(
             getattr(expected, name), rel=1e-5, abs=1e-8
         )

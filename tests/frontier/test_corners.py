@@ -5,8 +5,8 @@ import pytest
 
 import grand
 from grand.engines.frontier import cost
-from grand.model.measures import MEASURES
 from tests.frontier.queues import BURSTS, miss
+from tests.measures import ALWAYS
 
 CORNERS = {
     "a cycle whose longest queues build up over many laps": (
@@ -51,7 +51,7 @@ def test_error_covers_the_corner(name):
     queue, options = CORNERS[name]
     result, exact = (grand.solve(queue, method=method, **options) for method in ("frontier", "ctmc"))
     assert miss(result, exact)[0] <= 2 * result.error
-    for measure in MEASURES:
+    for measure in ALWAYS:
         expected = pytest.approx(exact.summary[measure], rel=2 * result.error, abs=1e-9, nan_ok=True)
         assert result.summary[measure] == expected, measure
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import grand
-from grand.model.measures import MEASURES
 from tests.frontier.queues import BURSTS, miss
+from tests.measures import ALWAYS
 
 QUEUE = grand.Queue(
     horizon=20,
@@ -30,7 +30,7 @@ CHANGES = {
 def scores(result, simulated):
     """Every row's error in standard errors, where the simulator has seen enough to know that."""
     found = []
-    for name in MEASURES[1:]:
+    for name in ALWAYS[1:]:
         seen, spread = getattr(simulated, name), getattr(simulated.half_width, name) / 1.96
         found.append(
             ((getattr(result, name) - seen) / spread.clip(1e-300))[(spread > 1e-6) & (seen > 10 * spread)]

@@ -5,8 +5,8 @@ import pytest
 
 import grand
 from grand.engines.ctmc import sweep
-from grand.model.measures import MEASURES
 from grand.model.tallies import wre
+from tests.measures import ALWAYS
 
 RATES = np.tile([2.0, 3.5, 4.0, 3.0, 0.0, 1.5], 3)
 QUEUE = grand.Queue(horizon=540, arrival_rate=RATES, service=2, patience=3)
@@ -33,7 +33,7 @@ def test_a_run_of_calls_gives_what_separate_solves_give(changes, options):
     for interval in [4, 0, 17, 17, *rng.integers(18, size=4)]:
         servers[interval] = max(servers[interval] + rng.choice([-3, -1, 1, 2]), 0)
         result, exact = evaluate(servers), solved(queue, servers, within=0.5, **options)
-        assert max(wre(getattr(result, name), getattr(exact, name)) for name in MEASURES) < 1e-8
+        assert max(wre(getattr(result, name), getattr(exact, name)) for name in ALWAYS) < 1e-8
         assert result.error <= 1e-8
         assert result.virtual_wait_sf(2) == pytest.approx(exact.virtual_wait_sf(2), abs=1e-8)
         assert result.servers.tolist() == servers.tolist()

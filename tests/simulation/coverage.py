@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 import grand
-from grand.model.measures import MEASURES
+from tests.measures import ALWAYS
 
 _BURSTS = grand.MarkovArrivals([[-3.2, 0.2], [0.1, -0.6]], [[3, 0], [0, 0.5]])
 _OPTIONS = {"report_every": 2.5, "within": 1.0, "max_wait": 3.0}
@@ -51,8 +51,8 @@ SLOW = (
 
 
 def _values(result):
-    values = {name: getattr(result, name) for name in MEASURES}
-    values |= {f"summary {name}": np.array([result.summary[name]]) for name in MEASURES}
+    values = {name: getattr(result, name) for name in ALWAYS}
+    values |= {f"summary {name}": np.array([result.summary[name]]) for name in ALWAYS}
     return values | {
         "queue_pmf": result.queue_pmf[:, :3].ravel(),
         "virtual_wait_sf": result.virtual_wait_sf(_WAITS).ravel(),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.model.measures import MEASURES
+from tests.measures import ALWAYS
 from tests.simulation.coverage import CASES, SLOW, misses
 
 
@@ -19,14 +19,14 @@ def test_intervals_cover_at_their_stated_rate_under_each_rule(label):
     assert 0.925 < np.mean(np.abs(np.hstack(list(_misses(label).values()))) <= 1) < 0.975
 
 
-@pytest.mark.parametrize("name", [*MEASURES, "queue_pmf", "virtual_wait_sf"])
+@pytest.mark.parametrize("name", [*ALWAYS, "queue_pmf", "virtual_wait_sf"])
 def test_intervals_cover_at_their_stated_rate_for_each_measure(name):
     rows = np.hstack([_misses(label)[name] for label in CASES])
     assert rows.size > 500
     assert 0.915 < np.mean(np.abs(rows) <= 1) < 0.985
 
 
-@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("name", ALWAYS)
 def test_summary_intervals_cover(name):
     rows = np.hstack([_misses(label)[f"summary {name}"] for label in CASES])
     assert rows.size == (150 if name == "overtime" else 180)  # A pre-emptive cycle has none.

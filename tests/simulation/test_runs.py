@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import grand
 from grand.engines.simulation import batches, counts, warm_up
 from grand.engines.simulation.runner import estimate_work
-from grand.model.measures import MEASURES
+from grand.model.measures import JUDGED, MEASURES
 from grand.model.request import make_request
 from tests.memory import peak_bytes
 
@@ -88,7 +88,7 @@ def test_progress_rises_to_one():
 
 def test_error_is_the_largest_relative_half_width():
     result = grand.simulate(QUEUE, replications=500, seed=1)
-    names = set(MEASURES) - {"p_blocked"}
+    names = set(JUDGED) - {"p_blocked"}
     assert_allclose(
         result.error, max(getattr(result.half_width, n).sum() / getattr(result, n).sum() for n in names)
     )

@@ -18,9 +18,10 @@ from grand.model.features import PLAIN, ROOM_AND_PREEMPTION, unsupported
 from grand.model.measures import MEASURES
 from grand.model.messages import call, option
 from grand.model.notes import Note, distinct_notes
-from grand.model.queue import VARYING, Queue, is_exponential, profile_of
+from grand.model.queue import VARYING, Queue, given_in_time, is_exponential, profile_of
 from grand.model.request import make_request
 from grand.model.steady import Steady
+from grand.model.varying import as_profile
 
 # The relative error of the closed forms at up to 100,000 servers, as the tests against mpmath hold it.
 ROUNDING = 1e-9
@@ -104,6 +105,9 @@ class Case:
             name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": self.rate}.items()
         }
         floats.pop("overtime", None)  # No duty ever ends.
+        floats = {"p_balk": 0.0, "fresh_arrivals": self.rate} | floats
+        if "mean_wait" in floats:
+            floats.setdefault("mean_stay", floats["mean_wait"] + self.service.mean)
         return Steady(
             summary={name: floats[name] for name in MEASURES if name in floats},
             details={name: value for name, value in floats.items() if name not in MEASURES},
@@ -137,7 +141,8 @@ def case_of(
 
 
 def varying_fields(queue: Queue) -> list[str]:
-    return [name for name in VARYING if len(set(profile_of(queue, name).values)) > 1]
+    profiles = {name: as_profile(given, queue.horizon) for name, given in given_in_time(queue).items()}
+    return [name for name, profile in profiles.items() if len(set(profile.values)) > 1]
 
 
 def is_poisson(interarrival: Interarrival) -> bool:

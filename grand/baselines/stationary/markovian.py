@@ -15,6 +15,7 @@ from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import as_distribution
 from grand.model.distributions.phase_type import Exponential
+from grand.model.measures import JUDGED
 from grand.model.queue import is_exponential
 from grand.model.tallies import Tallies, measures_of
 
@@ -33,7 +34,10 @@ class Equilibrium:
     def measures(self, rate: Floats, servers: Floats) -> dict[str, Floats]:
         """Every measure, with `arrivals` and `abandonments` per time unit."""
         values = measures_of(self.tallies, servers)
-        return values | {"arrivals": rate, "abandonments": rate * values["p_abandon"]}
+        return {name: values[name] for name in JUDGED} | {
+            "arrivals": rate,
+            "abandonments": rate * values["p_abandon"],
+        }
 
 
 def erlang_measures(

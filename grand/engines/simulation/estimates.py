@@ -15,7 +15,7 @@ from grand.model.messages import either
 from grand.model.notes import Note
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import Tallies, measures_of, ratio, summary_of
+from grand.model.tallies import Tallies, ratio, row_measures, sums_by_class, whole_measures
 from grand_kernels.simulation.records import TALLY
 
 _SUMS = TALLY.names or ()
@@ -51,6 +51,10 @@ class HalfWidths:
     service_level_without_short_abandons: Floats
     mean_wait: Floats
     overtime: Floats
+    mean_stay: Floats
+    p_long_stay: Floats
+    p_balk: Floats
+    fresh_arrivals: Floats
     summary: Mapping[str, float]
     # The Result without its half-widths, and for each row the half-width of a share p over sqrt(p (1 - p)).
     _estimates: Result
@@ -97,7 +101,8 @@ def half_widths(
     whole = _Scatter(np.array(list(estimates.summary.values())))
     for left_out, size in zip(sums, sizes, strict=True) if batches > 1 else ():
         tallies, var_busy = tallies_of(total - left_out, replications - size)
-        measures, summary = measures_of(tallies, duty_time), summary_of(tallies, duty_time, request.edges)
+        rest = sums_by_class(request, tallies, duty_time)[None]
+        measures, summary = row_measures(rest), whole_measures(rest)
         rows.add(np.array([*(measures[name] for name in MEASURES), var_busy]))
         whole.add(np.array([summary[name] for name in estimates.summary]))
     quantile = float(stdtrit(batches - 1, 0.975))

@@ -73,6 +73,7 @@ def summary_figures(
     *,
     blocking: bool = False,
     overtime: bool = False,
+    stay_limit: float | None = None,
 ) -> list[Figure]:
     """The known measures in a mapping, with durations in seconds. The flags put two more on the terminal."""
     wait = duration_text(within * clock.unit)
@@ -81,6 +82,7 @@ def summary_figures(
         if within
         else {"within": "at once", "over": "at all"}
     )
+    words["long"] = "too long" if stay_limit is None else f"over {duration_text(stay_limit * clock.unit)}"
     figures = []
     for name, (_, _, kind, _, label) in COLUMNS.items():
         if name in measures:
