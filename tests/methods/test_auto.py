@@ -9,6 +9,7 @@ import grand
 from grand import Erlang, Lognormal
 from grand.methods.auto import choice as auto_choice
 from grand.methods.auto.choice import Chooser
+from grand.model.notes import fit_error
 from grand.model.request import make_request
 from tests.paper_grid import wre
 from tests.rounding import same
@@ -143,18 +144,50 @@ def test_hundreds_of_servers_with_several_phases_are_simulated_the_same_way_each
     assert_agrees_with_simulation(result, queue, 1000)
 
 
-def test_a_lower_order_is_taken_where_it_is_nearer_than_the_simulator(budget):
-    budget(0.2)
-    nearly_exponential = grand.PhaseType([0.3, 0.3, 0.2, 0.2], np.diag([-0.24, -0.25, -0.26, -0.27]))
-    result = grand.solve(LARGE.replace(service=nearly_exponential))
-    assert result.method == "ctmc"
-    assert said(result, "fit of 1 phase ")
+APPOINTMENTS = grand.Queue(
+    horizon=480,
+    arrival_rate=1 / 15,
+    servers=1,
+    service=grand.Deterministic(12),
+    interarrival=grand.Deterministic(1),
+)
+
+
+def test_appointments_that_never_overrun_have_no_wait():
+    result = grand.solve(APPOINTMENTS)
+    assert (result.method, result.summary["mean_wait"]) == ("simulation", 0)
+
+
+def test_appointments_of_varying_length(budget):
+    budget(1.0)
+    summary = grand.solve(APPOINTMENTS.replace(service=Lognormal(13, 0.25)), within=5).summary
+    assert 60 * summary["mean_wait"] == pytest.approx(372, rel=0.01)
+    assert summary["service_level"] == pytest.approx(0.658, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"service": grand.Deterministic(12), "interarrival": None},
+        {"service": Lognormal(12, 0.05), "interarrival": None, "patience": 120},
+        {"service": 12},
+        {"service": Lognormal(13, 0.25)},
+    ],
+    ids=str,
+)
+def test_the_expected_error_of_a_fit_holds_for_times_that_hardly_vary(changes):
+    request = make_request(APPOINTMENTS.replace(**changes))
+    chooser = Chooser(request)
+    fitted = chooser.prepared(chooser.best()).solve(request)
+    truth = grand.simulate(request.queue, replications=40_000, seed=3)
+    assert 0.4 < wre(fitted.mean_wait, truth.mean_wait) / fit_error(fitted.notes) < 1.5
+    assert not chooser.is_good(chooser.best())
 
 
 def test_a_long_exponential_horizon_stays_exact():
     year = grand.Queue(horizon=525_600, arrival_rate=[20, 70, 50] * 365, servers=280, service=4, patience=3)
-    method, orders, error = chosen(year, within=1 / 3)
-    assert (method.name, orders, error) == ("ctmc", None, 0)
+    method, orders, tol, error = chosen(year, within=1 / 3)
+    assert (method.name, orders, tol, error) == ("ctmc", None, None, 0)
 
 
 @pytest.mark.parametrize("patience", [Lognormal(15, 1), Erlang(15, 2)], ids=str)

@@ -17,7 +17,7 @@ from grand.model.errors import UnsupportedError
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.notes import distinct_notes
-from grand.model.request import Request
+from grand.model.request import Request, make_request
 from grand.model.result import Result
 
 BUDGET_SECONDS = 10.0
@@ -27,13 +27,18 @@ SECONDS_PER_CUSTOMER = 4e-5
 # An exact answer is worth this many budgets.
 EXACT_BUDGETS = 6
 DEFAULT_GOAL = 1e-3
+# A solver's own default tol gives way to DEFAULT_GOAL if it takes over this long, and over this many times as long.
+_QUICK_SECONDS, _PRICE_OF_DIGITS = 1.0, 3.0
 # A fit that is expected to leave no more than this WRE is taken without asking the simulator.
-GOOD_FIT = 0.015
+GOOD_FIT = 0.005
+# The errors to which fits are made, in turn, until the solver is within the budget.
+_FIT_GOALS = (DEFAULT_GOAL / 2, GOOD_FIT, 0.02)
 
 
 class Choice(NamedTuple):
     method: Method
     orders: Orders | None  # None: the method gets the laws as they are.
+    tol: float | None  # For a request that gives none.
     error: float  # The WRE to expect beyond the method's own `error`.
 
 
@@ -41,40 +46,48 @@ class Chooser:
     """The analytic options for one request."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.fits = request, Fits(request.queue)
+        self.request, self.fits = request, Fits(request)
         self.earlier = _earlier_method(request)
         self.may_simulate = self.earlier is None and not SIMULATOR.objection(request)
         queue = request.queue
         nobody_waits = queue.waiting_room == 0 and queue.shift_end != "preemptive" and not self.earlier
         self._unneeded = {"patience": None} if nobody_waits and queue.patience is not None else {}
         self.methods, self.method_error = self._methods(request.with_queue(**self._unneeded))
-        # The error expected of a fit is an average over queues, so a tol that was asked for gets a margin.
-        self._goal = DEFAULT_GOAL if request.tol is None else request.tol / 3
         self.budget = min(max(BUDGET_SECONDS, request.customers * SECONDS_PER_CUSTOMER), LONGEST_SECONDS)
 
     def best(self) -> Choice | None:
         """None if nothing is affordable, or if the simulator is sure to be better."""
-        if self.method_error == math.inf and self.may_simulate:
+        if not self.methods or (self.method_error == math.inf and self.may_simulate):
             return None
-        return self._inherited() or self._exact() or self._fitted()
+        if not self.fits.needed:
+            return self._affordable(None, EXACT_BUDGETS * self.budget)
+        if inherited := self._inherited():
+            return inherited
+        # The error expected of a fit is an average over queues, so a tol that was asked for gets a margin.
+        tol = self.request.tol
+        goals = _FIT_GOALS if tol is None else (tol / 3, max(tol / 3, _FIT_GOALS[0]))
+        for orders in dict.fromkeys(map(self.fits.orders_for, goals)):
+            if choice := self._affordable(orders, self.budget):
+                return choice
+        return None
 
     def is_good(self, choice: Choice) -> bool:
-        return choice.error <= max(0.0 if self.method_error else GOOD_FIT, self._goal)
+        return choice.error <= max(
+            0.0 if self.method_error else GOOD_FIT, (self.request.tol or DEFAULT_GOAL) / 3
+        )
 
     def last_resort(self) -> Choice:
         """Past every budget: the method either takes its time or says why it cannot."""
-        orders = Orders(1, 1, lowering=False) if self.fits.needed else None
-        request = self.with_fits(orders)
-        return self._choice(min(self.methods, key=lambda method: method.seconds(request)), orders)
+        orders = self.fits.orders_for(GOOD_FIT) if self.fits.needed else None
+        return min((self._priced(method, orders) for method in self.methods), key=lambda pair: pair[0])[1]
 
     def with_fits(self, orders: Orders | None) -> Request:
         return self.request.with_queue(**changes) if (changes := self._changes(orders)) else self.request
 
     def prepared(self, choice: Choice) -> Prepared:
         orders = choice.orders
-        fit_notes = () if orders is None else tuple(self.fits.notes(orders))
-        notes = distinct_notes(self._notes(choice), fit_notes)
-        return Prepared(choice.method, self._changes(orders), orders if fit_notes else None, notes)
+        notes = distinct_notes(self._notes(choice), self.fits.notes(orders) if orders else ())
+        return Prepared(choice.method, self._changes(orders), choice.tol, orders, notes)
 
     @property
     def reason_to_simulate(self) -> str:
@@ -126,46 +139,35 @@ class Chooser:
     def _inherited(self) -> Choice | None:
         """The fits of the Result to go on from, so that every customer keeps their phase."""
         initial, method = self.request.initial, self.methods[0]
-        if isinstance(initial, FittedResult) and self.fits.error(initial._orders) > 0:
-            choice = self._choice(method, initial._orders)
-        elif type(initial) is Result and self.fits.needed and Fits(initial.queue).needed:
-            choice = Choice(method, None, math.inf)  # The method fitted two moments, and will again.
+        if isinstance(initial, FittedResult):
+            seconds, choice = self._priced(method, initial._orders)
+        elif isinstance(initial, Result) and Fits(make_request(initial.queue)).needed:
+            seconds, choice = self._priced(method, None)
+            choice = choice._replace(error=math.inf)  # The method fitted two moments, and will again.
         else:
             return None
-        return choice if method.seconds(self.with_fits(choice.orders)) < math.inf else None
+        return choice if seconds < math.inf else None
 
-    def _exact(self) -> Choice | None:
-        if self.fits.needed:
-            return None
+    def _affordable(self, orders: Orders | None, budget: float) -> Choice | None:
         insisted = self.request.tol is not None or not self.may_simulate
-        seconds = LONGEST_SECONDS if insisted else min(self.budget * EXACT_BUDGETS, LONGEST_SECONDS)
-        method = _first_within(seconds, self.methods, self.with_fits(None))
-        return None if method is None else self._choice(method, None)
+        limit = LONGEST_SECONDS if insisted else min(budget, LONGEST_SECONDS)
+        prices = (self._priced(method, orders) for method in self.methods)
+        return next((choice for seconds, choice in prices if seconds <= limit), None)
 
-    def _fitted(self) -> Choice | None:
-        """The highest orders within the budget. Phase-type laws are lowered only where that does better."""
-        choices = [self._climb(lowering=False) if self.fits.needed else None]
-        if self.fits.can_lower and not (choices[0] and self.is_good(choices[0])):
-            choices.append(self._climb(lowering=True))
-        return min(filter(None, choices), key=lambda choice: choice.error, default=None)
-
-    def _climb(self, lowering: bool) -> Choice | None:
-        def method_for(orders: Orders) -> Method | None:
-            request = self.with_fits(orders)
-            if request.tol is None or request.tol >= DEFAULT_GOAL:
-                return _first_within(self.budget, self.methods, request)
-            # A tighter tol buys more work, and must not be paid for with a worse fit.
-            method = _first_within(self.budget, self.methods, dataclasses.replace(request, tol=None))
-            return method and _first_within(LONGEST_SECONDS, self.methods, request)
-
-        orders = self.fits.climb(
-            lowering, self._goal, self.budget, lambda orders: method_for(orders) is not None
+    def _priced(self, method: Method, orders: Orders | None) -> tuple[float, Choice]:
+        request = self.with_fits(orders)
+        choice = Choice(
+            method, orders, None, self.method_error + (self.fits.error(orders) if orders else 0.0)
         )
-        method = orders and method_for(orders)
-        return self._choice(method, orders) if method else None
-
-    def _choice(self, method: Method, orders: Orders | None) -> Choice:
-        return Choice(method, orders, self.method_error + (self.fits.error(orders) if orders else 0.0))
+        if {*request.options} - {"initial"}:  # The caller has set the accuracy.
+            return method.seconds(request), choice
+        # Digits far under a fit's error are worth nothing.
+        seconds = math.inf if orders else method.seconds(request)
+        if seconds > _QUICK_SECONDS:
+            rough = method.seconds(dataclasses.replace(request, tol=DEFAULT_GOAL))
+            if orders or seconds > _PRICE_OF_DIGITS * rough:
+                return rough, choice._replace(tol=DEFAULT_GOAL)
+        return seconds, choice
 
 
 def _earlier_method(request: Request) -> Method | None:
@@ -178,7 +180,3 @@ def _earlier_method(request: Request) -> Method | None:
             f"{option('method', 'auto')} too, or give {option('initial')} as a number of customers."
         )
     return method
-
-
-def _first_within(seconds: float, methods: list[Method], request: Request) -> Method | None:
-    return next((method for method in methods if method.seconds(request) <= seconds), None)

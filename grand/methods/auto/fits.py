@@ -3,35 +3,38 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from grand.engines.common.fitted import once_each
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import PhaseType
 from grand.model.fitting.scaling import with_mean
-from grand.model.fitting.shape import at_unit_mean, fit_shape, load_error, shape_of
+from grand.model.fitting.shape import at_unit_mean, fit_shape, load_error, scv_error, shape_of
 from grand.model.messages import call, either
 from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.queue import Queue, profile_of
+from grand.model.request import Request
 
 MOST_PHASES = 10
 # The WRE of the mean queue for each unit of a fit's load error, from benchmarks/fit_losses.py. For arrivals it is
 # the high end of a wide range, which regular arrivals reach.
 SENSITIVITY = {"service": 2.5, "interarrival": 8.0}
-# Fitting one shape at every order up to n takes about this times n squared, on a nominal core.
-_FITTING_SECONDS = 0.01
-# A fit is not improved while it brings less than this share of the error.
-_MINOR_SHARE = 0.1
+_SHORTEST_MEMORY, _ONE_SERVER_MEMORY = 2.0, 200.0
+# A tail that adds more than this to the scv is too far out to matter to a queue, and may be infinite.
+_WIDEST = 10.0
+# Fitting one shape at every order up to n takes about this times n squared, on a nominal core. All the shapes of
+# a queue, which may be hundreds, get _FITTING_BUDGET seconds.
+_FITTING_SECONDS, _FITTING_BUDGET = 0.005, 10.0
 
 
 class Orders(NamedTuple):
-    """The most phases of a fit, and whether a phase-type law that has more is fitted too."""
+    """The most phases of a fit."""
 
     service: int
     interarrival: int
-    lowering: bool
 
 
 class _Fit(NamedTuple):
@@ -40,84 +43,77 @@ class _Fit(NamedTuple):
 
 
 class Fits:
-    """The fits of one queue's service and interarrival laws, at any orders."""
+    """The fits, at any orders, of those of a queue's service and interarrival laws that are not phase-type."""
 
-    def __init__(self, queue: Queue) -> None:
-        self.queue = queue
-        # For each field: one law of each shape, with its own number of phases (infinite if it has none).
-        self._shapes = {field: _shapes_of(queue, field) for field in SENSITIVITY}
-        self._made: dict[tuple[str, int, bool], dict[Distribution, _Fit]] = {}
+    def __init__(self, request: Request) -> None:
+        self.request, self.queue = request, request.queue
+        self._shapes = {field: _shapes_of(self.queue, field) for field in SENSITIVITY}
+        self._unfitted = {
+            field: [law for law in laws if isinstance(law, Distribution) and law.phase_type() is None]
+            for field, laws in self._shapes.items()
+        }
+        self.needed = any(self._unfitted.values())
+        self._made: dict[tuple[str, int], dict[Distribution, _Fit]] = {}
 
-    @property
-    def needed(self) -> bool:
-        """Whether some law is not phase-type."""
-        return any(math.inf in shapes.values() for shapes in self._shapes.values())
+    def orders_for(self, goal: float) -> Orders:
+        """The fewest phases whose expected error is within `goal`, or else the closest fits there are."""
+        shapes = sum(map(len, self._unfitted.values()))
+        most = min(MOST_PHASES, math.isqrt(int(_FITTING_BUDGET / (_FITTING_SECONDS * shapes))))
+        share = goal / sum(map(bool, self._unfitted.values()))
 
-    @property
-    def can_lower(self) -> bool:
-        return any(1 < size < math.inf for shapes in self._shapes.values() for size in shapes.values())
+        def order(field: str) -> int:
+            orders = range(1, max(most, 1) + 1)
+            close_enough = (phases for phases in orders if self._error(field, phases) <= share)
+            return next(close_enough, 0) or min(orders, key=lambda phases: self._error(field, phases))
+
+        return Orders(*map(order, Orders._fields))
 
     def error(self, orders: Orders) -> float:
         """The WRE of the mean queue to expect from the fits."""
-        return sum(self._error(field, orders) for field in SENSITIVITY)
+        return sum(self._error(field, phases) for field, phases in orders._asdict().items())
 
     def substitutes(self, orders: Orders) -> dict[str, Profile[Any]]:
         """The fields of the queue that have fits, with those in place of their laws."""
-        return {field: self._profile(field, orders) for field in SENSITIVITY if self._fits(field, orders)}
-
-    def climb(
-        self, lowering: bool, goal: float, seconds: float, affordable: Callable[[Orders], bool]
-    ) -> Orders | None:
-        """The highest orders that are affordable, stopping at the error `goal`. None if even one phase is not.
-
-        `seconds` bounds the work of the fitting itself, which counts when there are hundreds of shapes.
-        """
-        orders = Orders(1, 1, lowering)
-        if not affordable(orders):
-            return None
-        shapes = sum(len(self._fits(field, orders)) for field in SENSITIVITY)
-        most = min(MOST_PHASES, math.isqrt(int(seconds / (_FITTING_SECONDS * max(shapes, 1)))))
-        rising = list(SENSITIVITY)
-        while rising and self.error(orders) > goal:
-            field = max(rising, key=lambda name: self._error(name, orders))
-            if self._error(field, orders) < _MINOR_SHARE * self.error(orders):
-                break
-            better = next(self._improvements(field, orders, most), None)
-            if better is not None and affordable(better):
-                orders = better
-            else:
-                rising.remove(field)
-        return orders
+        fitted = ((field, phases) for field, phases in orders._asdict().items() if self._unfitted[field])
+        return {field: self._profile(field, phases) for field, phases in fitted}
 
     def notes(self, orders: Orders) -> Iterator[Note]:
-        for field in SENSITIVITY:
-            if fits := self._fits(field, orders):
-                yield _note(field, fits, self._error(field, orders), varies=len(self._shapes[field]) > 1)
+        for field, phases in orders._asdict().items():
+            if fits := self._fits(field, phases):
+                yield _note(field, fits, self._error(field, phases), varies=len(self._shapes[field]) > 1)
 
-    def _improvements(self, field: str, orders: Orders, most: int) -> Iterator[Orders]:
-        for phases in range(getattr(orders, field) + 1, most + 1):
-            higher = orders._replace(**{field: phases})  # type: ignore[arg-type]
-            if self._error(field, higher) < self._error(field, orders):
-                yield higher
+    @cached_property
+    def _memory(self) -> float:
+        """Roughly, in mean service times, for how long a backlog is remembered."""
+        request, timeline = self.request, self.request.timeline
+        service = min(law.mean for law in timeline.service)
+        patience = max(math.inf if law is None else law.mean for law in timeline.patience)
+        horizon = math.inf if request.periodic else request.horizon
+        staff = max(float(timeline.servers @ timeline.lengths) / request.horizon, 1.0)
+        return _SHORTEST_MEMORY + min(patience / service, horizon / service / 2, _ONE_SERVER_MEMORY / staff)
 
-    def _error(self, field: str, orders: Orders) -> float:
-        return SENSITIVITY[field] * max(
-            (fit.error for fit in self._fits(field, orders).values()), default=0.0
-        )
+    def _error(self, field: str, phases: int) -> float:
+        return max((fit.error for fit in self._fits(field, phases).values()), default=0.0)
 
-    def _fits(self, field: str, orders: Orders) -> dict[Distribution, _Fit]:
-        phases = getattr(orders, field)
-        key = (field, phases, orders.lowering)
-        if key not in self._made:
-            self._made[key] = {
-                law: _fit(law, phases)
-                for law, size in self._shapes[field].items()
-                if size == math.inf or (orders.lowering and size > phases)
-            }
-        return self._made[key]
+    def _fits(self, field: str, phases: int) -> dict[Distribution, _Fit]:
+        if (field, phases) not in self._made:
+            self._made[field, phases] = {law: self._fit(field, law, phases) for law in self._unfitted[field]}
+        return self._made[field, phases]
 
-    def _profile(self, field: str, orders: Orders) -> Profile[Any]:
-        fits, profile = self._fits(field, orders), profile_of(self.queue, field)
+    def _fit(self, field: str, law: Distribution, phases: int) -> _Fit:
+        """A queue comes from the variability of its arrivals and service, so a miss counts against their sum."""
+        shape = shape_of(law)
+        form = fit_shape(shape, phases)
+        (other,) = (laws for name, laws in self._shapes.items() if name != field)
+        variability = law.scv + min(getattr(one, "scv", 1.0) for one in other)
+        if variability == 0:
+            return _Fit(form, 1.0)
+        in_swings = SENSITIVITY[field] * load_error(shape, form)
+        in_backlog = scv_error(shape, form, self._memory) / min(variability, _WIDEST)
+        return _Fit(form, min(max(in_swings, in_backlog), 1.0))
+
+    def _profile(self, field: str, phases: int) -> Profile[Any]:
+        fits, profile = self._fits(field, phases), profile_of(self.queue, field)
 
         def stand_in(law: Any) -> Any:
             fit = fits.get(at_unit_mean(law))
@@ -126,31 +122,20 @@ class Fits:
         return Profile(profile.starts, once_each(stand_in, profile.values))
 
 
-def _shapes_of(queue: Queue, field: str) -> dict[Distribution, float]:
-    shapes = {id(law): law for law in once_each(at_unit_mean, profile_of(queue, field).values)}
-    forms = {law: law.phase_type() for law in shapes.values() if isinstance(law, Distribution)}
-    return {law: math.inf if form is None else len(form.initial) for law, form in forms.items()}
-
-
-def _fit(law: Distribution, phases: int) -> _Fit:
-    shape = shape_of(law)
-    form = fit_shape(shape, phases)
-    return _Fit(form, load_error(shape, form))
+def _shapes_of(queue: Queue, field: str) -> list[Any]:
+    """One law of each shape."""
+    return list({id(law): law for law in once_each(at_unit_mean, profile_of(queue, field).values)}.values())
 
 
 def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool) -> Note:
     phases = max(len(fit.form.initial) for fit in fits.values())
-    mapping = (
-        " Where the shape changes, the phases under way are mapped, which adds to that." if varies else ""
-    )
-    more = either(
-        f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; ", ""
-    )
+    size = f"about {rough_percent(error)}" if error < 1 else "100% or more"
+    mapping = " Where the shape changes, the phases under way are mapped, which adds to that." * varies
+    more = f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
     return Note(
         f"The {field} law was replaced by a phase-type fit of {phases} phase{'s' * (phases > 1)} with the same "
-        f"mean, whose effect {either('`error`', 'the numerical error')} does not include: expect about "
-        f"{rough_percent(error)} in the mean queue."
-        f"{mapping} {more}{call('simulate')} needs no fit.",
+        f"mean, whose effect {either('`error`', 'the numerical error')} does not include: expect {size} in the "
+        f"mean queue.{mapping} {either(more, '')}{call('simulate')} needs no fit.",
         "fit",
         size=error,
         topic=f"{field} fit",

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 
-from grand.methods.auto.choice import DEFAULT_GOAL, Choice, Chooser
-from grand.methods.auto.fits import Orders
+from grand.methods.auto.choice import Chooser
 from grand.methods.auto.method import AUTO
 from grand.methods.auto.simulation import Pilot
 from grand.methods.registry import check
@@ -15,11 +14,9 @@ from grand.model.request import Request
 from grand.model.result import Result
 
 # On a nominal core.
-_SOLVED_SECONDS, _SIMULATED_SECONDS = 1.5, 3.0
+_SIMULATED_SECONDS = 3.0
 # A fit that is expected to leave no more than this WRE is about as good as that simulation, and is not noisy.
-_FAIR_FIT = 0.02
-# Far under the error of any fit.
-_TOL = 1e-6
+_FAIR_FIT = 0.01
 # The mean service times in one replication.
 _SIMULATED_ROWS = 100
 
@@ -28,11 +25,11 @@ def long_run(request: Request) -> Result:
     """For the periodic request of a queue in which nothing varies."""
     check(AUTO, request)
     chooser = Chooser(request)
-    if not chooser.fits.needed or chooser.method_error or chooser.methods[0].finest_tol:
+    if chooser.methods and not chooser.fits.needed and not chooser.method_error:
         return AUTO.solve(request)
-    choice = _affordable_fit(chooser)
+    choice = chooser.best()
     if choice is not None and choice.error <= _FAIR_FIT:
-        return chooser.prepared(choice).solve(dataclasses.replace(request, tol=_TOL))
+        return chooser.prepared(choice).solve(request)
     return _simulated(stretched(request))
 
 
@@ -43,7 +40,7 @@ def stretched(request: Request) -> Request:
 
 
 def _simulated(request: Request) -> Result:
-    result = Pilot(request, _SIMULATED_SECONDS).within_budget(DEFAULT_GOAL)
+    result = Pilot(request, _SIMULATED_SECONDS).within_budget()
     note = Note(
         f"No close fit of this queue's laws is quick to solve, so it was simulated, and {ERROR} is the largest 95% "
         f"half-width, relative to its measure. For less, use {call('simulate')} with more replications.",
@@ -53,11 +50,3 @@ def _simulated(request: Request) -> Result:
     return dataclasses.replace(
         result, notes=(note, *(n for n in result.notes if n.topic != "rough_measures"))
     )
-
-
-def _affordable_fit(chooser: Chooser) -> Choice | None:
-    def affordable(orders: Orders) -> bool:
-        return chooser.methods[0].seconds(chooser.with_fits(orders)) <= _SOLVED_SECONDS
-
-    orders = chooser.fits.climb(False, DEFAULT_GOAL, _SIMULATED_SECONDS, affordable)
-    return orders and Choice(chooser.methods[0], orders, chooser.fits.error(orders))

@@ -13,6 +13,9 @@ from grand.model.method import Method
 from grand.model.request import Request
 from grand.model.result import Result
 
+# A fit that is expected to be further off than this is not weighed against the simulator's noise.
+_POOR_FIT = 0.05
+
 
 class Auto(Method):
     name = "auto"
@@ -50,7 +53,7 @@ def _chosen(chooser: Chooser) -> Method:
     if chooser.may_simulate and (choice is None or not chooser.is_good(choice)):
         try:
             pilot = Pilot(chooser.request, chooser.budget)
-            if choice is None or pilot.expected_error() < choice.error:
+            if choice is None or choice.error > _POOR_FIT or pilot.expected_error() < choice.error:
                 return simulated
         except TooLargeError:
             # Better the simulator's refusal than an answer from a poor fit of the patience.

@@ -28,6 +28,7 @@ class Prepared(Method):
 
     solver: Method
     changes: Mapping[str, Any]
+    tol: float | None = None  # For a request that gives none.
     orders: Orders | None = None
     notes: tuple[Note, ...] = ()
 
@@ -35,6 +36,8 @@ class Prepared(Method):
         self.name, self.label = self.solver.name, self.solver.label
 
     def changed(self, request: Request) -> Request:
+        if request.tol is None and self.tol is not None:
+            request = dataclasses.replace(request, tol=self.tol)
         return request.with_queue(**self.changes) if self.changes else request
 
     def explained(self, request: Request, result: Result) -> Result:

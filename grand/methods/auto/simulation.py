@@ -39,7 +39,7 @@ class Simulated(Method):
 
     def solve(self, request: Request) -> Result:
         pilot, tol = Pilot(request, self.budget), request.tol
-        result = pilot.within_budget(DEFAULT_GOAL) if tol is None else pilot.to_tolerance(tol)
+        result = pilot.within_budget() if tol is None else pilot.to_tolerance(tol)
         errors = either("`error` and `half_width`", "The estimated error and the figures after \u00b1")
         smaller = offer("tol", f"give a smaller {option('tol')}, or ")
         note = Note(
@@ -76,9 +76,9 @@ class Pilot:
         shrinkage = math.sqrt(self.size / self.affordable)
         return float(max(widths, default=math.inf)) * _ERROR_PER_HALF_WIDTH * shrinkage
 
-    def within_budget(self, goal: float) -> Result:
-        """As many replications as reach `goal`, or as the budget allows."""
-        size = min(_needed(self.result, self.size, goal), self.affordable)
+    def within_budget(self) -> Result:
+        """As many replications as leave an expected error of DEFAULT_GOAL, or as the budget allows."""
+        size = min(_needed(self.result, self.size, DEFAULT_GOAL / _ERROR_PER_HALF_WIDTH), self.affordable)
         return self.result if size <= self.size else self._run(size)
 
     def to_tolerance(self, tol: float) -> Result:

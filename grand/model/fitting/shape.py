@@ -75,10 +75,22 @@ def _cells() -> tuple[Floats, NDArray[np.complex128]]:
 
 def load_error(shape: Shape, form: PhaseType, mean: float = 1.0) -> float:
     """The loss of `form` as a stand-in for the law with this shape and mean."""
+    return float(np.linalg.norm(_transform_miss(shape, form, mean) * _WEIGHTS))
+
+
+def scv_error(shape: Shape, form: PhaseType, memory: float) -> float:
+    """How far the scv of `form` is off, for a queue that forgets what is longer than `memory` means.
+
+    For a slow swing s, L(s) is near 1 - s (1 + scv) / 2.
+    """
+    felt = min(2 / memory, _SPEEDS[-1]) <= _SPEEDS
+    return float((2 * np.abs(_transform_miss(shape, form, 1.0)) / _SPEEDS)[felt].max())
+
+
+def _transform_miss(shape: Shape, form: PhaseType, mean: float) -> NDArray[np.complex128]:
     size = len(form.initial)
     systems = _SWINGS[:, None, None] * np.eye(size) - form.generator * mean
-    transform = np.linalg.solve(systems, np.ones((size, 1)))[..., 0] @ form.initial
-    return float(np.linalg.norm((transform - np.array(shape)) * _WEIGHTS))
+    return np.linalg.solve(systems, np.ones((size, 1)))[..., 0] @ form.initial - np.array(shape)
 
 
 @lru_cache(maxsize=4096)
