@@ -34,7 +34,11 @@ PARCEL_SECONDS = 0.1
 # An idle worker gives its memory back after this long.
 IDLE_SECONDS = 120.0
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# Replies begin after this. Before it comes whatever was printed as Python started, as by `sitecustomize`.
+_GREETING = b"\0grand worker\n"
 _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from grand.parallel.workers import serve; serve()"
@@ -58,7 +62,8 @@ def serve() -> None:
     parcels: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
-        with contextlib.suppress(EOFError):
+        # A closed pipe gives an end of file, half a parcel or, on Windows, an OSError such as EINVAL.
+        with contextlib.suppress(EOFError, pickle.UnpicklingError, OSError):
             while True:
                 parcels.put(pickle.load(sys.stdin.buffer))
         os._exit(0)
@@ -66,6 +71,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     attempt(Queue(horizon=2, arrival_rate=1, servers=[1, 2], service=1), {})  # Loads the kernels.
     with contextlib.suppress(Empty, OSError):
+        replies.write(_GREETING)
+        replies.flush()
         while True:
             parcel = parcels.get(timeout=IDLE_SECONDS)
             try:
@@ -90,13 +97,16 @@ class Worker:
     def __init__(self) -> None:
         self.owner = os.getpid()
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *map(str, sys.path)],
+            # Without -P, a file such as signal.py in the current folder would replace Python's own.
+            [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | _ONE_THREAD,
         )
         _running.add(self)
+        with contextlib.suppress(OSError, ValueError):  # Then the first question finds it dead.
+            any(line.endswith(_GREETING) for line in self.process.stdout or ())
 
     def ask(self, queues: Sequence[Queue], options: Mapping[str, Any]) -> list[Outcome] | None:
         """The outcomes, or None if the queues or their results cannot travel between processes."""

@@ -92,7 +92,7 @@ def test_the_caller_solves_all_where_no_worker_starts(monkeypatch):
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "script.py").write_text(
         "import grand\n"
-        "from grand.planning import workers\n"
+        "from grand.parallel import workers\n"
         "print('top of the script')\n"
         "workers._idle.append(workers._ready_worker())\n"
         "queue = grand.Queue(horizon=60, arrival_rate=2, service=4, servers=9)\n"
