@@ -80,16 +80,8 @@ def knots(law: Distribution) -> Floats:
     times = upper_quantile(law, np.concatenate(levels), halvings=16)
     times = times[(times > 0) & (times < np.inf)]
     octaves = 2.0 ** np.arange(np.ceil(np.log2(times.min())), np.log2(times.max()))
-    return np.unique(np.concatenate([[0.0], times, octaves, _corners(law)]))
-
-
-def _corners(law: Distribution) -> Floats:
-    if not isinstance(law, ScipyLaw):
-        return np.empty(0)
-    corners = np.array(law.frozen.support(), dtype=np.float64)
-    if hasattr(law.frozen.dist, "_hcdf"):  # A histogram bends at the edge of every bin.
-        corners = np.append(corners, law.frozen.ppf(np.minimum(law.frozen.dist._hcdf, 1.0)))
-    return corners[np.isfinite(corners)]
+    corners = law._corners if isinstance(law, ScipyLaw) else np.empty(0)
+    return np.unique(np.concatenate([[0.0], times, octaves, corners]))
 
 
 def law_rule(law: Distribution, *cuts: Floats) -> tuple[Floats, Floats]:

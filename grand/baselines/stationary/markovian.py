@@ -13,7 +13,7 @@ from grand.baselines.stationary.erlang import checked_arrays, idle_odds
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.laws import as_distribution
+from grand.model.distributions.laws import given_law
 from grand.model.distributions.phase_type import Exponential
 from grand.model.measures import JUDGED
 from grand.model.queue import is_exponential
@@ -80,10 +80,8 @@ def erlang_measures(
     array([0.7723, 0.9168])
     """
     given = {"arrival_rate": arrival_rate, "servers": servers, "service": service, "within": within}
-    law = None
-    if isinstance(patience, Distribution) or hasattr(patience, "dist"):
-        law = as_distribution(patience, "patience")
-    elif patience is not None:
+    law = given_law(patience)
+    if law is None and patience is not None:
         given["patience"] = patience
     arrays = checked_arrays(positive=("service", "patience"), **given)
     rate, staff, mean, target, *means = (array.flatten() for array in arrays)

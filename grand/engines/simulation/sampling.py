@@ -13,6 +13,7 @@ from numpy.random import Generator
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import (
+    ROUNDED_START,
     Deterministic,
     Empirical,
     Gamma,
@@ -69,9 +70,10 @@ def _scipy_sampler(law: ScipyLaw) -> Sampler:
     def sample(rng: Generator, size: int) -> Floats:
         with _SCIPY_LOCK:
             times = inverse(rng.random(size)) if inverse else law.frozen.rvs(size=size, random_state=rng)
-        if not (times >= 0).all() or (law.mean < math.inf and np.isinf(times).any()):
+        times = times / law._time_scale
+        if not (times >= -ROUNDED_START).all() or (law.mean < math.inf and np.isinf(times).any()):
             raise InputError(f"{law!r} drew a value that is not a time of 0 or more. Check its parameters.")
-        return times / law._time_scale
+        return np.maximum(times, 0.0)
 
     return sample
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,10 @@ from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import MAX_PHASES, SUM_SLACK, Erlang, Exponential, PhaseType
 from grand.model.errors import InputError
+
+# A scipy law may start below 0 by this share of its median, or have this chance of a time below 0.
+ROUNDED_START = 1e-12
+_NEGLIGIBLE = 1e-14
 
 
 def _gamma_as_phases(mean: float, shape: float) -> PhaseType | None:
@@ -232,42 +237,43 @@ class ScipyLaw(Distribution):
     """A frozen continuous `scipy.stats` distribution, as a Queue holds it."""
 
     frozen: Any
+    # Set on construction, from `scipy_forms`.
+    _text, _corners, _tail_index = "", np.empty(0), math.inf
 
     def __post_init__(self) -> None:
+        from grand.model.distributions import scipy_forms
+
+        self._set(_text=scipy_forms.description(self.frozen))
         low = self.frozen.support()[0]
-        if np.ndim(low) or not low >= 0:
+        if np.ndim(low) or not (low >= 0 or self._starts_at_zero or self.frozen.cdf(0) <= _NEGLIGIBLE):
             raise InputError(
                 f"{self!r} has its support starting at {low}. Give one valid distribution of times of 0 or more."
             )
-        mean, variance = float(self.frozen.mean()), float(self.frozen.var())
+        self._set(_corners=scipy_forms.corners(self.frozen), _tail_index=scipy_forms.tail_index(self.frozen))
+        mean = float(self.frozen.mean()) if self._tail_index > 1 else math.inf
+        variance = float(self.frozen.var()) if self._tail_index > 2 else math.inf
         mean = mean if 0 < mean < math.inf else math.inf
         self._set(mean=mean, scv=variance / mean**2 if 0 <= variance < math.inf else math.inf)
 
+    @property
+    def _starts_at_zero(self) -> bool:
+        """Up to rounding, since scipy works the start out as loc + scale * a."""
+        return abs(self.frozen.support()[0]) <= ROUNDED_START * self.frozen.median()
+
     def _key(self) -> tuple[Any, ...]:
-        family = self.frozen.dist
-        # A histogram or a user's subclass holds data of its own, which its parameters do not show.
-        named = type(family).__module__ == "scipy.stats._continuous_distns" and not hasattr(
-            family, "_histogram"
-        )
-        return (
-            family.name if named else id(self.frozen),
-            self.frozen.args,
-            *sorted(self.frozen.kwds.items()),
-        )
+        from grand.model.distributions.scipy_forms import identity
+
+        return identity(self.frozen), self.frozen.args, *sorted(self.frozen.kwds.items())
 
     def __repr__(self) -> str:
-        arguments = [
-            *map(str, self.frozen.args),
-            *(f"{key}={value}" for key, value in self.frozen.kwds.items()),
-        ]
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
+        return self._text
 
     def _moment(self, order: int) -> float:
-        value = float(self.frozen.moment(order))
+        value = float(self.frozen.moment(order)) if order < self._tail_index or not order else math.inf
         return value if value > 0 else math.inf
 
     def phase_type(self) -> PhaseType | None:
-        if self.frozen.dist.name in ("expon", "gamma", "erlang") and self.frozen.support()[0] == 0:
+        if self.frozen.dist.name in ("expon", "gamma", "erlang") and self._starts_at_zero:
             return _gamma_as_phases(self.mean, 1 / self.scv)
         return None
 
@@ -283,10 +289,9 @@ class ScipyLaw(Distribution):
         """Times between which the survival curve is smooth and changes little, and its integral up to each."""
         tails = np.geomspace(1e-14, 0.01, 60)
         quantiles = [self.frozen.ppf(tails), self.frozen.ppf(np.linspace(0, 1, 101)), self.frozen.isf(tails)]
-        knots = np.unique(
-            np.concatenate([[0.0], *quantiles, self._time_scale * np.geomspace(1e-9, 1e12, 200)])
-        )
-        knots = knots[np.isfinite(knots)]
+        ladder = self._time_scale * np.geomspace(1e-9, 1e12, 200)
+        knots = np.unique(np.concatenate([[0.0], *quantiles, self._corners, ladder]))
+        knots = knots[np.isfinite(knots) & (knots >= 0)]
         return knots, np.append(0.0, np.cumsum(self._area(knots[:-1], knots[1:])))
 
     def _area(self, low: Floats, high: Floats) -> Floats:
@@ -300,16 +305,26 @@ class ScipyLaw(Distribution):
         return areas[step] + self._area(knots[step], x)
 
 
-def as_distribution(value: object, name: str) -> Distribution:
-    """What a user may give for a duration: a law, a scipy.stats law, or a number for an exponential mean."""
+def given_law(value: object) -> Distribution | None:
+    """`value` as a law, if it is one of ours or any kind of continuous distribution of scipy's."""
     if isinstance(value, Distribution):
         return value
-    if hasattr(getattr(value, "dist", None), "pdf"):
-        return ScipyLaw(value)
+    if "scipy.stats" not in sys.modules:
+        return None
+    from grand.model.distributions.scipy_forms import as_frozen
+
+    frozen = as_frozen(value)
+    return None if frozen is None else ScipyLaw(frozen)
+
+
+def as_distribution(value: object, name: str) -> Distribution:
+    """What a user may give for a duration: a law, a scipy.stats law, or a number for an exponential mean."""
+    if (law := given_law(value)) is not None:
+        return law
     checks.refuse_disguised(value, name)
     if isinstance(value, numbers.Real | np.ndarray):
         return Exponential(checks.positive(value, name))
     raise InputError(
         f"{name} is {checks.shown(value)}. Give a number (an exponential mean), a distribution such as "
-        "grand.Lognormal(mean, scv), or a frozen continuous scipy.stats distribution."
+        "grand.Lognormal(mean, scv), or one frozen continuous scipy.stats distribution, with its parameters."
     )

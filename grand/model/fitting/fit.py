@@ -9,7 +9,7 @@ import numpy as np
 
 from grand.model import checks
 from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.laws import Empirical, as_distribution
+from grand.model.distributions.laws import Empirical, given_law
 from grand.model.distributions.phase_type import PhaseType
 from grand.model.errors import InputError, TooLargeError
 from grand.model.fitting.likelihood import fit_samples
@@ -83,12 +83,12 @@ def fit_phase_type(source: Any, phases: int | None = None, *, by: str | None = N
 
 
 def _as_law(source: object) -> Distribution:
-    if not isinstance(source, Distribution) and not hasattr(getattr(source, "dist", None), "pdf"):
+    if (law := given_law(source)) is None:
         raise InputError(
             f"source is {checks.shown(source)}. Give a list of times, a distribution such as "
-            "grand.Lognormal(mean, scv), or a frozen continuous scipy.stats distribution."
+            "grand.Lognormal(mean, scv), or one frozen continuous scipy.stats distribution, with its parameters."
         )
-    return as_distribution(source, "source")
+    return law
 
 
 def _checked_phases(phases: object, by: object) -> int | None:
