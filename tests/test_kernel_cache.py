@@ -18,8 +18,12 @@ from toy.common.factor import FACTOR
 from toy.common.jit import kernel
 
 @kernel
+def pick(pair):
+    return pair.values[pair.at]
+
+@kernel
 def scaled(pair):
-    return FACTOR * pair.values[pair.at]
+    return FACTOR * pick(pair)
 """,
     "outside.py": "from collections import namedtuple\nPair = namedtuple('Pair', 'values at')",
     "main.py": """
@@ -47,7 +51,9 @@ def run(tmp_path):
     def run(**variables):
         command = [sys.executable, "-B", "main.py"]
         done = subprocess.run(command, cwd=tmp_path, env=plain | variables, capture_output=True, text=True)
-        assert done.stderr == ""
+        notices = done.stderr.splitlines()
+        assert [line[:9] for line in notices] == ["Compiling"] * ("compiled" in done.stdout), done.stderr
+        assert ("NUMBA_CACHE_DIR" in done.stderr) == ("HOME" in variables)
         return done.stdout
 
     return run

@@ -4,7 +4,9 @@
 # mypy: allow-untyped-calls
 
 import contextlib
+import functools
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -57,8 +59,10 @@ def pasted(function: _Function) -> _Function:
 def _compiled(function: _Function, **options: Any) -> _Function:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     if compiled is not function:  # Compilation can be switched off.
-        with contextlib.suppress(RuntimeError):  # No cache folder is writable.
+        try:
             compiled._cache = _Cache(function)
+        except RuntimeError:  # No cache folder is writable.
+            compiled._cache = _NoCache()
     return cast(_Function, compiled)
 
 
@@ -88,11 +92,13 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            if (loaded := super().load_overload(sig, target_context)) is not None:
+                return loaded
         except Exception:  # A damaged file, or one that names a class which is gone, can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+        _announce("Later runs use the saved code.")
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # A full disk costs only the next run's time.
@@ -100,3 +106,16 @@ class _Cache(caching.FunctionCache):
             for path in Path(self.cache_path).glob("*.nb[ic]"):
                 if _SOURCES not in path.name:
                     path.unlink()
+
+
+class _NoCache(caching.NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce(
+            "No folder for the code is writable, so every run will. Set NUMBA_CACHE_DIR to one that is."
+        )
+
+
+@functools.cache
+def _announce(outlook: str) -> None:
+    """Once in a process. Where logging is not set up, Python prints a warning as a plain line on standard error."""
+    logging.getLogger("grand").warning("Compiling for this machine, which can take a minute. %s", outlook)
