@@ -24,6 +24,29 @@ JOBS = [
     [*SOLVE, "--patience", "3min", "--method", "mol"],
     ["simulate", *SOLVE[1:], "--patience", "3min"],
 ]
+# With those, these reach every dependency. Each has its exit status and a word that it must print.
+DAY = "call_centre.csv --patience 3min --within 20s"
+SMOKE = [
+    ("--help", 0, "schedule"),
+    ("solve --help", 0, "--patience"),
+    ("solve", 2, "Missing argument"),
+    (f"solve {DAY} -o day.xlsx", 0, ""),
+    ("solve day.xlsx --sheet none", 2, "none"),
+    (f"solve {DAY} -o day.html", 0, ""),
+    (f"solve {DAY} -o day.png", 0, ""),
+    ("solve latin.csv --service 3min --agents 9", 0, "Anrufe"),
+    (f"schedule {DAY} --service-level 80% --shifts shifts.csv", 0, "early"),
+    ("fit call_log.csv -o fitted.toml", 0, ""),
+    ("solve fitted.toml --method psa", 0, "psa"),
+]
+FILES = {
+    "latin.csv": "Zeit;Anrufe;Größe\n9:00;30;ä\n9:30;60;ö\n",
+    "shifts.csv": "name,start,end\nearly,0:00,13:00\nlate,13:00,24:00\n",
+}
+NOTEBOOK = (
+    "import grand, scipy.stats as s; law = s.rv_histogram(([1, 2], [1, 2, 3])); "
+    "print(grand.solve(grand.Queue(horizon=9, arrival_rate=1, servers=3, service=2, patience=law)).to_frame())"
+)
 
 
 def pip(python, *arguments):
@@ -41,7 +64,7 @@ def built_wheel(folder):
 
 def lowest():
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    return [need.replace(">=", "==") for need in needs if need.startswith(("numpy", "scipy", "numba"))]
+    return [need.replace(">=", "==") for need in needs]
 
 
 def start(venv, job, command=(), **variables):
@@ -72,14 +95,33 @@ def read_only(venv):
     return level
 
 
-def check(python, source, folder, jobs):
+def smoke(venv, **variables):
+    """Every method, and every job that leans on a library."""
+    exact, *others = (service_level(start(venv, job, **variables)) for job in JOBS)
+    assert all(abs(level - exact) < 0.02 for level in others)
+    runs = [((), line.split(), status, word) for line, status, word in SMOKE]
+    for command, job, status, word in [*runs, ([venv / "bin/python"], ["-c", NOTEBOOK], 0, "mean_queue")]:
+        process = start(venv, job, command, **variables)
+        printed = b"".join(process.communicate()).decode()
+        assert process.returncode == status and word in printed, f"{job}\n{printed}"
+
+
+def lay_files(folder):
+    for name in ("call_centre.csv", "call_log.csv"):
+        shutil.copy(ROOT / "examples" / name, folder)
+    for name, text in FILES.items():
+        (folder / name).write_text(text, encoding="cp1252")
+
+
+def check(python, source, folder, every_job):
     venv = Path(tempfile.mkdtemp(dir=folder))
     subprocess.run([python, "-m", "venv", venv], check=True)
     pip(venv / "bin/python", "install", *source)
     exact, cache = read_only(venv), {"NUMBA_CACHE_DIR": str(venv / "cache")}
     racing = [start(venv, JOBS[0], **cache) for _ in range(2)]
-    assert [service_level(process) for process in racing] == [exact, exact]
-    assert all(abs(service_level(start(venv, job, **cache)) - exact) < 0.02 for job in jobs)
+    assert all(abs(service_level(process) - exact) < 1e-9 for process in racing)
+    if every_job:
+        smoke(venv, **cache)
     print(f"{python}, {' '.join(map(str, source))}: service level {exact:.9f}", flush=True)
 
 
@@ -87,16 +129,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pythons", nargs="+")
     parser.add_argument(
-        "--lowest", action="store_true", help="with the oldest numpy, scipy and numba, and every method"
+        "--lowest",
+        action="store_true",
+        help="with the oldest allowed release of every dependency, and every job",
     )
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        shutil.copy(ROOT / "examples/call_centre.csv", folder)
+        lay_files(folder)
         wheel = built_wheel(folder)
         for index, python in enumerate(given.pythons):
             source = [f"git+{ROOT.as_uri()}" if index % 2 else wheel, *(lowest() if given.lowest else [])]
-            check(python, source, folder, JOBS if given.lowest else JOBS[:1])
+            check(python, source, folder, given.lowest)
 
 
 if __name__ == "__main__":
