@@ -7,7 +7,9 @@ import pytest
 
 import grand
 from grand.methods.auto import choice as auto_choice
+from grand.methods.registry import method_of
 from grand.model.measures import JUDGED
+from grand.model.request import make_request
 from grand.model.tallies import wre
 from tests.trust.cases import draw_case
 from tests.trust.differential import judge
@@ -210,3 +212,25 @@ def test_the_error_covers_a_summary_that_no_row_start_shows():
     queue = grand.Queue(horizon=3, arrival_rate=1.5, servers=[3, 4], service=service)
     loose, close = (grand.solve(queue, report_every=3, within=3.5, tol=tol) for tol in (1e-4, 1e-12))
     assert loose.summary["p_late"] == pytest.approx(close.summary["p_late"], rel=loose.error, abs=0)
+
+
+def test_the_law_of_a_rare_queue_with_no_servers_has_its_mean():
+    queue = grand.Queue(horizon=3, arrival_rate=1.7e-6, servers=0, service=1, patience=0.5)
+    result = grand.solve(queue, method="frontier", periodic=True, tol=1e-2, report_every=0.5, within=0.125)
+    assert result.queue_pmf[:, 1] == pytest.approx(1.7e-6 * 0.5, rel=1e-3)
+
+
+def test_a_baseline_is_integrated_finely_where_service_outlasts_the_horizon():
+    queue = grand.Queue(
+        horizon=1.5, arrival_rate=[0.8, 1.7], servers=[1, 2], service=1e5, interarrival=grand.Erlang(1, 3)
+    )
+    whole, fine = (grand.solve(queue, method="infinite_server", report_every=step) for step in (0.625, 0.01))
+    assert whole.summary["p_delay"] == pytest.approx(fine.summary["p_delay"], rel=1e-4)
+
+
+def test_grand_foresees_the_work_of_a_within_between_two_periods():
+    queue = grand.Queue(
+        horizon=6, arrival_rate=8.5, servers=18, service=grand.Erlang(0.83, 3), waiting_room=0
+    )
+    whole, between = (make_request(queue, report_every=1, within=within) for within in (0.5, 2 / np.pi))
+    assert method_of("grand").seconds(between) > 5 * method_of("grand").seconds(whole)

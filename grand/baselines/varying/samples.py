@@ -18,6 +18,7 @@ AT_ROW_START = tuple(name for name, measure in MEASURES.items() if measure.at_in
 TIME_INTEGRALS = {MEASURES[name].top: name for name in AT_ROW_START if name != "var_queue"}
 
 # The times after a change of input, in mean service times, at which a smooth load gets a new Gauss panel.
+# Where service outlasts the horizon they are in horizons, since the load then never stops changing.
 _SETTLING = np.append([0.125, 0.25, 0.5], 1.5 ** np.arange(16))
 
 
@@ -53,7 +54,7 @@ def stepwise_samples(request: Request, *cuts: Floats) -> Samples:
 def smooth_samples(request: Request, *cuts: Floats) -> Samples:
     """For values that settle over some service times after each change of input, and may jump at the cuts."""
     timeline = request.timeline
-    offsets = np.outer([law.mean for law in timeline.service], _SETTLING)
+    offsets = np.outer([min(law.mean, request.horizon) for law in timeline.service], _SETTLING)
     settling = (timeline.edges[:-1, None] + offsets)[offsets < timeline.lengths[:, None]]
     return _samples(request, (settling, *cuts), points=4)
 

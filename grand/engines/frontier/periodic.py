@@ -49,7 +49,7 @@ def periodic_pass(runner: Runner, target: float, rarity: float, least_warm_up: f
 def _never_open(runner: Runner, state: State, target: float) -> Pass:
     """With no servers the frontier only falls behind, until the customers whom it waits for have all gone."""
     # Only customers still waiting are misplaced here, so no rare event calls for a finer threshold.
-    runner.negligible = target * _SHARE_LEFT_WAITING
+    finer, runner.negligible = runner.negligible, target * _SHARE_LEFT_WAITING
     model, segments, rows = runner.model, runner.segments, runner.model.rows
     arrivals = np.bincount(segments["row"], segments["rate"] * segments["length"], rows + 1)
     most = math.ceil(_MOST_CELLS_UNSERVED / max(segments["periods"][segments["rate"] > 0].sum(), 1))
@@ -63,6 +63,8 @@ def _never_open(runner: Runner, state: State, target: float) -> Pass:
     while laps == 0 or state.cells[layout.BEGIN, 0] < (1 - laps) * model.horizon - model.slack:
         more = 1 + laps // 4
         state, laps = runner.laps(state, more, reported=False).state, laps + more
+    # The law of the queue is cut at the same threshold, and a queue may be rarer than that.
+    runner.negligible = min(finer, runner.negligible)
     leg = runner.laps(state, 1)
     # Everyone gives up, and every virtual wait is infinite.
     leg.tallies[layout.ABANDONED], leg.tallies[layout.P_LATE] = arrivals, 1.0

@@ -70,7 +70,7 @@ def estimated_seconds(request: Request) -> float:
     refinement = _Refinement(request)
     if request.delta is not None:
         return 1.5 * refinement.cost.seconds(periods_of(request, request.delta))
-    return sum(refinement.cost.seconds(refinement.first_periods() << level) for level in range(_MOST_MIXED))
+    return sum(map(refinement.cost.seconds, refinement.expected_periods()))
 
 
 def first_periods(request: Request) -> int:
@@ -172,6 +172,13 @@ class _Refinement:
             waited = self.request.within / self.request.horizon * tried
             if abs(waited - round(waited)) <= 1e-9 * waited:
                 return tried
+        return periods
+
+    def expected_periods(self) -> list[int]:
+        """The runs to expect. A `within` that falls between two periods can call for many more than usual."""
+        periods = [self.first_periods() << level for level in range(_MOST_MIXED)]
+        while periods[-1] <= MAX_PERIODS and self._interpolation_error(periods[-_MOST_MIXED:]) > self.tol:
+            periods.append(2 * periods[-1])
         return periods
 
     def _enough_periods(self) -> float:
