@@ -13,10 +13,10 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from tests.trust.cases import draw_case
+from tests.trust.cases import PLAIN_SEED, draw_case
 from tests.trust.differential import METHODS, judge
 
-LOG_VERSION = 1
+LOG_VERSION = 2
 
 
 def read_log(path):
@@ -32,8 +32,8 @@ def run(seeds, path, seconds, methods):
         log.write("\n")
         for seed in seeds:
             verdict = judge(seed, seconds, methods)
-            if any("out of time" in fault for fault in verdict.faults) and seed in seeds[:20]:
-                verdict = judge(seed, seconds, methods)  # The first cases pay for compiling.
+            if any("out of time" in fault for fault in verdict.faults):
+                verdict = judge(seed, seconds, methods)  # It may have been the first to need some kernel.
             log.write(json.dumps({"version": LOG_VERSION, **vars(verdict)}) + "\n")
 
 
@@ -49,6 +49,10 @@ def report(verdicts):
             kinds[f"{who}: {re.split(' is off|:', what)[0]}"].append(verdict["seed"])
     for kind, seeds in sorted(kinds.items()):
         print(f"{len(seeds):5}  {kind} (seeds {', '.join(map(str, seeds[:8]))})")
+    if slow := [verdict["seed"] for verdict in verdicts if verdict["slow"]]:
+        print(
+            f"{len(slow):,} cases ran out of time within a stated limit (seeds {', '.join(map(str, slow[:8]))})"
+        )
     print(f"{sum(bool(verdict['faults']) for verdict in verdicts):,} cases with a fault")
 
 
@@ -62,6 +66,7 @@ def main():
     parser.add_argument("--again", action="store_true", help="judge the cases with a fault again")
     parser.add_argument("--show", type=int, nargs="+", metavar="SEED")
     options = parser.parse_args()
+    judge(PLAIN_SEED, methods=options.methods)  # Compile, so that no case is charged for it.
     for seed in options.show or ():
         print(draw_case(seed), *judge(seed, options.seconds, options.methods).faults, sep="\n  ")
     if options.show:

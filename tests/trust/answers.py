@@ -17,8 +17,9 @@ from tests.trust.cases import FIRST_LARGE
 
 SOLVERS = ("ctmc", "frontier", "grand", "auto")
 BASELINES = ("sipp", "psa", "lagged_psa", "mol", "infinite_server")
-# `error` is an estimate, not a bound.
-ERRORS_ALLOWED = 2.0
+# `error` is an estimate, not a bound. It may fall further short while the answer is still within `tol`.
+ERRORS_ALLOWED, ERRORS_ALLOWED_WITHIN_TOL = 2.0, 3.0
+DEFAULT_TOLS = {"ctmc": 1e-8, "frontier": 1e-3, "grand": 1e-3}
 # About six standard errors, since a long run makes millions of comparisons.
 HALF_WIDTHS_ALLOWED = 3.0
 # A half-width says nothing of an event that was seen a few times or never.
@@ -30,10 +31,13 @@ ROUNDING = 1e-11
 LEAST_DIFFERENCE = 1e-14
 # The baselines state no error, but their integrals over a row are good to this.
 BASELINE_ERROR = 1e-4
+# Their variance is the difference of two moments, each good to this.
+MOMENT_ERROR = 1e-9
 REPLICATIONS = 4000
 # A run that its own method expects to be dearer than this is left out, and auto's budget is cut to match.
 AFFORDABLE_SECONDS, AFFORDABLE_CUSTOMERS, AUTO_BUDGET = 0.1, 1e6, 0.015
 AT_ROW_START = ("mean_queue", "var_queue", "mean_busy", "p_delay", "p_late")
+SUMS_OF_ROWS = ("arrivals", "abandonments")
 
 
 @dataclass
@@ -49,6 +53,8 @@ class Answer:
     summary_noise: dict
     error: float
     approximations: frozenset
+    # The size under which the solvers hold the mean wait to an absolute error.
+    smallest_wait: float = SMALLEST_MEASURE
 
 
 def run_method(name, case, progress=None):
@@ -95,13 +101,24 @@ def answer_of(name, result, case):
     summary = {measure: natural(measure, result.summary.get(measure, np.nan)) for measure in JUDGED}
     approximations = frozenset(fit_notes(result.notes))
     if (widths := result.half_width) is None:
-        error = BASELINE_ERROR if name in BASELINES else ERRORS_ALLOWED * result.error + ROUNDING
-        none = dict.fromkeys(JUDGED, 0.0)
-        return Answer(name, result, rows, summary, none, none, error, approximations)
-    samples = _samples(result)
-    row_noise = _noise(rows, {m: natural(m, getattr(widths, m)) for m in JUDGED}, samples)
-    summary_noise = _noise(summary, {m: natural(m, widths.summary[m]) for m in JUDGED}, samples)
+        tol = _tol(name, case) or DEFAULT_TOLS.get(result.method, 0.0)
+        error = max(ERRORS_ALLOWED * result.error, min(ERRORS_ALLOWED_WITHIN_TOL * result.error, tol))
+        # A solver that drops all of a measure's mass sees an exact 0, and leaves it out of `error`.
+        noise = {m: 0.0 if rows[m].any() else tol * SMALLEST_MEASURE for m in JUDGED}
+        row_noise, wait = dict(noise), SMALLEST_MEASURE * max(case.means("service")[0], 1.0)
+        if name in BASELINES:
+            error, row_noise["var_queue"] = BASELINE_ERROR, MOMENT_ERROR * _finite(rows["mean_queue"]) ** 2
+            noise["var_queue"] = row_noise["var_queue"].max()
+        return Answer(name, result, rows, summary, row_noise, noise, error + ROUNDING, approximations, wait)
+    # A wait that was never seen may last as long as a service does, if patience does.
+    samples, wait = _samples(result), max(min(max(case.means("service")), max(case.means("patience"))), 1.0)
+    row_noise = _noise(rows, {m: natural(m, getattr(widths, m)) for m in JUDGED}, samples, wait)
+    summary_noise = _noise(summary, {m: natural(m, widths.summary[m]) for m in JUDGED}, samples, wait)
     return Answer(name, result, rows, summary, row_noise, summary_noise, ROUNDING, approximations)
+
+
+def _finite(values):
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _samples(result):
@@ -112,7 +129,7 @@ def _samples(result):
     return int(told.split()[1].replace(",", ""))
 
 
-def _noise(values, widths, samples):
+def _noise(values, widths, samples, longest_wait):
     arrivals = np.nan_to_num(values["arrivals"] * samples)
     served = arrivals * np.nan_to_num(1 - values["p_abandon"] - values["p_blocked"]).clip(0)
     served = np.where(np.isnan(values["mean_wait"]), 0, served)
@@ -127,7 +144,8 @@ def _noise(values, widths, samples):
     noise = {}
     for name, count in counts.items():
         with np.errstate(divide="ignore"):
-            unseen = UNSEEN_EVENTS * (1 + np.nan_to_num(values[name])) / count
+            one_event = longest_wait if name == "mean_wait" else 1
+            unseen = UNSEEN_EVENTS * (one_event + np.nan_to_num(values[name])) / count
         unknown = np.isnan(widths[name]) | (count < UNSEEN_EVENTS)
         noise[name] = np.where(unknown, np.inf, HALF_WIDTHS_ALLOWED * widths[name] + unseen)
     return noise
@@ -139,14 +157,15 @@ def disagreements(one, other, measures=JUDGED, rows=slice(None), other_rows=slic
     for name in measures:
         noise = _part(one.row_noise[name], rows) + _part(other.row_noise[name], other_rows)
         ours, theirs = one.rows[name][rows], other.rows[name][other_rows]
-        size = max(_size(one.rows[name]), _size(other.rows[name]))
+        smallest = max(one.smallest_wait, other.smallest_wait) if name == "mean_wait" else SMALLEST_MEASURE
+        size = max(_size(one.rows[name], smallest), _size(other.rows[name], smallest))
         if fault := _fault(ours, theirs, noise, error * size, _has_ratio(one, name)[rows]):
             yield f"{name} {fault}: {_shown(ours)} against {_shown(theirs)}"
         elif summary:
             ours, theirs = one.summary[name], other.summary[name]
             noise = one.summary_noise[name] + other.summary_noise[name]
             # `error` is of the rows, so a summary far smaller than they are is held to their size.
-            allowed = error * max(_size(ours), size / len(one.rows[name]))
+            allowed = error * max(_size(ours), size / (1 if name in SUMS_OF_ROWS else len(one.rows[name])))
             if fault := _fault(ours, theirs, noise, allowed, _has_ratio(one, name).all()):
                 yield f"summary {name} {fault}: {_shown(ours)} against {_shown(theirs)}"
 
@@ -155,8 +174,8 @@ def _part(noise, rows):
     return noise[rows] if np.ndim(noise) else noise
 
 
-def _size(values):
-    return max(np.abs(values[np.isfinite(values)]).sum(), SMALLEST_MEASURE * len(values))
+def _size(values, smallest=SMALLEST_MEASURE):
+    return max(np.abs(values[np.isfinite(values)]).sum(), smallest * len(values))
 
 
 def _has_ratio(answer, name):

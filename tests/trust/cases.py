@@ -15,6 +15,8 @@ UNITS = (1.0, 1.0, 1.0, 60.0, 1 / 7, 0.1, 1 / 86400, 3.7e5)
 TICKS = 12
 # From this seed on, the servers, arrivals and waiting room are 6 to 80 times as large.
 FIRST_LARGE = 1_000_000
+# A busy queue with exponential patience, which every method takes as it is.
+PLAIN_SEED = 21
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,10 @@ class Case:
 
     def profile(self, name):
         return profile_of(self.queue, name)
+
+    def means(self, name):
+        """Of each law of the service or the patience, in the natural time unit."""
+        return [np.inf if law is None else law.mean / self.unit for law in self.profile(name).values]
 
     def is_constant(self, *names):
         return all(len(set(self.profile(name).values)) == 1 for name in names or VARYING)

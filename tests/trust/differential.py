@@ -14,6 +14,8 @@ from grand.baselines.stationary.case import case_of
 from grand.methods.registry import exact_solvers
 from grand.methods.steady import exact_formula
 from grand.model.measures import JUDGED
+from grand.model.queue import is_exponential
+from grand.model.timeline import timeline_of
 from tests.trust.answers import AT_ROW_START, BASELINES, SOLVERS, answer_of, disagreements, run_method
 from tests.trust.cases import draw_case, in_two_horizons, with_split_epochs
 from tests.trust.invariants import broken_invariants
@@ -32,6 +34,8 @@ class Verdict:
     answered: list = field(default_factory=list)
     compared: list = field(default_factory=list)
     faults: list = field(default_factory=list)
+    # The methods that ran out of time on a queue whose cost no forecast is claimed to tell.
+    slow: list = field(default_factory=list)
 
 
 def judge(seed, seconds=np.inf, methods=METHODS):
@@ -56,6 +60,21 @@ def judge(seed, seconds=np.inf, methods=METHODS):
     return trial.verdict
 
 
+def is_hard_to_forecast(case):
+    """The kinds of queue that docs/methods.md says may take far longer than is forecast."""
+    queue, timeline = case.queue, timeline_of(case.queue)
+    loads = timeline.arrival_rate * [law.mean for law in timeline.service]
+    servers = timeline.servers.max()
+    if servers >= 100 and loads.max() < servers / 10 and not all(map(is_exponential, timeline.service)):
+        return True
+    times = [mean * case.unit for name in ("service", "patience") for mean in case.means(name)]
+    long_times = any(5 * queue.horizon < time < np.inf for time in times)
+    capacity = timeline.lengths @ (timeline.servers / [law.mean for law in timeline.service])
+    near_capacity = timeline.lengths @ timeline.arrival_rate > 0.95 * capacity
+    keeps_all = queue.patience is None and queue.waiting_room is None
+    return bool(case.options["periodic"] and (long_times or (keeps_all and near_capacity)))
+
+
 class _Trial:
     def __init__(self, case, seconds):
         self.case, self.seconds, self.verdict, self.unstable = case, seconds, Verdict(case.seed), set()
@@ -75,7 +94,10 @@ class _Trial:
         except grand.UnstableError:
             self.unstable.add(who)
         except OutOfTime:
-            self.note(who, ["runs out of time"])
+            if is_hard_to_forecast(self.case):
+                self.verdict.slow.append(who)
+            else:
+                self.note(who, ["runs out of time"])
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             self.note(who, [f"raises {type(error).__name__} in {place.name}: {error}"])
@@ -175,4 +197,6 @@ def _as_result(steady, horizon):
     for name in summary.keys() & {"arrivals", "abandonments"}:
         summary[name] *= horizon
     rows = {name: np.array([summary.get(name, np.nan)]) for name in JUDGED}
-    return SimpleNamespace(**rows, summary=summary, notes=steady.notes, error=steady.error, half_width=None)
+    return SimpleNamespace(
+        **rows, summary=summary, notes=steady.notes, error=steady.error, method=None, half_width=None
+    )

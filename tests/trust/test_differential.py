@@ -9,11 +9,9 @@ import pytest
 import grand
 from benchmarks import differential as long_form
 from grand.model.queue import SHIFT_ENDS
-from tests.trust.cases import draw_case
-from tests.trust.differential import METHODS, judge
+from tests.trust.cases import PLAIN_SEED, draw_case
+from tests.trust.differential import METHODS, is_hard_to_forecast, judge
 
-# A busy queue with exponential patience, which every method takes as it is.
-PLAIN_SEED = 21
 # In each half of the quick cases.
 LEAST_COMPARED = {
     "auto and simulation": 15,
@@ -87,6 +85,14 @@ def test_a_planted_fault_is_found(monkeypatch, spoil, partner, fault):
 
 def test_a_runaway_is_a_fault():
     assert judge(PLAIN_SEED, seconds=-1, methods=["ctmc"]).faults == ["ctmc: runs out of time"]
+
+
+def test_few_cases_may_run_long_and_those_are_counted():
+    excused = [seed for seed in range(300) if is_hard_to_forecast(draw_case(seed))]
+    assert 0 < len(excused) < 30
+    verdicts = [judge(seed, seconds=-1, methods=["ctmc"]) for seed in excused]
+    assert not any(verdict.faults for verdict in verdicts)
+    assert any(verdict.slow for verdict in verdicts)
 
 
 def test_the_long_form_goes_on_after_a_line_cut_short(tmp_path, monkeypatch, capsys):
