@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -79,7 +80,12 @@ def erlang_measures(
     >>> found["service_level"].round(4)
     array([0.7723, 0.9168])
     """
-    given = {"arrival_rate": arrival_rate, "servers": servers, "service": service, "within": within}
+    given: dict[str, Any] = {
+        "arrival_rate": arrival_rate,
+        "servers": servers,
+        "service": service,
+        "within": within,
+    }
     law = given_law(patience)
     if law is None and patience is not None:
         given["patience"] = patience
