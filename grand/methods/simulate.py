@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from grand.model.progress import Progress
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS, make_request
 from grand.model.result import Result
+
+_Result = TypeVar("_Result", bound=Result)
 
 
 def simulate(
@@ -114,7 +117,7 @@ def _checked_seed(seed: object) -> int:
     return int(seed)
 
 
-def _with_infinite_servers(result: SimulatedResult) -> SimulatedResult:
+def _with_infinite_servers(result: _Result) -> _Result:
     """Take the stand-in number of servers, and the occupancy that rests on it, out of a result's rows."""
     blank = np.full(len(result.time), np.nan)
     widths = dataclasses.replace(
@@ -128,4 +131,5 @@ def _with_infinite_servers(result: SimulatedResult) -> SimulatedResult:
         summary={**result.summary, "occupancy": np.nan},
         half_width=widths,
         notes=(*result.notes, note),
+        _classes={name: _with_infinite_servers(part) for name, part in result._classes.items()},
     )

@@ -13,6 +13,7 @@ PLAIN = frozenset(
     {"horizon", "arrival_rate", "servers", "service", "patience", "interarrival", "shift_end=random"}
 )
 ROOM_AND_PREEMPTION = frozenset({"waiting_room", "shift_end=preemptive"})
+CUSTOMERS = frozenset({"classes", "balking", "redial", "revisit", "concurrency"})
 
 
 def features_of(queue: Queue) -> dict[str, str]:

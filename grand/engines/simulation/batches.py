@@ -11,19 +11,38 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numba import types
 
 from grand.engines.simulation.cost import MAX_PRESENT, too_crowded
-from grand.engines.simulation.counts import Counts, WaitGrid
+from grand.engines.simulation.counts import Counts, WaitGrid, table_count
 from grand.engines.simulation.model import SimulationModel
 from grand.model.progress import Progress
 from grand_kernels.simulation import events as kernel
-from grand_kernels.simulation.records import CUSTOMER, POOL, STATE, TALLY, TIMER, Records, World
+from grand_kernels.simulation.records import (
+    CROWDED,
+    CUSTOMER,
+    DRAINING,
+    FINISHED,
+    LANE,
+    NONE,
+    POOL,
+    POOL_DRY,
+    STATE,
+    TALLY,
+    TIMER,
+    VISIT,
+    More,
+    Records,
+    World,
+)
 
 _STEPS_A_CALL = 2_000_000  # About a tenth of a second.
 _SHORTEST_LINE = 256
 _SMALLEST_POOL, _LARGEST_POOL, _ALL_POOLS = 64, 2**14, 2**20
+_Buffers = TypeVar("_Buffers", World, More)
 
 
 @dataclass
@@ -38,7 +57,7 @@ class Batch:
 
 
 def new_batch(model: SimulationModel, legs: Records, runs: int, seed: int, *stream: int) -> Batch:
-    tallies = np.zeros(len(model.request.edges), TALLY)
+    tallies = np.zeros((table_count(model.request), len(model.request.edges)), TALLY)
     return Batch(legs, runs, np.random.SeedSequence(seed, spawn_key=stream), tallies)
 
 
@@ -58,9 +77,9 @@ def run_batches(
             _Run(model, grid, batch, counts).finish(stop)
         return counts
 
-    if not getattr(kernel.advance, "signatures", True):  # Compile on this thread, where Ctrl-C can stop it.
+    if _is_uncompiled(model):  # Compile on this thread, where Ctrl-C can stop it.
         first = _Run(model, grid, batches[0], Counts(grid))
-        kernel.advance(first.world, first.rng, 0)
+        kernel.advance(first.world, first.more, first.rng, 0)
     with ThreadPoolExecutor(threads) as pool:
         try:
             workers = [pool.submit(work) for _ in range(min(threads, len(batches)))]
@@ -76,6 +95,12 @@ def run_batches(
     return total
 
 
+def _is_uncompiled(model: SimulationModel) -> bool:
+    if (signatures := getattr(kernel.advance, "signatures", None)) is None:
+        return False
+    return not any((more == types.none) == (model.habits is None) for _, more, *_ in signatures)
+
+
 class _Run:
     """The buffers of one batch, and the care that the kernel asks for between its calls."""
 
@@ -83,36 +108,43 @@ class _Run:
         self.model, self.batch, self.counts = model, batch, counts
         self.rng = np.random.Generator(np.random.SFC64(batch.stream))
         state = np.zeros(1, STATE)
-        state["replications"], state["initial"], state["dry"] = (
-            batch.runs,
-            model.history.initial,
-            kernel.NONE,
-        )
-        state["within"], state["shortest_wait"] = model.request.within, grid.shortest
-        state["bins_per_octave"] = grid.bins_per_octave
-        pools = self._pools()
+        request, classes = model.request, len(model.class_segments)
+        for name, value in {
+            "replications": batch.runs,
+            "initial": model.history.initial,
+            "dry": NONE,
+            "shortest_wait": grid.shortest,
+            "longest_wait": grid.edges[-1],
+            "bins_per_octave": grid.bins_per_octave,
+            "stay_limit": request.stay_limit or np.inf,
+            "chatting": request.queue.concurrency is not None,
+        }.items():
+            state[name] = value
+        lanes, pools = np.zeros(classes, LANE), self._pools()
+        lanes["within"] = request.class_withins
         self.world = World(
-            *(batch.legs, model.segments, model.laws, model.nodes, model.moves),
-            *(model.request.edges, grid.jumps, state, pools, np.empty(pools["stop"].max(initial=0))),
-            *(np.empty(0, CUSTOMER), np.empty(0, TIMER), np.empty(0, TIMER)),
+            *(batch.legs, model.segments, model.class_segments, model.laws, model.nodes, model.moves),
+            *(request.edges, grid.jumps, state, lanes, pools, np.empty(pools["stop"].max(initial=0))),
+            *(np.empty((classes, 0), CUSTOMER), np.empty((classes, 0), TIMER), np.empty((classes, 0), TIMER)),
             *(batch.tallies, counts.lengths, counts.waits, counts.jumps),
         )
+        self.more = model.habits and More(*model.habits, *(np.empty(0, r) for r in (VISIT, TIMER, TIMER)))
         self._make_room(model.history.initial)
         self._refill(np.arange(len(pools)))
 
     def finish(self, stop: threading.Event) -> None:
         state, legs = self.world.state[0], self.batch.legs
-        span = (legs["length"] * legs["cycles"])[legs["role"] != kernel.DRAINING].sum()
+        span = (legs["length"] * legs["cycles"])[legs["role"] != DRAINING].sum()
         while not stop.is_set():
-            status = kernel.advance(self.world, self.rng, _STEPS_A_CALL)
+            status = kernel.advance(self.world, self.more, self.rng, _STEPS_A_CALL)
             self.batch.share_done = (
                 state.done + state.running * min(state.now / span, 1.0)
             ) / self.batch.runs
-            if status == kernel.FINISHED:
+            if status == FINISHED:
                 return
-            if status == kernel.CROWDED:
-                self._make_room(state.waiting + state.busy)
-            elif status == kernel.POOL_DRY:
+            if status == CROWDED:
+                self._make_room(state.waiting + state.busy + state.away)
+            elif status == POOL_DRY:
                 self._refill(np.flatnonzero(self.world.pools["unused"] == self.world.pools["stop"]))
 
     def _pools(self) -> Records:
@@ -120,10 +152,10 @@ class _Run:
         model, pools = self.model, np.zeros(len(self.model.samplers), POOL)
         if len(pools):
             request, legs = model.request, self.batch.legs
-            cycles = self.batch.runs * float(legs["cycles"][legs["role"] != kernel.DRAINING].sum())
+            cycles = self.batch.runs * float(legs["cycles"][legs["role"] != DRAINING].sum())
             customers = cycles * float(request.timeline.arrival_rate @ request.timeline.lengths)
             sizes = np.full(len(pools), min(customers / len(pools), _ALL_POOLS / len(pools)))
-            sizes[model.laws["long_pool"][model.laws["long_pool"] != kernel.NONE]] = cycles
+            sizes[model.laws["long_pool"][model.laws["long_pool"] != NONE]] = cycles
             pools["stop"] = np.cumsum(np.clip(sizes, _SMALLEST_POOL, _LARGEST_POOL).astype(np.int64))
             pools["first"][1:] = pools["stop"][:-1]
         return pools
@@ -135,16 +167,22 @@ class _Run:
                 self.rng, pool.stop - pool.first
             )
             pool.unused = pool.first
-        self.world.state["dry"] = kernel.NONE
+        self.world.state["dry"] = NONE
 
     def _make_room(self, present: int) -> None:
         if present > MAX_PRESENT:
             raise too_crowded()
         places = max(min(4 * present, 2 * MAX_PRESENT) + 2, _SHORTEST_LINE)
         self.counts.allow_lengths(places // 2 + 1)
-        longer = {}
-        for name in ("line", "services", "patiences"):
-            old = getattr(self.world, name)
-            longer[name] = np.zeros(places, old.dtype)
-            longer[name][: len(old)] = old
-        self.world = self.world._replace(length_counts=self.counts.lengths, **longer)
+        self.world = _lengthened(self.world, ("line", "services", "patiences"), places)
+        self.world = self.world._replace(length_counts=self.counts.lengths)
+        self.more = self.more and _lengthened(self.more, ("visits", "away", "leaving"), places)
+
+
+def _lengthened(buffers: _Buffers, names: Sequence[str], places: int) -> _Buffers:
+    longer = {}
+    for name in names:
+        old: Records = getattr(buffers, name)
+        longer[name] = np.zeros((*old.shape[:-1], places), old.dtype)
+        longer[name][..., : old.shape[-1]] = old
+    return buffers._replace(**longer)

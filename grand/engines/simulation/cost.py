@@ -6,12 +6,15 @@ import numpy as np
 
 from grand.engines.common.limits import REPORT_EVERY
 from grand.engines.simulation.history import History, Stage
+from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.errors import TooLargeError
+from grand.model.queue import Queue, chats_each, laws_of
 from grand.model.request import Request
-from grand.model.timeline import timeline_of
+from grand.model.timeline import Timeline, timeline_of
 
 SECONDS_PER_CUSTOMER = 1.5e-7  # On a nominal core.
+_EACH_CLASS = 0.15  # Of that time.
 MAX_WORK = 1e11
 MAX_PRESENT = 4_000_000
 MAX_SIMULATED_ROWS = 200_000
@@ -22,7 +25,24 @@ def cycle_work(stage: Stage, rows: int = 0) -> float:
     timeline = timeline_of(stage.queue)
     events = {shape: _events_per_arrival(shape) for shape in set(timeline.interarrival)}
     rates = timeline.arrival_rate * np.array([events[shape] for shape in timeline.interarrival])
-    return float(rates @ timeline.lengths) + max(len(timeline), rows)
+    customers = float(rates @ timeline.lengths) * _attempts(stage.queue, timeline)
+    return (customers + max(len(timeline), rows)) * (1 + _EACH_CLASS * len(timeline.classes))
+
+
+def _attempts(queue: Queue, timeline: Timeline) -> float:
+    """A rough count of the arrivals that one fresh customer makes, each return being two events."""
+    visits = 1 / (1 - queue.revisit.chance) if queue.revisit else 1.0
+    if queue.redial:
+        demand = visits * float(timeline.arrival_rate @ timeline.lengths)
+        lost = max(1 - float(_capacity(queue, timeline) @ timeline.lengths) / max(demand, 1.0), 0.2)
+        visits /= max(1 - queue.redial.chance * lost, 0.01)
+    return 1.5 * visits - 0.5
+
+
+def _capacity(queue: Queue, timeline: Timeline) -> Floats:
+    """The most customers that each epoch's servers could finish in a time unit."""
+    shortest = np.min([[law.mean for law in one.service] for one in timeline.each_class], axis=0)
+    return timeline.servers * chats_each(queue) / (queue.concurrency or [1.0])[-1] / shortest
 
 
 def _events_per_arrival(shape: object) -> float:
@@ -55,11 +75,10 @@ def require_within_limits(request: Request, history: History, work: float) -> No
 
 def _backlog(request: Request) -> float:
     """About how many are left at the horizon, if nothing turns customers away."""
-    if request.periodic or request.queue.patience is not None or request.queue.waiting_room is not None:
+    queue, timeline = request.queue, request.timeline
+    if request.periodic or any(laws_of(queue, "patience")) or queue.waiting_room is not None or queue.balking:
         return 0.0
-    timeline = request.timeline
-    capacity = timeline.servers / np.array([law.mean for law in timeline.service])
-    return float((timeline.arrival_rate - capacity) @ timeline.lengths)
+    return float((timeline.arrival_rate - _capacity(queue, timeline)) @ timeline.lengths)
 
 
 def too_crowded() -> TooLargeError:

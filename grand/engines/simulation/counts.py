@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.messages import option
+from grand.model.queue import laws_of
 from grand.model.request import Request
-from grand_kernels.simulation.events import GRID_ROUNDING
+from grand_kernels.simulation.records import GRID_ROUNDING
 
 Whole = NDArray[np.int64]
 
@@ -34,31 +35,42 @@ class WaitGrid:
     bins_per_octave: int
     bins: int
     jumps: Floats
+    classes: int
+    tables: int
 
     @property
     def edges(self) -> Floats:
         return np.append(0.0, self.shortest * 2.0 ** (np.arange(self.bins) / self.bins_per_octave))
 
 
+def table_count(request: Request) -> int:
+    """One for each class, if there are any, and the last for all customers."""
+    return len(request.queue.classes or ()) + 1
+
+
 def wait_grid(request: Request) -> WaitGrid:
-    timeline, within, rows = request.timeline, request.within, len(request.edges) - 1
-    services = [law.mean for law in set(timeline.service)]
-    patiences = [law._time_scale for law in set(timeline.patience) if law is not None]
+    timeline, within, rows = request.timeline, request.class_withins[-1], len(request.edges) - 1
+    classes = len(request.class_withins)
+    services = [law.mean for law in laws_of(request.queue, "service")]
+    patiences = [law._time_scale for law in laws_of(request.queue, "patience") if law is not None]
     shortest = min(min(services) / max(timeline.servers.max(), 1), request.report_every, *patiences) / 64
     longest = max(4096 * max(services), 4 * request.horizon)
-    longest = min(max(longest, within, request.max_wait or 0.0), longest * 2.0**30)
+    longest = min(max(longest, *request.class_withins, request.max_wait or 0.0), longest * 2.0**30)
     if shortest / 2**20 < within <= longest:  # Then `within` is an edge, and the bins agree with p_late.
         shortest = within / 2 ** max(math.ceil(math.log2(within / shortest)), 0)
     octaves = math.ceil(math.log2(longest / shortest))
-    per_octave = min(max(MAX_CELLS // (2 * rows * octaves), 1), FINEST_BINS)
-    return WaitGrid(shortest, per_octave, octaves * per_octave + 1, _jumps(request))
+    per_octave = min(max(MAX_CELLS // (2 * classes * rows * octaves), 1), FINEST_BINS)
+    return WaitGrid(
+        shortest, per_octave, octaves * per_octave + 1, _jumps(request), classes, table_count(request)
+    )
 
 
 def _jumps(request: Request) -> Floats:
     timeline, starts = request.timeline, request.edges[:-1]
-    new_law = [law != timeline.service[i - 1] for i, law in enumerate(timeline.service)]
+    services = list(zip(*(one.service for one in timeline.each_class), strict=True))
+    new_law = [laws != services[i - 1] for i, laws in enumerate(services)]
     changes = timeline.edges[:-1][(timeline.servers != np.roll(timeline.servers, 1)) | new_law]
-    count = min(_MOST_JUMPS, MAX_CELLS // (4 * len(starts))) if len(changes) else 0
+    count = min(_MOST_JUMPS, MAX_CELLS // (4 * len(starts) * len(timeline.each_class))) if len(changes) else 0
     following = np.searchsorted(changes, starts + GRID_ROUNDING * request.horizon, side="right")
     cycles, places = np.divmod(following[:, None] + np.arange(count), max(len(changes), 1))
     waits = changes[places] + cycles * request.horizon - starts[:, None]
@@ -70,48 +82,49 @@ class Counts:
 
     def __init__(self, grid: WaitGrid) -> None:
         rows = len(grid.jumps)
-        self.lengths: Whole = np.zeros((1, rows), np.int64)
-        self.waits: Whole = np.zeros((grid.bins + 2, rows), np.int64)
-        self.jumps: Whole = np.zeros((*grid.jumps.shape, 2), np.int64)
+        self.lengths: Whole = np.zeros((grid.tables, 1, rows), np.int64)
+        self.waits: Whole = np.zeros((grid.classes, grid.bins + 2, rows), np.int64)
+        self.jumps: Whole = np.zeros((grid.classes, *grid.jumps.shape, 2), np.int64)
 
     @property
     def most_lengths(self) -> int:
-        return MAX_CELLS // self.lengths.shape[1]
+        return MAX_CELLS // self.lengths[:, 0].size
 
     def allow_lengths(self, count: int) -> None:
-        if (count := min(count, self.most_lengths)) > len(self.lengths):
-            longer = np.zeros((count, self.lengths.shape[1]), np.int64)
-            longer[: len(self.lengths)] = self.lengths
-            self.lengths = longer
+        if (more := min(count, self.most_lengths) - self.lengths.shape[1]) > 0:
+            self.lengths = np.pad(self.lengths, ((0, 0), (0, more), (0, 0)))
 
     def add(self, other: Counts) -> None:
-        self.allow_lengths(len(other.lengths))
-        self.lengths[: len(other.lengths)] += other.lengths
+        self.allow_lengths(other.lengths.shape[1])
+        self.lengths[:, : other.lengths.shape[1]] += other.lengths
         self.waits += other.waits
         self.jumps += other.jumps
 
-    def queue_pmf(self, replications: int) -> Floats | None:
-        """None if the queue outgrew the table."""
-        seen = int(np.flatnonzero(self.lengths.any(axis=1))[-1]) + 1
-        return (
-            None if seen == self.most_lengths else np.ascontiguousarray(self.lengths[:seen].T / replications)
-        )
+    def queue_pmfs(self, replications: int) -> list[Floats | None]:
+        """For each table. None where the queue outgrew it."""
+        seen = [int(np.flatnonzero(table.any(axis=1))[-1]) + 1 for table in self.lengths]
+        return [
+            None if size == self.most_lengths else np.ascontiguousarray(table[:size].T / replications)
+            for size, table in zip(seen, self.lengths, strict=True)
+        ]
 
 
 class CountedWaits:
     """P(V > x) for each row: as counted at the edges of the bins and at the jumps, and linear between."""
 
-    def __init__(self, grid: WaitGrid, counts: Counts, replications: int, request: Request) -> None:
-        used = np.flatnonzero(counts.waits[: grid.bins].any(axis=1))
+    def __init__(
+        self, grid: WaitGrid, waits: Whole, jumps: Whole, replications: int, request: Request
+    ) -> None:
+        used = np.flatnonzero(waits[: grid.bins].any(axis=1))
         bins = int(used[-1]) + 1 if len(used) else 1
         self._edges = grid.edges[: bins + 1]
-        beyond = np.vstack([counts.waits[:bins], counts.waits[-2:].sum(axis=0)])
+        beyond = np.vstack([waits[:bins], waits[-2:].sum(axis=0)])
         self._tails = np.cumsum(beyond[::-1], axis=0)[::-1].astype(np.min_scalar_type(replications))
-        self._covered = float(grid.edges[-1]) if counts.waits[-2].any() else math.inf
+        self._covered = float(grid.edges[-1]) if waits[-2].any() else math.inf
         self._jumps, self._slack = grid.jumps, GRID_ROUNDING * request.horizon
         # `_tails` and `_tails_at_jumps` leave out the waits that end exactly at a jump.
-        self._tails_at_jumps = beyond.sum(axis=0)[:, None] - np.cumsum(counts.jumps[..., 0], axis=1)
-        self._at_jumps = counts.jumps[..., 1].copy()
+        self._tails_at_jumps = beyond.sum(axis=0)[:, None] - np.cumsum(jumps[..., 0], axis=1)
+        self._at_jumps = jumps[..., 1].copy()
         self._replications = replications
 
     def __call__(self, wait: float) -> Floats:

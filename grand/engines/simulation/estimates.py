@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grand.engines.simulation.history import Dependence
 from grand.model.checks import Floats
-from grand.model.measures import JUDGED, MEASURES
+from grand.model.measures import JUDGED, MEASURES, Sums
 from grand.model.messages import either
-from grand.model.notes import Note
+from grand.model.notes import Note, distinct_notes
+from grand.model.queue import chats_each
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import Tallies, ratio, row_measures, sums_by_class, whole_measures
+from grand.model.tallies import CustomerTallies, Tallies, ratio, row_measures, sums_by_class, whole_measures
 from grand_kernels.simulation.records import TALLY
 
 _SUMS = TALLY.names or ()
@@ -77,42 +81,82 @@ class HalfWidths:
         )
 
 
-def tallies_of(sums: Floats, replications: int) -> tuple[Tallies, Floats]:
-    """The tallies, and the variance of the number in service, from sums of shape (row, TALLY field)."""
-    means = {_RENAMED.get(name, name): sums[:, i] / replications for i, name in enumerate(_SUMS)}
-    unbiased = replications / (replications - 1) if replications > 1 else np.nan
-    var_queue, var_busy = (
-        np.maximum(means.pop(f"{name}_squared") - means[f"mean_{name}"] ** 2, 0.0) * unbiased
-        for name in ("queue", "busy")
-    )
-    return Tallies(var_queue=var_queue, **means), var_busy
+class Estimator:
+    """From sums of the shape (table, row, TALLY field) to the measures of all customers and of each class."""
+
+    def __init__(self, request: Request, *, follows_stays: bool, dependence: Dependence) -> None:
+        self.request, self.follows_stays, self.dependence = request, follows_stays, dependence
+        self.duty_time = request.timeline.integral(request.timeline.servers, request.edges)
+
+    def tallies(self, sums: Floats, replications: int) -> tuple[Tallies, Floats]:
+        """And for each table, the variance of the servers who are busy."""
+        means = {_RENAMED.get(name, name): sums[..., i] / replications for i, name in enumerate(_SUMS)}
+        chats = chats_each(self.request.queue)
+        for name, power in (("mean_busy", 1), ("busy_time", 1), ("busy_squared", 2)):
+            means[name] /= chats**power
+        unbiased = replications / (replications - 1) if replications > 1 else np.nan
+        means["var_queue"], var_busy = (
+            np.maximum(means.pop(f"{name}_squared") - means[f"mean_{name}"] ** 2, 0.0) * unbiased
+            for name in ("queue", "busy")
+        )
+        if self.request.stay_limit is None:
+            del means["long_stays"]
+        if not self.follows_stays and self.dependence.in_service:  # Who is served says how long they take.
+            means["served_work"][:] = np.nan
+        elif not self.follows_stays:
+            del means["served_work"]
+        tables = slice(-1) if self.request.queue.classes else 0
+        own: dict[str, Any] = {name: values[tables] for name, values in means.items()}
+        return CustomerTallies(**own, var_all=means["var_queue"][-1]), var_busy
+
+    def with_half_widths(self, plain: Result, sums: list[Floats], sizes: list[int]) -> SimulatedResult:
+        """By the jackknife over batches, which treats means, ratios and variances alike."""
+        total, replications = functools.reduce(np.add, sums), sum(sizes)
+        parts = dict([*plain._classes.items(), (None, plain)])  # In the order of the tables.
+        knives = {
+            of: _Jackknife(SimulatedResult(**vars(part), var_busy=var_busy))
+            for (of, part), var_busy in zip(parts.items(), self.tallies(total, replications)[1], strict=True)
+        }
+        for left_out, size in zip(sums, sizes, strict=True) if len(sums) > 1 else ():
+            tallies, variances = self.tallies(total - left_out, replications - size)
+            rest = sums_by_class(self.request, tallies, self.duty_time)
+            for (of, knife), var_busy in zip(knives.items(), variances, strict=True):
+                knife.add(rest[of], var_busy)
+        whole = knives.pop(None).result(len(sums), replications)
+        return dataclasses.replace(
+            whole,
+            notes=distinct_notes(whole.notes, error_notes(whole, whole.half_width)),
+            _classes={str(of): knife.result(len(sums), replications) for of, knife in knives.items()},
+        )
 
 
-def half_widths(
-    request: Request, total: Floats, sums: list[Floats], sizes: list[int], estimates: SimulatedResult
-) -> HalfWidths:
-    """By the jackknife over batches, which treats means, ratios and variances alike."""
-    from scipy.special import stdtrit
+class _Jackknife:
+    _NAMES = (*MEASURES, "var_busy")
 
-    replications, batches = sum(sizes), len(sums)
-    duty_time = request.timeline.integral(request.timeline.servers, request.edges)
-    names = (*MEASURES, "var_busy")
-    rows = _Scatter(np.array([getattr(estimates, name) for name in names]))
-    whole = _Scatter(np.array(list(estimates.summary.values())))
-    for left_out, size in zip(sums, sizes, strict=True) if batches > 1 else ():
-        tallies, var_busy = tallies_of(total - left_out, replications - size)
-        rest = sums_by_class(request, tallies, duty_time)[None]
-        measures, summary = row_measures(rest), whole_measures(rest)
-        rows.add(np.array([*(measures[name] for name in MEASURES), var_busy]))
-        whole.add(np.array([summary[name] for name in estimates.summary]))
-    quantile = float(stdtrit(batches - 1, 0.975))
-    widths = dict(zip(names, quantile * rows.standard_error(), strict=True))
-    return HalfWidths(
-        **widths,
-        summary=dict(zip(estimates.summary, (quantile * whole.standard_error()).tolist(), strict=True)),
-        _estimates=estimates,
-        _spread=_spread(estimates, widths, quantile / np.sqrt(max(replications - 1, 1))),
-    )
+    def __init__(self, estimates: SimulatedResult) -> None:
+        self.estimates = estimates
+        self.rows = _Scatter(np.array([getattr(estimates, name) for name in self._NAMES]))
+        self.whole = _Scatter(np.array(list(estimates.summary.values())))
+
+    def add(self, sums: Sums, var_busy: Floats) -> None:
+        summary = whole_measures(sums)
+        self.rows.add(np.array([*row_measures(sums).values(), var_busy]))
+        self.whole.add(np.array([summary[name] for name in self.estimates.summary]))
+
+    def result(self, batches: int, replications: int) -> SimulatedResult:
+        from scipy.special import stdtrit
+
+        estimates, quantile = self.estimates, float(stdtrit(batches - 1, 0.975))
+        rows = dict(zip(self._NAMES, quantile * self.rows.standard_error(), strict=True))
+        widths = HalfWidths(
+            **rows,
+            summary=dict(
+                zip(estimates.summary, (quantile * self.whole.standard_error()).tolist(), strict=True)
+            ),
+            _estimates=estimates,
+            _spread=_spread(estimates, rows, quantile / np.sqrt(max(replications - 1, 1))),
+        )
+        return dataclasses.replace(estimates, half_width=widths, error=error_of(estimates, widths))
 
 
 class _Scatter:
@@ -169,7 +213,7 @@ def error_notes(estimates: Result, widths: HalfWidths) -> Iterable[Note]:
 
 def _relative_widths(estimates: Result, widths: HalfWidths) -> dict[str, float]:
     errors = {}
-    for name in JUDGED:
+    for name in (*JUDGED, "p_long_stay", "p_balk"):
         values, width = getattr(estimates, name), getattr(widths, name)
         if total := values[~np.isnan(width)].sum():
             errors[name] = float(np.nansum(width) / total)

@@ -58,13 +58,27 @@ def history_of(request: Request, dependence: Dependence) -> History:
     if not isinstance(request.initial, Result):
         return History(request.initial, (stage,))
     earlier = end_state_of(request.initial, History, "The simulator")
+    for name, kept in (("classes", _class_names), ("concurrency", lambda queue: queue.concurrency)):
+        if kept(request.queue) != kept(earlier.stages[-1].queue):
+            raise UnsupportedError(
+                f"The Result given as {option('initial')} is of a queue with other {option(name)}, so its customers "
+                f"have no place in this one. Give both the same, or give {option('initial')} as a number."
+            )
     return History(earlier.initial, (*earlier.stages, stage))
+
+
+def _class_names(queue: Queue) -> list[str]:
+    return [one.name for one in queue.classes or ()]
 
 
 def checked_dependence(queue: Queue, repeat_service: object, repeat_gap: object, earma: object) -> Dependence:
     dependence = Dependence(
         _chance(repeat_service, "repeat_service"), _chance(repeat_gap, "repeat_interarrival"), *_earma(earma)
     )
+    if dependence.in_service and queue.classes:
+        raise UnsupportedError(
+            f"Dependent service times are one sequence, and {option('classes')} each have their own. Drop one."
+        )
     if earma is not None:
         if dependence.repeat_service:
             raise InputError(

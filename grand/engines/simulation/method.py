@@ -1,6 +1,6 @@
 """The record of the simulator."""
 
-from grand.model.features import PLAIN, ROOM_AND_PREEMPTION
+from grand.model.features import CUSTOMERS, PLAIN, ROOM_AND_PREEMPTION
 from grand.model.method import Method
 from grand.model.request import Request
 from grand.model.result import Result
@@ -9,8 +9,9 @@ from grand.model.result import Result
 class Simulator(Method):
     name = "simulation"
     label = "by simulating the customers one by one, many times over"
-    features = PLAIN | ROOM_AND_PREEMPTION
-    options = frozenset({"tol", "initial"})  # It is for the caller to choose replications that reach tol.
+    features = PLAIN | ROOM_AND_PREEMPTION | CUSTOMERS
+    # It is for the caller to choose replications that reach tol.
+    options = frozenset({"tol", "initial", "stay_limit"})
     state = "history"
 
     def solve(self, request: Request) -> Result:

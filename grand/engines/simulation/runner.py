@@ -13,13 +13,21 @@ from grand.engines.common.limits import REPORT_EVERY, infinite_past_limits
 from grand.engines.common.stability import require_stable
 from grand.engines.simulation import cost
 from grand.engines.simulation.batches import Batch, new_batch, run_batches
-from grand.engines.simulation.counts import FINEST_BINS, CountedWaits, Counts, WaitGrid, wait_grid
-from grand.engines.simulation.estimates import SimulatedResult, error_notes, error_of, half_widths, tallies_of
+from grand.engines.simulation.counts import (
+    FINEST_BINS,
+    CountedWaits,
+    Counts,
+    WaitGrid,
+    table_count,
+    wait_grid,
+)
+from grand.engines.simulation.estimates import Estimator, SimulatedResult
 from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
 from grand.engines.simulation.model import SimulationModel, simulation_model
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
 from grand.model.distributions.laws import Deterministic
-from grand.model.notes import Note, distinct_notes
+from grand.model.notes import Note
+from grand.model.queue import laws_of
 from grand.model.request import Request
 from grand.model.tallies import make_result
 
@@ -74,32 +82,30 @@ def simulate_request(
     batches = [_batch(model, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
     counts = run_batches(model, grid, batches, threads, request.progress)
     notes += _count_notes(request, grid, counts)
-    sums = [batch.tallies[:-1].view(np.float64).reshape(len(batch.tallies) - 1, -1) for batch in batches]
-    total = functools.reduce(np.add, sums)
-    tallies, var_busy = tallies_of(total, replications)
+    # (table, row, TALLY field)
+    sums = [batch.tallies.view(np.float64).reshape(*batch.tallies.shape, -1)[:, :-1] for batch in batches]
+    estimator = Estimator(request, follows_stays=model.habits is not None, dependence=dependence)
+    *class_pmfs, queue_pmf = counts.queue_pmfs(replications)
+    tails = zip(counts.waits, counts.jumps, strict=True)
     plain = make_result(
         request,
-        tallies,
+        estimator.tallies(functools.reduce(np.add, sums), replications)[0],
         method=METHOD,
         error=np.nan,
         notes=notes,
-        queue_pmf=counts.queue_pmf(replications),
-        wait_tail=CountedWaits(grid, counts, replications, request),
+        queue_pmf=queue_pmf,
         end_state=history,
+        class_pmfs=class_pmfs,
+        class_tails=[CountedWaits(grid, *tail, replications, request) for tail in tails],
     )
-    estimates = SimulatedResult(**vars(plain), var_busy=var_busy)
-    widths = half_widths(request, total, sums, sizes, estimates)
-    return dataclasses.replace(
-        estimates,
-        half_width=widths,
-        error=error_of(estimates, widths),
-        notes=distinct_notes(estimates.notes, error_notes(estimates, widths)),
-    )
+    return estimator.with_half_widths(plain, sums, sizes)
 
 
 def _batch_count(request: Request, replications: int) -> int:
     most = _PERIODIC_BATCHES if request.periodic else _TRANSIENT_BATCHES
-    return min(replications, most, max(_BATCH_ROWS // len(request.edges), _FEWEST_BATCHES))
+    return min(
+        replications, most, max(_BATCH_ROWS // (len(request.edges) * table_count(request)), _FEWEST_BATCHES)
+    )
 
 
 def _batch(model: SimulationModel, warm_up: int, size: int, seed: int, index: int) -> Batch:
@@ -127,11 +133,11 @@ def _warm_up_notes(runs: int, cycles: int, checked: bool, replications: int) -> 
 
 
 def _count_notes(request: Request, grid: WaitGrid, counts: Counts) -> Iterable[Note]:
-    if len(counts.lengths) == counts.most_lengths and counts.lengths[-1].any():
+    if counts.lengths.shape[1] == counts.most_lengths and counts.lengths[:, -1].any():
         yield Note(
             f"queue_pmf is left out: it would be too large. A longer {REPORT_EVERY} makes room for it."
         )
-    fixed_service = any(isinstance(law, Deterministic) for law in set(request.timeline.service))
+    fixed_service = any(isinstance(law, Deterministic) for law in laws_of(request.queue, "service"))
     # Services of a fixed length that begin at a fixed time make jumps in P(V > x) that the grid does not know.
     if grid.bins_per_octave < FINEST_BINS // 4 or (
         fixed_service and (grid.jumps.size or request.initial != 0)

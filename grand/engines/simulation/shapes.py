@@ -16,7 +16,7 @@ from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import MAX_PHASES, Erlang, PhaseType
 from grand.model.distributions.shape_change import arrival_map, duration_map
 from grand.model.distributions.shape_keys import rounded, shape_key
-from grand_kernels.simulation.events import NO_MAP, NONE
+from grand_kernels.simulation.records import NO_MAP, NONE
 
 # Past this many phases, one gamma draw is quicker than a walk through those of an Erlang law.
 _LONGEST_WALK = 3

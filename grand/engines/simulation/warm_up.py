@@ -17,7 +17,9 @@ from grand.engines.simulation.counts import WaitGrid
 from grand.engines.simulation.model import SimulationModel
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.features import CUSTOMERS, features_of
 from grand.model.messages import option
+from grand.model.queue import laws_of
 from grand.model.request import Request
 
 TRIAL_RUNS, TRIAL_LAGS = 16, 12
@@ -34,7 +36,8 @@ def first_lag(request: Request) -> int:
     """The least lag worth trying. A rare long service hardly shows in a few trial runs, so it sets a floor."""
     lags = 2.0 ** np.arange(60)
     shortfall = np.zeros(len(lags))
-    for law in set(request.timeline.service):
+    queue = request.queue
+    for law in laws_of(queue, "service") | {way.after for way in (queue.redial, queue.revisit) if way}:
         shortfall = np.maximum(
             shortfall, 1 - law.limited_mean(WARM_UP_LAGS * request.horizon * lags) / law.mean
         )
@@ -44,8 +47,8 @@ def first_lag(request: Request) -> int:
 
 def _backlog_grows(request: Request, waits: Floats) -> NDArray[np.bool_]:
     """Whether more customers would sit out each wait than a cycle can serve."""
-    timeline = request.timeline
-    if request.queue.waiting_room is not None or None in timeline.patience:
+    timeline, queue = request.timeline, request.queue
+    if queue.waiting_room is not None or None in timeline.patience or CUSTOMERS & features_of(queue).keys():
         return np.zeros(len(waits), dtype=bool)
     staying = np.min([law.sf(waits) for law in set(timeline.patience) if law is not None], axis=0)
     served = timeline.servers * timeline.lengths @ [1 / law.mean for law in timeline.service]
