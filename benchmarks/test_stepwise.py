@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import grand
-from grand.engines.ctmc.chains import Chain
+from grand.engines.ctmc.counts.chains import Chain
 from grand.engines.states.model import markov_model, with_heads
 from grand.engines.stepwise.runs import floor_of
 from grand.engines.stepwise.solver import DEFAULT_TOL

@@ -80,6 +80,10 @@ Tol = Annotated[float | None, option(SOLVING, "ERROR", "The relative error to re
 Delta = Annotated[
     str | None, option(SOLVING, "TIME", "The time step of `grand` or `frontier`, such as `10s`.")
 ]
+Depth = Annotated[
+    int | None,
+    option(SOLVING, "N", "How far to expand the phases of service. Default: as far as `--tol` needs."),
+]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,7 @@ def solve(
     tol: float | None = None,
     delta: float | None = None,
     cycle_tol: float | None = None,
+    depth: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Compute what a queue does over its horizon.
@@ -62,6 +63,10 @@ def solve(
         For a periodic run of "grand": repeat the cycle from empty until the relative changes of the mean queue
         sum to less than this over the periods (Creemers et al. 2014, equation 30). By default the steady state
         is solved for.
+    depth : int, optional
+        For "ctmc" and "frontier": how far to expand the phases of the busy servers around their mean mix. Each
+        further depth typically leaves a tenth of the error. By default it is chosen to meet `tol`, or the servers
+        are counted by phase where that is cheaper. Its error is part of `Result.error`.
     progress : callable, optional
         Called now and then with the share of the work that is done.
 
@@ -82,6 +87,7 @@ def solve(
         tol=tol,
         delta=delta,
         cycle_tol=cycle_tol,
+        depth=depth,
         progress=progress,
     )
     return run(method_named(method), request)

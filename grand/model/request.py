@@ -23,6 +23,8 @@ from grand.model.varying import as_profile
 MAX_ROWS = 1_000_000
 MAX_SERVERS = 10_000_000
 SMALLEST_TOL = 1e-12
+# Past this, the factorials in an expansion of the service phases cost too many digits.
+MAX_DEPTH = 40
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Request:
     progress: Progress
     cycle_tol: float | None = None
     stay_limit: float | None = None
+    depth: int | None = None
     # For the simulator.
     replications: int = 1
     seed: int = 0
@@ -50,7 +53,9 @@ class Request:
     def options(self) -> list[str]:
         """The options that were given, of those that not every method honours."""
         given = [
-            name for name in ("tol", "delta", "cycle_tol", "stay_limit") if getattr(self, name) is not None
+            name
+            for name in ("tol", "delta", "cycle_tol", "stay_limit", "depth")
+            if getattr(self, name) is not None
         ]
         return given + ["initial"] * (self.initial != 0)
 
@@ -97,6 +102,7 @@ def make_request(
     delta: float | None = None,
     cycle_tol: float | None = None,
     stay_limit: float | None = None,
+    depth: int | None = None,
     progress: Progress | None = None,
 ) -> Request:
     _check_queue(queue)
@@ -131,6 +137,7 @@ def make_request(
         progress=never_falling(progress or no_progress),
         cycle_tol=None if cycle_tol is None else checks.positive(cycle_tol, "cycle_tol"),
         stay_limit=None if stay_limit is None else checks.positive(stay_limit, option("stay_limit")),
+        depth=None if depth is None else _checked_depth(depth),
     )
 
 
@@ -164,6 +171,15 @@ def _checked_tol(tol: object) -> float | None:
     if not SMALLEST_TOL <= value < 1:
         raise InputError(
             f"{option('tol')} is {value:g}. Give a relative error from {SMALLEST_TOL:g} to under 1."
+        )
+    return value
+
+
+def _checked_depth(depth: object) -> int:
+    value = checks.count(depth, option("depth"))
+    if value > MAX_DEPTH:
+        raise InputError(
+            f"{option('depth')} is {value:,}. Give at most {MAX_DEPTH}, or leave it out to have it chosen."
         )
     return value
 

@@ -29,7 +29,7 @@ from grand.planning.plans import Counts, Shortfall, Staffing
 from grand.planning.target import Target
 
 MAX_INTERVALS = 20_000
-_PASSED_ON = ("periodic", "max_wait", "tol", "delta", "cycle_tol")
+_PASSED_ON = ("periodic", "max_wait", "tol", "delta", "cycle_tol", "depth")
 # The length of a search is not known. After this many solves it is shown as half done.
 _HALFWAY_SOLVES = 30
 # A search takes many solves, so each gets this share of the work that "auto" would spend on a fitted law.

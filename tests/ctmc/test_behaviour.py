@@ -7,7 +7,9 @@ import pytest
 
 import grand
 from grand.engines.common.stability import saturated_starts
-from grand.engines.ctmc import balance, forward, periodic, stepping
+from grand.engines.ctmc import forward
+from grand.engines.ctmc.counts import balance, stepping
+from grand.engines.ctmc.counts.basis import CountBasis
 from grand.model.measures import JUDGED
 from grand.model.request import make_request
 from grand.model.tallies import wre
@@ -97,8 +99,8 @@ def test_the_queue_grows_as_far_as_it_must():
     ],
 )
 def test_a_slowly_mixing_queue_needs_few_cycles(monkeypatch, queue):
-    epochs, original = [], periodic.advance
-    monkeypatch.setattr(periodic, "advance", lambda *given: epochs.append(1) or original(*given))
+    epochs, original = [], CountBasis.advance
+    monkeypatch.setattr(CountBasis, "advance", lambda *given: epochs.append(1) or original(*given))
     result = solve(queue, periodic=True, tol=1e-6)
     assert len(epochs) / 2 < 70
     assert result.error < 1e-6
@@ -164,7 +166,7 @@ def test_the_waiting_time_distribution_stops_at_max_wait():
 @pytest.mark.parametrize(
     ("queue", "options", "message"),
     [
-        (DAY.replace(servers=300, service=grand.Erlang(1, 8)), {}, "states"),
+        (DAY.replace(servers=300, service=grand.Erlang(1, 8), patience=grand.Erlang(3, 2)), {}, "states"),
         (DAY.replace(arrival_rate=1e9, patience=None), {}, "states"),
         (DAY.replace(horizon=1e12), {}, "steps"),
         (DAY, {"report_every": 1e-6}, "rows"),

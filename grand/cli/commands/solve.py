@@ -1,6 +1,6 @@
 """`grand solve`."""
 
-from grand.cli.options import Delta, FileOptions, Method, OutputOptions, RowOptions, ServiceLevel, Tol
+from grand.cli.options import Delta, Depth, FileOptions, Method, OutputOptions, RowOptions, ServiceLevel, Tol
 from grand.cli.output import check_output
 
 
@@ -12,6 +12,7 @@ def command(
     method: Method = "auto",
     tol: Tol = None,
     delta: Delta = None,
+    depth: Depth = None,
 ) -> None:
     """Compute the queue, waits, service level and abandonment in every interval.
 
@@ -24,6 +25,11 @@ def command(
     loaded = load(file)
     target = loaded.service_level(service_level)
     result = solve_all_days(
-        loaded, method=method, tol=tol, delta=loaded.duration(delta, "--delta"), **loaded.request(rows)
+        loaded,
+        method=method,
+        tol=tol,
+        delta=loaded.duration(delta, "--delta"),
+        depth=depth,
+        **loaded.request(rows),
     )
     emit_result(result, loaded, out, target)

@@ -19,6 +19,7 @@ NOISE = 2e-15
 
 # A linear map. Its result may be longer or shorter than its argument: missing entries are zero.
 Map = Callable[[Floats], Floats]
+Mass = Callable[[Floats], float]
 
 
 def _sum(one: Floats, weight: float, other: Floats) -> Floats:
@@ -26,6 +27,10 @@ def _sum(one: Floats, weight: float, other: Floats) -> Floats:
     total[: len(one)] = one
     total[: len(other)] += weight * other
     return total
+
+
+def _total(vector: Floats) -> float:
+    return float(vector.sum())
 
 
 def _norm(vector: Floats) -> float:
@@ -37,17 +42,19 @@ def _dot(one: Floats, other: Floats) -> float:
 
 
 def fixed_point(
-    cycle: Map, law: Floats, goal: float, guide: Callable[[Floats], Map]
+    cycle: Map, law: Floats, goal: float, guide: Callable[[Floats], Map], mass: Mass | None = None
 ) -> tuple[Floats, float, float]:
     """Return the law, an estimate of the 1-norm of its error, and how many times a residual that error is.
 
     The cycle is repeated while that converges quickly. After that comes flexible GMRES in the form of Eisenstat,
-    Elman and Schultz (1983), where `guide(law)` is a guess at the inverse of 1 - cycle.
+    Elman and Schultz (1983), where `guide(law)` is a guess at the inverse of 1 - cycle. `mass` gives the total
+    probability of a law whose entries are signed coefficients.
     """
+    signed, mass = mass is not None, mass or _total
     change, cycles = np.inf, 0
     while True:
         after = cycle(law)
-        after = after / after.sum()
+        after = after / mass(after)
         residual, before, cycles = _sum(after, -1.0, law), change, cycles + 1
         change = _norm(residual)
         if change <= NOISE or (cycles > 1 and change <= _QUICK * before and change**2 <= goal * before):
@@ -57,11 +64,11 @@ def fixed_point(
         law = after
     gain = 1.0
     while cycles < MAX_CYCLES:
-        law, gain, used = _improve(cycle, law, residual, goal, gain, guide(after))
-        law = np.maximum(law, 0.0)
-        law /= law.sum()
+        law, gain, used = _improve(cycle, law, residual, goal, gain, guide(after), mass)
+        law = law if signed else np.maximum(law, 0.0)
+        law = law / mass(law)
         after = cycle(law)
-        after = after / after.sum()
+        after = after / mass(after)
         residual, before, cycles = _sum(after, -1.0, law), change, cycles + used + 1
         change = _norm(residual)
         error = min(gain * change, 2 * _norm(guide(after)(residual)) + 10 * change)
@@ -74,7 +81,7 @@ def fixed_point(
 
 
 def _improve(
-    cycle: Map, law: Floats, residual: Floats, goal: float, gain: float, guess: Map
+    cycle: Map, law: Floats, residual: Floats, goal: float, gain: float, guess: Map, mass: Mass
 ) -> tuple[Floats, float, int]:
     """One run of GMRES. Returns the better law, the largest gain seen, and the cycles used."""
     base, first = law, _norm(residual)
@@ -83,10 +90,10 @@ def _improve(
         goal / gain / 2, NOISE / 4, first * 1e-11
     ):
         step = guess(residual)
-        step = _sum(step, -step.sum(), base)
+        step = _sum(step, -mass(step), base)
         step /= _norm(step)
         effect = _sum(step, -1.0, cycle(step))
-        effect = _sum(effect, -effect.sum(), base)
+        effect = _sum(effect, -mass(effect), base)
         for old_step, old_effect in directions:
             overlap = _dot(effect, old_effect)
             step, effect = _sum(step, -overlap, old_step), _sum(effect, -overlap, old_effect)

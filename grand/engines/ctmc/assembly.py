@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.common.buffers import stacked
-from grand.engines.common.limits import tol_missed
 from grand.engines.ctmc.accuracy import Losses, cancellation_error
+from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.forward import COLUMNS
 from grand.engines.ctmc.pieces import Piece
-from grand.engines.ctmc.stepping import Precision
 from grand.engines.ctmc.sweep import Sweep
 from grand.engines.ctmc.waits import VirtualWait
 from grand.engines.states.model import EndState, MarkovModel
+from grand.model.notes import Note
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies, make_result
@@ -63,25 +63,43 @@ def totals_of(model: MarkovModel, attempt: Attempt) -> Totals:
     )
 
 
-def result_of(request: Request, model: MarkovModel, attempt: Attempt, totals: Totals, error: float) -> Result:
+def negative_mass(attempt: Attempt) -> float:
+    """How much of a row's law of the queue is under zero, on average. An expansion can put some there."""
+    laws = [
+        record.queue_pmf
+        for piece, record in zip(attempt.pieces, attempt.sweep.records, strict=True)
+        if piece.opens_row
+    ]
+    return -float(np.minimum(np.concatenate(laws), 0.0).sum()) / len(laws)
+
+
+def result_of(
+    request: Request,
+    model: MarkovModel,
+    basis: type[Basis],
+    attempt: Attempt,
+    totals: Totals,
+    error: float,
+    notes: list[Note],
+) -> Result:
+    """`error` must count the `negative_mass`, which is cut off."""
     records = attempt.sweep.records
     opening = [
         (piece, record) for piece, record in zip(attempt.pieces, records, strict=True) if piece.opens_row
     ]
-    queue_pmf = stacked([record.queue_pmf for _, record in opening])
+    queue_pmf = np.maximum(stacked([record.queue_pmf for _, record in opening]), 0.0)
     waits = [
         (piece.start, piece.regime, len(record.queue_pmf) - 1, record.busy_masses)
         for piece, record in opening
     ]
     approximations = (*model.notes, *attempt.start.notes)
-    tol = request.tol or DEFAULT_TOL
     return make_result(
         request,
         totals.tallies,
         method="ctmc",
         error=error,
-        notes=[*approximations, *([tol_missed(error, tol)] if error > tol else [])],
+        notes=[*approximations, *notes],
         queue_pmf=queue_pmf[:, : np.flatnonzero(queue_pmf.any(axis=0))[-1] + 1],
-        wait_tail=VirtualWait(model, waits, attempt.precision.floor),
+        wait_tail=VirtualWait(model, basis, waits, attempt.precision.floor),
         end_state=EndState(records[-1].end, float(totals.losses.state[-1]), approximations, totals.rounding),
     )

@@ -8,16 +8,17 @@ its end, it corrects the Record exactly.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from grand.engines.common.buffers import resized
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.forward import Record
 from grand.engines.ctmc.pieces import Piece
-from grand.engines.ctmc.stepping import Precision, carry
 from grand.engines.states.changes import top_after, values_before
+from grand.engines.states.model import MarkovModel
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
 
@@ -34,43 +35,66 @@ class Correction(NamedTuple):
 
 
 def correct_piece(
-    chains: Chains, piece: Piece, record: Record, later: Regime, later_deviation: Floats, precision: Precision
+    basis: Basis, piece: Piece, record: Record, later: Regime, later_deviation: Floats, precision: Precision
 ) -> Correction:
     regime, top = piece.regime, record.end.top
-    lasting = chains.outcomes(regime, top)
-    if later != regime:
-        deviation = _outcomes_before(chains, regime, later, top, later_deviation) - lasting
-    elif later_deviation.size:
-        deviation = resized(later_deviation, lasting.shape[1])
-    else:
-        numbers = (0.0, 0.0, 0.0, float(regime.servers > 0), float(lasting[2].max()))
+    deviation = _deviation_before(basis, regime, top, later, later_deviation)
+    longest = float(basis.outcomes(regime, top)[2].max())
+    if not deviation.size:
+        numbers = (0.0, 0.0, 0.0, float(regime.servers > 0), longest)
         return Correction(record, later, later_deviation, NO_DEVIATION, numbers)
     served = abandoned = waited = 0.0
     if record.cohort is not None:
         (served, so_far), (abandoned, _), (waited, _) = (deviation @ record.cohort.T).tolist()
         waited += so_far
     reach = 1.0 if regime.servers else float(deviation[0].max())
-    deviation[2] += piece.length * deviation[0]
-    longest = float(lasting[2].max() + np.abs(deviation[2]).max())
-    lengths, floor = np.full(3, piece.length), precision.wait_floor
-    carry(chains, regime, top, deviation, lengths, floor, backward=True, own_patience=True)
-    numbers = (served, abandoned, waited, reach, longest)
-    return Correction(record, later, later_deviation, deviation if deviation.any() else NO_DEVIATION, numbers)
+    longest += float(np.abs(deviation[2] + piece.length * deviation[0]).max())
+    deviation = _carried(basis, regime, top, deviation, piece.length, precision)
+    return Correction(record, later, later_deviation, deviation, (served, abandoned, waited, reach, longest))
 
 
-def _outcomes_before(chains: Chains, old: Regime, new: Regime, top: int, deviation: Floats) -> Floats:
+def deviation_at_horizon(basis: Basis, model: MarkovModel, top: int, precision: Precision) -> Floats:
+    """What the changes of mix after the horizon add, in its last regime."""
+    legs = [(model.horizon, model.regimes[-1]), *model.run_out]
+    deviation = NO_DEVIATION
+    for (start, regime), (end, later) in reversed(list(pairwise(legs))):
+        if deviation.size or not regime.alike(later):
+            deviation = _deviation_before(basis, regime, top, later, deviation)
+            deviation = _carried(basis, regime, top, deviation, end - start, precision)
+    return deviation
+
+
+def _deviation_before(basis: Basis, regime: Regime, top: int, later: Regime, deviation: Floats) -> Floats:
+    """Just before the regime `later` takes over with this deviation."""
+    if later == regime:
+        size = regime.busy_cells(top) * regime.patience.phases
+        return resized(deviation, size) if deviation.size or regime.is_passing else deviation
+    if not deviation.size and regime.alike(later):
+        return deviation
+    return _outcomes_before(basis, regime, later, top, deviation) - basis.outcomes(regime, top)
+
+
+def _carried(
+    basis: Basis, regime: Regime, top: int, deviation: Floats, length: float, precision: Precision
+) -> Floats:
+    deviation[2] += length * deviation[0]
+    basis.carry_back(regime, top, deviation, length, precision)
+    return deviation if deviation.any() else NO_DEVIATION
+
+
+def _outcomes_before(basis: Basis, old: Regime, new: Regime, top: int, deviation: Floats) -> Floats:
     """The true outcomes just before a change, from their deviation just after it."""
-    lasting = chains.outcomes(new, top_after(top, old, new, chains.rule))
+    lasting = basis.outcomes(new, top_after(top, old, new, basis.rule))
     after = (lasting + resized(deviation, lasting.shape[1])).reshape(3, -1, new.patience.phases)
-    before = values_before(after.transpose(1, 0, 2), top, old, new, chains.rule)
+    before = values_before(after.transpose(1, 0, 2), top, old, new, basis.rule)
     return before.transpose(1, 0, 2).reshape(3, -1)
 
 
-def nearly_equal(chains: Chains, regime: Regime, one: Floats, other: Floats, share: float) -> bool:
+def nearly_equal(basis: Basis, regime: Regime, one: Floats, other: Floats, share: float) -> bool:
     """Whether two deviations give the same outcomes, to within `share` of the largest of each kind."""
     if one is other:
         return True
     size = max(one.shape[1], other.shape[1], 1)
     one, other = resized(one, size), resized(other, size)
-    scales = np.abs(one).max(axis=1) + chains.outcomes(regime, 0).max(axis=1)
+    scales = np.abs(one).max(axis=1) + basis.outcomes(regime, 0).max(axis=1)
     return bool((np.abs(one - other).max(axis=1) <= max(share, 1e-14) * scales).all())

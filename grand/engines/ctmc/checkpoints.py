@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from grand.engines.common.buffers import distance
 from grand.engines.ctmc.backward import Correction
+from grand.engines.ctmc.basis import Precision
 from grand.engines.ctmc.forward import Record
 from grand.engines.ctmc.pieces import Piece
-from grand.engines.ctmc.stepping import Precision
 from grand.engines.states.space import State
 
 # More than one, so that trying a change and taking it back costs one local solve and not two.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from grand.engines.common.limits import SIMULATE
 from grand.engines.common.periodic import MAX_CYCLES
-from grand.engines.ctmc.stationary import is_constant, stationary_seconds
+from grand.engines.ctmc.counts.stationary import stationary_seconds
 from grand.engines.ctmc.sweep import require_memory
 from grand.engines.states.model import MarkovModel, starting_heads
 from grand.engines.states.size import forecast
@@ -43,22 +43,17 @@ def cost_of(request: Request, model: MarkovModel) -> Cost:
     for space in largest.values():
         require_fit(*space)
     changes = len(model.change_times)
-    pieces = max(rows, len(epochs)) + (changes if within else 0)
+    pieces = pieces_in(request, model)
     window = sum(epoch.window for epoch in epochs) / len(epochs)
     require_memory(window * (rows + (2 * pieces if changes else 0)) / 2)
     steps = sum(epoch.steps for epoch in epochs) + _TAIL_STEPS * pieces
     work = (
         sum(epoch.steps * (epoch.window + _STEP_OVERHEAD) for epoch in epochs) + _TAIL_STEPS * pieces * window
     )
-    if work > MAX_STATE_STEPS:
-        raise TooLargeError(
-            f"This queue needs about {steps:.1e} steps on {window:,.0f} states, past the limit of "
-            f"{MAX_STATE_STEPS:.0e} for their product. Check that the horizon, rates and times share one unit, "
-            f"shorten the horizon, or use {call('steady_state')} or {SIMULATE}."
-        )
+    require_few_steps(steps, work, window)
     top = max(epoch.top for epoch in epochs)
-    direct = stationary_seconds(model, top) if model.periodic and is_constant(model) else None
-    passes = 1 + (_cycles(model) if direct is None else 0)
+    direct = stationary_seconds(model, top) if model.periodic and model.is_constant else None
+    passes = 1 + (cycles_to_settle(model) if direct is None else 0)
     in_reach = min(changes * within / model.horizon, _MOST_CHANGES_IN_REACH)
     passes += _PASSES_FOR_CHANGES + _PASSES_PER_CHANGE_IN_REACH * in_reach if changes else 0
     # A waiting customer's own phase multiplies the states, and each has as many more moves.
@@ -68,7 +63,22 @@ def cost_of(request: Request, model: MarkovModel) -> Cost:
     return Cost(steps, seconds + built * SECONDS_PER_STATE_BUILT + (direct or 0.0))
 
 
-def _cycles(model: MarkovModel) -> float:
+def pieces_in(request: Request, model: MarkovModel) -> int:
+    return max(len(request.edges) - 1, len(model.regimes)) + (
+        len(model.change_times) if request.within else 0
+    )
+
+
+def require_few_steps(steps: float, work: float, window: float) -> None:
+    if work > MAX_STATE_STEPS:
+        raise TooLargeError(
+            f"This queue needs about {steps:.1e} steps on {window:,.0f} states, past the limit of "
+            f"{MAX_STATE_STEPS:.0e} for their product. Check that the horizon, rates and times share one unit, "
+            f"shorten the horizon, or use {call('steady_state')} or {SIMULATE}."
+        )
+
+
+def cycles_to_settle(model: MarkovModel) -> float:
     """About how many cycles it takes to find a periodic steady state."""
     if not model.periodic:
         return 0.0
@@ -76,5 +86,5 @@ def _cycles(model: MarkovModel) -> float:
     memory = 1 / max(min(regime.service_speed, regime.patience_speed), regime.service_speed / 10)
     return min(
         2 + _MEMORIES_TO_SETTLE * memory / model.horizon,
-        MAX_CYCLES if is_constant(model) else _ACCELERATED_CYCLES,
+        MAX_CYCLES if model.is_constant else _ACCELERATED_CYCLES,
     )

@@ -10,20 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.pieces import Piece
-from grand.engines.ctmc.stepping import Precision, advance
-from grand.engines.ctmc.waits import follow, prospects
+from grand.engines.ctmc.waits import follow
 from grand.engines.states.changes import change_state
 from grand.engines.states.overtime import overtime
-from grand.engines.states.space import Reading, State, read
+from grand.engines.states.space import Reading, State
 from grand.model.checks import Floats
 from grand.model.tallies import Tallies
-from grand_kernels.ctmc.uniformization import COHORT_LOST, DRIFT, LOST, STEPS
 
 # A Record's numbers: the tallies, then what their errors are worked out from.
 COLUMNS = (*(field.name for field in fields(Tallies)), "lost", "share_error", "relative_error", "top")
-_ROUNDING = 1.2e-16
 _FIRST_NODES, _MOST_NODES, _MOST_NODE_STATES = 17, 2049, 50_000_000
 _ENDS = np.array([0.0, 1.0])
 
@@ -39,7 +36,7 @@ class Record(NamedTuple):
 
 
 def record_piece(
-    chains: Chains,
+    basis: Basis,
     piece: Piece,
     state: State,
     within: float,
@@ -48,27 +45,26 @@ def record_piece(
 ) -> Record:
     """From `state` as it is before the changes at the start of the piece."""
     regime, length, rate = piece.regime, piece.length, piece.rate
-    owed, state = (
-        overtime(state, regime, chains.rule),
-        change_state(state, regime, piece.arrivals, chains.rule),
-    )
+    owed, state = overtime(state, regime, basis.rule), change_state(state, regime, piece.arrivals, basis.rule)
     nodes = _clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
-    followed = _may_meet_a_change(piece, state.top, precision)
-    moved = advance(chains, state, rate, nodes * length, precision, followed, progress)
-    if not followed and _may_meet_a_change(piece, moved.end.top, precision):
-        moved = advance(chains, state, rate, nodes * length, precision, with_cohort=True)
-    top, report = moved.end.top, moved.report
+    followed = _may_meet_a_change(basis, piece, state.top, precision)
+    moved = basis.advance(state, rate, nodes * length, precision, followed, progress)
+    if not followed and _may_meet_a_change(basis, piece, moved.end.top, precision):
+        moved = basis.advance(state, rate, nodes * length, precision, with_cohort=True)
+    top = moved.end.top
     # The first row is the state at the start, and the last its integral over the piece.
-    seen = read(moved.vectors, top, regime, piece.arrivals, chains.room)
+    seen = basis.read(moved.vectors, top, regime, piece.arrivals)
     sums = seen.sums.tolist()
     queue_time, busy_time, delay_time, abandoning, at_once, blocked = sums[-1]
-    table, error = prospects(chains, regime, top, 0.0 if piece.changes else within, precision.floor)
+    table, error = basis.prospects(regime, top, 0.0 if piece.changes else within, precision.floor)
     present, joining = (seen.present @ table).tolist(), (seen.joining[-1] @ table).tolist()
     served, abandoned, waited, on_time, gave_up, _ = joining
+    if any(moved.ended):
+        served, abandoned, waited = (total / rate for total in moved.ended)
     late, late_time = present[0][-1], present[-1][-1]
     if piece.changes:
         late, (late_time, on_time, gave_up), error = _across_changes(
-            chains, piece, state, seen, top, within, precision
+            basis, piece, state, seen, top, within, precision
         )
     queue_pmf, (queue, busy, delayed) = seen.queue_pmf[0].copy(), sums[0][:3]
     numbers = [0.0] * 5
@@ -78,26 +74,21 @@ def record_piece(
     numbers += [
         rate * x for x in (length, blocked, at_once + served, abandoned, at_once + on_time, gave_up, waited)
     ]
-    error += report[COHORT_LOST] / (rate * length) if report[COHORT_LOST] else 0.0
-    numbers += [owed, 0.0, report[LOST], error, report[DRIFT] + _ROUNDING * report[STEPS], top]
+    error += moved.cohort_lost / (rate * length) if moved.cohort_lost else 0.0
+    numbers += [owed, 0.0, moved.lost, error, moved.relative_error, top]
     cohort = moved.cohort if moved.cohort.size else None
     return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS)
 
 
-def _may_meet_a_change(piece: Piece, top: int, precision: Precision) -> bool:
+def _may_meet_a_change(basis: Basis, piece: Piece, top: int, precision: Precision) -> bool:
     """Whether an arrival of the piece, with up to `top` ahead, could still be waiting at the next change."""
-    regime = piece.regime
     if piece.rate == 0 or piece.calm == math.inf:
         return False
-    departures, ahead = piece.calm * regime.servers * regime.service_speed, top + 1
-    if regime.service.phases > 1 or departures <= ahead:
-        return True
-    # Chernoff's bound on the chance of so few departures.
-    return math.exp(ahead - departures + ahead * math.log(departures / ahead)) > precision.wait_floor
+    return basis.may_outlast(piece.regime, top, piece.calm, precision)
 
 
 def _across_changes(
-    chains: Chains, piece: Piece, state: State, seen: Reading, top: int, within: float, precision: Precision
+    basis: Basis, piece: Piece, state: State, seen: Reading, top: int, within: float, precision: Precision
 ) -> tuple[float, list[float], float]:
     """P(V > within) at the start; the integrals of that and of the shares of the arrivals who wait and are
     served or give up within that time; and the error of each share.
@@ -109,10 +100,10 @@ def _across_changes(
         nodes, weights, last_terms = _clenshaw_curtis(count)
         masses, starts = seen.present[:-1], nodes * piece.length
         if (
-            piece.arrivals.phases > 1 or top >= chains.room
+            piece.arrivals.phases > 1 or top >= basis.room
         ):  # Then arrivals see what a virtual customer does not.
             masses, starts = np.vstack([masses, seen.joining[:-1]]), np.tile(starts, 2)
-        ends = follow(chains, piece.regime, piece.changes, masses, top, starts, within, precision.floor)
+        ends = follow(basis, piece.regime, piece.changes, masses, top, starts, within, precision.floor)
         values = np.array([ends.late[:count], ends.served[-count:], ends.gave_up[-count:]])
         error = float(np.abs(values @ last_terms).sum(axis=1).max()) / count
         count = 2 * count - 1
@@ -122,9 +113,9 @@ def _across_changes(
             or count * len(state.vector) > _MOST_NODE_STATES
         ):
             return values[0, 0], (values @ weights * piece.length).tolist(), error + ends.lost
-        moved = advance(chains, state, piece.rate, _clenshaw_curtis(count)[0] * piece.length, precision)
+        moved = basis.advance(state, piece.rate, _clenshaw_curtis(count)[0] * piece.length, precision)
         top = moved.end.top
-        seen = read(moved.vectors, top, piece.regime, piece.arrivals, chains.room)
+        seen = basis.read(moved.vectors, top, piece.regime, piece.arrivals)
 
 
 @cache

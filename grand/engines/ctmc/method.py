@@ -9,7 +9,7 @@ from grand.model.result import Result
 class Ctmc(CountsByPhase):
     name = "ctmc"
     label = "by following the chance of every state of the queue through time"
-    options = frozenset({"tol", "initial"})
+    options = frozenset({"tol", "initial", "depth"})
     exact_for = "PH/PH/s/r+M"
     reference_tol = 1e-9
 

@@ -9,14 +9,13 @@ import numpy as np
 
 from grand.engines.common.periodic import NOISE
 from grand.engines.common.stability import saturated_starts
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.checkpoints import Checkpoints
-from grand.engines.ctmc.stationary import is_constant, stationary_state
-from grand.engines.ctmc.stepping import Precision, advance
 from grand.engines.ctmc.sweep import Sweep
 from grand.engines.states.model import EndState, MarkovModel
 from grand.engines.states.periodic import periodic_state
 from grand.engines.states.space import State
+from grand.model.progress import Progress
 from grand.model.request import Request
 
 # The share of the progress bar that finding the state may fill.
@@ -28,10 +27,11 @@ _TAIL_LEVERAGE = 100
 def periodic_sweep(
     request: Request,
     model: MarkovModel,
-    chains: Chains,
+    basis: Basis,
     precision: Precision,
     checkpoints: Checkpoints | None,
     forward: Callable[[State], Sweep],
+    progress: Progress,
 ) -> tuple[EndState, Sweep]:
     """Find the state that a cycle returns to, and record the cycle from it with `forward`."""
     if checkpoints and checkpoints.cycle_end:
@@ -44,7 +44,7 @@ def periodic_sweep(
                 checkpoints.cycle_end = state
                 return EndState(state, 0.0, ()), sweep
             state = end
-    state, error, gain = _cycle_end(request, model, chains, precision)
+    state, error, gain = _cycle_end(request, model, basis, precision, progress)
     sweep = forward(state)
     if checkpoints:
         checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
@@ -53,11 +53,11 @@ def periodic_sweep(
 
 
 def _cycle_end(
-    request: Request, model: MarkovModel, chains: Chains, precision: Precision
+    request: Request, model: MarkovModel, basis: Basis, precision: Precision, progress: Progress
 ) -> tuple[State, float, float]:
     """The state, its error, and the number of cycles over which an error lingers."""
-    if is_constant(model) and (found := stationary_state(model, chains, precision.floor)):
-        return *found, 1.0
+    if model.is_constant and (found := basis.stationary(model, precision.floor)):
+        return found, 2 * precision.floor, 1.0
     lengths, cycles = np.diff(model.edges), 0.0
     if lengths @ [regime.patience_speed for regime in model.regimes] < 1:
         # With little abandonment, what a cycle drops may pile up over very many.
@@ -66,7 +66,7 @@ def _cycle_end(
     def through(state: State, epoch: int) -> State:
         nonlocal cycles
         cycles += 1 / len(lengths)
-        request.progress(WARM_UP_SHARE * cycles / (cycles + 2))
-        return advance(chains, state, model.arrival_rates[epoch], lengths[epoch : epoch + 1], precision).end
+        progress(WARM_UP_SHARE * cycles / (cycles + 2))
+        return basis.advance(state, model.arrival_rates[epoch], lengths[epoch : epoch + 1], precision).end
 
     return periodic_state(model, through, saturated_starts(request), precision.share / 10)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import copy
 import dataclasses
 
-from grand.engines.ctmc.assembly import DEFAULT_TOL, totals_of
-from grand.engines.ctmc.chains import Chains
-from grand.engines.ctmc.checkpoints import Checkpoints
-from grand.engines.ctmc.solver import attempt_model, solve_model
+from grand.engines.ctmc.assembly import totals_of
+from grand.engines.ctmc.solver import Solver, attempt_model
 from grand.engines.states.model import MarkovModel, markov_model
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies
+from grand.model.timeline import step_at
 
 # The share of `tol` that taking a nearby checkpoint for the true state may use up.
 _GAP_SHARE = 0.4
@@ -24,28 +23,32 @@ class Resolver:
     """Keeps chains and checkpoints between requests that differ only in their servers."""
 
     def __init__(self, request: Request) -> None:
-        self._model = markov_model(request)
-        self._chains = Chains(self._model.room, self._model.rule)
-        self._checkpoints = Checkpoints(_GAP_SHARE * (request.tol or DEFAULT_TOL))
+        self._model, self._solver = markov_model(request), Solver(_GAP_SHARE)
 
     def solve(self, request: Request) -> Result:
-        return solve_model(request, self._staffed(request), self._chains, self._checkpoints)
+        self._model = _staffed(self._model, request)
+        return self._solver.solve(request, self._model)
 
     def tallies_near(self, request: Request) -> Tallies:
-        """The tallies for staff close to that of the last `solve`, which stays the point of departure."""
-        checkpoints, model = copy.copy(self._checkpoints), self._staffed(request)
-        assert checkpoints.precision is not None
-        return totals_of(
-            model,
-            attempt_model(
-                request, model, self._chains, checkpoints.precision.tightened(_LOCAL_SLACK), checkpoints
-            ),
-        ).tallies
+        """The tallies for staff close to that of the last `solve`, which stays the point of departure.
 
-    def _staffed(self, request: Request) -> MarkovModel:
-        regimes = [
-            regime if regime.servers == servers else regime._replace(servers=servers)
-            for regime, servers in zip(self._model.regimes, request.timeline.servers.tolist(), strict=True)
-        ]
-        self._model = dataclasses.replace(self._model, regimes=regimes)
-        return self._model
+        They are at its depth and around its mixes, so the error of those all but cancels in a difference.
+        """
+        run = self._solver.last
+        assert run is not None
+        model, precision = _staffed(run.model, request), run.attempt.precision.tightened(_LOCAL_SLACK)
+        attempt = attempt_model(
+            request, model, run.basis, precision, copy.copy(run.checkpoints), request.progress
+        )
+        return totals_of(model, attempt).tallies
+
+
+def _staffed(model: MarkovModel, request: Request) -> MarkovModel:
+    timeline = request.timeline
+    staff = timeline.servers[step_at(timeline.edges[:-1], model.edges[:-1], model.horizon)].tolist()
+    regimes = [
+        regime if regime.servers == servers else regime._replace(servers=servers)
+        for regime, servers in zip(model.regimes, staff, strict=True)
+    ]
+    run_out = tuple((time, regime._replace(servers=staff[-1])) for time, regime in model.run_out)
+    return dataclasses.replace(model, regimes=regimes, run_out=run_out)

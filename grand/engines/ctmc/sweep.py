@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from grand.engines.common.limits import REPORT_EVERY
 from grand.engines.ctmc.backward import NO_DEVIATION, Correction, correct_piece, nearly_equal
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.checkpoints import KEPT_SWEEPS, Checkpoints
 from grand.engines.ctmc.forward import Record, record_piece
 from grand.engines.ctmc.pieces import Piece
-from grand.engines.ctmc.stepping import Precision
 from grand.engines.states.space import State
+from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.messages import either
 from grand.model.progress import Progress
@@ -25,7 +25,7 @@ class Sweep(NamedTuple):
 
 
 def sweep_forward(
-    chains: Chains,
+    basis: Basis,
     pieces: list[Piece],
     state: State,
     within: float,
@@ -43,7 +43,7 @@ def sweep_forward(
             def inside(share: float, piece: Piece = piece) -> None:
                 progress((piece.start + share * piece.length) / horizon)
 
-            record = record_piece(chains, piece, state, within, precision, inside)
+            record = record_piece(basis, piece, state, within, precision, inside)
             inside(1.0)
             kept += record.busy_masses.size + (0 if record.cohort is None else 3 * record.cohort.size)
             require_memory(kept)
@@ -73,18 +73,22 @@ def require_memory(numbers: float) -> None:
 
 
 def sweep_backward(
-    chains: Chains,
+    basis: Basis,
     pieces: list[Piece],
     records: list[Record],
     periodic: bool,
+    deviation: Floats,
     precision: Precision,
     progress: Progress,
     checkpoints: Checkpoints | None,
 ) -> list[tuple[float, ...]]:
-    """The numbers of each piece's Correction. A periodic horizon is gone round until they repeat."""
+    """The numbers of each piece's Correction, from the `deviation` at the horizon.
+
+    A periodic horizon is gone round until they repeat.
+    """
     earlier = checkpoints.corrections if checkpoints else ()
     share = checkpoints.gap if checkpoints else precision.share
-    later, deviation = pieces[0 if periodic else -1].regime, NO_DEVIATION
+    later = pieces[0 if periodic else -1].regime
     if periodic and earlier and earlier[0][0.0].record.end.regime == later:
         deviation = earlier[0][0.0].deviation
     solved: dict[float, Correction] = {}
@@ -98,17 +102,17 @@ def sweep_backward(
                     correction
                     and correction.record is record
                     and correction.later == later
-                    and nearly_equal(chains, later, correction.later_deviation, deviation, share)
+                    and nearly_equal(basis, later, correction.later_deviation, deviation, share)
                 ):
                     break
             else:
-                correction = correct_piece(chains, piece, record, later, deviation, precision)
+                correction = correct_piece(basis, piece, record, later, deviation, precision)
                 progress(len(numbers) / len(pieces))
             if periodic or checkpoints:
                 solved[piece.start] = correction
             numbers.append(correction.numbers)
             later, deviation = piece.regime, correction.deviation
-        if not periodic or nearly_equal(chains, later, at_end, deviation, share):
+        if not periodic or nearly_equal(basis, later, at_end, deviation, share):
             break
     if checkpoints:
         checkpoints.corrections = (solved, *earlier)[:KEPT_SWEEPS]

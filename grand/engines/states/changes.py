@@ -11,7 +11,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from grand.engines.common.counts import count_maps, how_many
-from grand.engines.states.shapes import ArrivalShape, Shape
+from grand.engines.common.modes import modes_of
+from grand.engines.states.expansion import (
+    Expansion,
+    add_servers,
+    change_mix,
+    expansion_of,
+    from_counts,
+    remove_servers,
+    thinning,
+    to_counts,
+)
+from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape
 from grand.engines.states.space import Regime, State, require_fit
 from grand.model.checks import Floats
 from grand.model.distributions.shape_change import arrival_map, duration_map
@@ -31,14 +42,82 @@ def change_state(state: State, regime: Regime, arrivals: ArrivalShape, rule: int
         return state
     top = top_after(state.top, state.regime, regime, rule)
     require_fit(regime, arrivals.phases, top)
+    if regime.expansion:
+        state = in_modes(state, regime.expansion)
+    elif state.regime.expansion:
+        state = _in_counts(state)
     table = state.vector.reshape(-1, state.arrivals.phases)
     if arrivals.restart and arrivals.process != state.arrivals.process:
         table = np.outer(table.sum(axis=1), arrivals.process._stationary)
     elif arrivals is not state.arrivals:
         table = table @ arrival_map(state.arrivals.process, arrivals.process)
-    table = _change_shapes(table, state.top, state.regime, regime, one_customer=False, backward=False)
-    table = _change_staff(table, state.top, state.regime, regime, rule, one_customer=False, backward=False)
+    if regime.expansion:
+        table = _table(_change_expanded_staff(_grid(table, regime), state.regime.servers, regime, rule))
+    else:
+        table = _change_shapes(table, state.top, state.regime, regime, one_customer=False, backward=False)
+        table = _change_staff(
+            table, state.top, state.regime, regime, rule, one_customer=False, backward=False
+        )
     return State(table.ravel(), top, regime, arrivals)
+
+
+def in_modes(state: State, expansion: Expansion) -> State:
+    """The same state in `expansion`, with as many servers and a patience of one phase."""
+    old, phases = state.regime, state.arrivals.phases
+    table, levels = state.vector.reshape(-1, phases), np.arange(old.servers + state.top + 1)
+    if old.expansion is None:
+        table = _change_shapes(
+            table, state.top, old, old._replace(patience=MEMORYLESS), False, backward=False
+        )
+        counted = expansion_of(modes_of(old.service.law).equilibrium, expansion.depth, False)
+        *idle, busy = (mapping.T for mapping in from_counts(counted, old.servers))
+        front, rest = table[: old.idle_cells], busy @ table[old.idle_cells :].reshape(-1, old.block, phases)
+        table = np.concatenate([*_by_total(idle, front, old.service.phases), rest.reshape(-1, phases)])
+        old = old._replace(patience=MEMORYLESS, expansion=counted)
+    grid = change_mix(_grid(table, old), np.minimum(levels, old.servers), old.expanded, expansion)
+    return State(_table(grid).ravel(), state.top, old._replace(expansion=expansion), state.arrivals)
+
+
+def _in_counts(state: State) -> State:
+    old, new = state.regime, state.regime._replace(expansion=None)
+    require_fit(new, state.arrivals.phases, state.top)
+    *idle, busy = to_counts(old.expanded, old.servers)
+    grid = _grid(state.vector.reshape(-1, state.arrivals.phases), old)
+    parts = [grid[:, level] @ mapping for level, mapping in enumerate(idle)]
+    parts.append((grid[:, old.servers :] @ busy).reshape(len(grid), -1))
+    return State(np.hstack(parts).T.ravel(), state.top, new, state.arrivals)
+
+
+def _grid(table: Floats, regime: Regime) -> Floats:
+    return np.ascontiguousarray(table.T).reshape(table.shape[1], -1, regime.block)
+
+
+def _table(grid: Floats) -> Floats:
+    return grid.reshape(len(grid), -1).T
+
+
+def _change_expanded_staff(grid: Floats, before: int, new: Regime, rule: int) -> Floats:
+    if new.servers < before:
+        return remove_servers(grid, new.expanded.orders, before, new.servers, rule == kernels.IDLE_FIRST)
+    if new.servers == before:
+        return grid
+    result = np.zeros((len(grid), max(grid.shape[1], new.servers + 1), new.block))
+    starts = np.minimum(np.arange(grid.shape[1] - before), new.servers - before)
+    result[:, :before] = grid[:, :before]
+    result[:, before : grid.shape[1]] = add_servers(grid[:, before:], new.expanded, before, starts)
+    return result
+
+
+def _change_ahead(grid: Floats, old: Regime, new: Regime, backward: bool = False) -> Floats:
+    """The coefficients ahead of the customers who are still waiting after a change."""
+    expansion, added = new.expanded, new.servers - old.servers
+    if not backward:
+        grid = change_mix(grid, old.servers, old.expanded, expansion)
+    if added > 0:
+        grid = add_servers(grid, expansion, old.servers, np.array([added]), backward)
+    elif added < 0:
+        grid = grid * thinning(expansion.orders, old.servers, new.servers)
+    return change_mix(grid, old.servers, old.expanded, expansion, backward) if backward else grid
 
 
 def masses_after(
@@ -48,6 +127,12 @@ def masses_after(
 
     Returns the mass that reaches a server in it, and both arrays after it.
     """
+    if new.expansion:
+        grid, added = _grid(masses, old), max(new.servers - old.servers, 0)
+        left = (
+            _change_ahead(grid[:, added:], old, new) if added <= top else np.zeros((len(grid), 1, new.block))
+        )
+        return grid[:, :added, 0].sum(axis=1) * own.sum(axis=-1), _table(left), own
     table = np.vstack([np.zeros(masses.shape[1]), masses])
     table = _change_shapes(table, top, old, new, one_customer=True, backward=False)
     table = _change_staff(table, top, old, new, rule, one_customer=True, backward=False)
@@ -57,6 +142,12 @@ def masses_after(
 
 def values_before(values: Floats, top: int, old: Regime, new: Regime, rule: int) -> Floats:
     """The transpose of `masses_after`, on (busy cell ahead, kind, own phase). The first kind is P(served)."""
+    if new.expansion:
+        added, grid = max(new.servers - old.servers, 0), np.zeros((values.shape[1], top + 1, old.block))
+        grid[0, :added, 0] = 1.0
+        if added <= top:
+            grid[:, added:] = _change_ahead(_grid(values[:, :, 0], new), old, new, backward=True)
+        return _table(grid)[:, :, None]
     table = np.zeros((new.busy_cells(top_after(top, old, new, rule)) + 1, *values.shape[1:]))
     table[0, 0], table[1 : len(values) + 1] = 1.0, values[: len(table) - 1]
     if (mapping := phase_map(old.patience, new.patience)) is not None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +14,7 @@ import numpy as np
 from grand.engines.common.fitted import distinct, fitted_laws
 from grand.engines.common.limits import FRONTIER, end_state_of
 from grand.engines.states.changes import RULES
+from grand.engines.states.expansion import expansion_of
 from grand.engines.states.method import LONGEST_WAIT_ERROR
 from grand.engines.states.shapes import MEMORYLESS, ArrivalShape, Shape, arrival_shape_of, unit_shape
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
@@ -57,25 +60,40 @@ class MarkovModel:
     room: int
     periodic: bool
     notes: tuple[Note, ...]
+    run_out: Changes = ()  # Of the mix, after a horizon that does not repeat.
 
     @cached_property
     def horizon(self) -> float:
         return float(self.edges[-1])
 
+    def _changes_unless(self, same: Callable[[Regime, Regime], bool]) -> tuple[list[float], list[Regime]]:
+        times = [*self.edges[:-1].tolist(), *(time for time, _ in self.run_out)]
+        regimes = [*self.regimes, *(regime for _, regime in self.run_out)]
+        epochs = [
+            i for i in range(0 if self.periodic else 1, len(regimes)) if not same(regimes[i], regimes[i - 1])
+        ]
+        return [times[i] for i in epochs], [regimes[i] for i in epochs]
+
     @cached_property
     def _changes(self) -> tuple[list[float], list[Regime]]:
-        regimes = self.regimes
-        epochs = [i for i in range(0 if self.periodic else 1, len(regimes)) if regimes[i] != regimes[i - 1]]
-        return self.edges[epochs].tolist(), [regimes[i] for i in epochs]
+        return self._changes_unless(Regime.alike)
+
+    @cached_property
+    def _changes_of_mix(self) -> tuple[list[float], list[Regime]]:
+        return self._changes_unless(operator.eq)
 
     @property
     def change_times(self) -> list[float]:
-        """When the regime changes. In a periodic model, time 0 may be among them."""
+        """When the regime changes for those who wait. In a periodic model, time 0 may be among them."""
         return self._changes[0]
 
-    def changes_within(self, time: float, wait: float) -> Changes:
-        """The changes after `time` and up to `time + wait`, in later cycles too."""
-        times, regimes = self._changes
+    @property
+    def is_constant(self) -> bool:
+        return not self.change_times and len(set(self.arrival_rates)) == len(set(self.arrivals)) == 1
+
+    def changes_within(self, time: float, wait: float, of_mix: bool = False) -> Changes:
+        """The changes after `time` and up to `time + wait`, in later cycles too. A long wait needs those `of_mix`."""
+        times, regimes = self._changes_of_mix if of_mix else self._changes
         slack = 4 * SAME_INSTANT * self.horizon
         found: list[tuple[float, Regime]] = []
         index = bisect_right(times, time + slack)
@@ -136,9 +154,16 @@ def with_heads(heads: int, regime: Regime, arrivals: ArrivalShape) -> State:
     top = heads - busy
     require_fit(regime, arrivals.phases, top)
     cells = np.zeros(regime.idle_cells + regime.busy_cells(top))
-    fresh = np.outer(_fresh(regime.patience, top), _fresh(regime.service, busy)).ravel()
-    end = len(cells) if top else regime.service.group(busy).first[busy + 1]
-    cells[end - len(fresh) : end] = fresh
+    if regime.expansion:
+        modes = regime.expansion.mix.modes
+        cells[heads * regime.block] = 1.0
+        regime = regime._replace(
+            expansion=expansion_of(modes.around(modes.law.initial), regime.expansion.depth, True)
+        )
+    else:
+        fresh = np.outer(_fresh(regime.patience, top), _fresh(regime.service, busy)).ravel()
+        end = len(cells) if top else regime.service.group(busy).first[busy + 1]
+        cells[end - len(fresh) : end] = fresh
     return State(np.outer(cells, arrivals.process._stationary).ravel(), top, regime, arrivals)
 
 

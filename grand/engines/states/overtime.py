@@ -25,8 +25,11 @@ def work_in_service(state: State, regime: Regime) -> Floats:
     old, left = state.regime, regime.service.time_left / regime.service_speed
     if (mapping := phase_map(old.service, regime.service)) is not None:
         left = mapping @ left
-    phases, group = state.arrivals.phases, old.service.group(old.servers)
+    phases = state.arrivals.phases
     idle = old.idle_cells * phases
     full = state.vector[idle:].reshape(-1, old.block * phases).sum(axis=0)
     masses = np.append(state.vector[:idle], full).reshape(-1, phases).sum(axis=1)
+    if old.expansion:
+        return old.expansion.by_phase(masses.reshape(old.servers + 1, -1), np.arange(old.servers + 1)) @ left
+    group = old.service.group(old.servers)
     return np.add.reduceat(masses * (group.vectors[: len(masses)] @ left), group.first[: old.servers + 1])

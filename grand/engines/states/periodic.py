@@ -42,6 +42,7 @@ def periodic_state(
         start.vector,
         goal,
         lambda law: _slow_modes(model, layout, law, capacity),
+        layout.mass if start.regime.expansion else None,
     )
     return layout.state(law), error, gain
 
@@ -54,6 +55,9 @@ class _Layout:
 
     def size(self, top: int) -> int:
         return (self.regime.idle_cells + self.regime.busy_cells(top)) * self.arrivals.phases
+
+    def mass(self, vector: Floats) -> float:
+        return float(vector.reshape(-1, self.regime.spacing, self.arrivals.phases)[:, 0].sum())
 
     def ends(self, top: int) -> Ints:
         """Where the states of each queue length end."""
@@ -85,8 +89,9 @@ def _slow_modes(model: MarkovModel, layout: _Layout, law: Floats, capacity: floa
         return lambda residual: residual
     block = layout.regime.block * layout.arrivals.phases
     front = layout.size(0)
+    unit = 1.0 * (np.arange(block) // layout.arrivals.phases % layout.regime.spacing == 0)
     held = layout.state(law).vector
-    by_length = np.append(held[:front].sum(), held[front:].reshape(-1, block).sum(axis=1))
+    by_length = np.append(layout.mass(held[:front]), held[front:].reshape(-1, block) @ unit)
     # A backlog that each cycle builds anew is the floor of the slow walk.
     floor = int(by_length.argmax()) if impatience == 0 and births < capacity else 0
     ratios = births / np.maximum(capacity + impatience * np.arange(1, 200_000), 1e-300)
@@ -97,9 +102,10 @@ def _slow_modes(model: MarkovModel, layout: _Layout, law: Floats, capacity: floa
     if floor < 0:
         return lambda residual: residual
     inside = held[front:].reshape(-1, block)[floor:].sum(axis=0)
-    inside = inside / inside.sum() if inside.any() else np.full(block, 1 / block)
+    inside = inside / (inside @ unit) if inside @ unit > 0 else unit / unit.sum()
     base = held[: layout.size(floor)]
-    base = base / base.sum() if base.any() else np.full(len(base), 1 / len(base))
+    base = base if layout.mass(base) > 0 else np.resize(unit, len(base))
+    base = base / layout.mass(base)
     deaths = capacity + impatience * np.arange(floor + 1, top + 1)
 
     def guess(residual: Floats) -> Floats:
@@ -111,7 +117,7 @@ def _slow_modes(model: MarkovModel, layout: _Layout, law: Floats, capacity: floa
         bands[0, 1:], bands[2, :-1] = -deaths, -births
         bands[1] = np.append(0.0, deaths) + np.append(np.full(len(deaths), births), 0.0)
         bands[1] += 1e-12 * bands[1].max()
-        masses = above.sum(axis=1)
+        masses = above @ unit
         slow = solve_banded((1, 1), bands, np.append(-masses.sum(), masses))
         vector[: len(base)] += slow[0] * base
         above += np.outer(slow[1:], inside)

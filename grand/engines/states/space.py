@@ -8,6 +8,7 @@ import numpy as np
 
 from grand.engines.common.counts import how_many
 from grand.engines.common.limits import AUTO, SIMULATE
+from grand.engines.states.expansion import Expansion
 from grand.engines.states.shapes import ArrivalShape, Shape
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
@@ -27,15 +28,36 @@ class Regime(NamedTuple):
     service_speed: float
     patience: Shape
     patience_speed: float
+    expansion: Expansion | None = None  # None: the busy servers are counted by phase.
+
+    @property
+    def expanded(self) -> Expansion:
+        assert self.expansion is not None
+        return self.expansion
+
+    @property
+    def is_passing(self) -> bool:
+        return self.expansion is not None and self.expansion.passing
+
+    def alike(self, other: Regime) -> bool:
+        """Whether a waiting customer can take one for the other."""
+        return self == other or (self[:-1] == other[:-1] and not (self.is_passing or other.is_passing))
 
     @property
     def idle_cells(self) -> int:
+        if self.expansion:
+            return self.servers * self.expansion.size
         return how_many(self.service.phases, self.servers - 1)
 
     @property
     def block(self) -> int:
-        """The number of ways for every server to be busy."""
-        return how_many(self.service.phases - 1, self.servers)
+        """The number of cells for one queue with every server busy."""
+        return self.expansion.size if self.expansion else how_many(self.service.phases - 1, self.servers)
+
+    @property
+    def spacing(self) -> int:
+        """One cell in so many holds a probability. The others add nothing to it."""
+        return self.expansion.size if self.expansion else 1
 
     def busy_cells(self, top: int) -> int:
         """The cells with no idle server and a queue of at most `top`."""
@@ -76,7 +98,11 @@ def count_states(regime: Regime, arrival_phases: int, top: int) -> int:
 
 
 def require_fit(regime: Regime, arrival_phases: int, top: int) -> None:
-    if (states := count_states(regime, arrival_phases, top)) > MAX_STATES:
+    require_states(count_states(regime, arrival_phases, top), regime, arrival_phases, top)
+
+
+def require_states(states: float, regime: Regime, arrival_phases: int, top: int) -> None:
+    if states > MAX_STATES:
         raise TooLargeError(
             f"{regime.servers:,} servers{f' and a queue of up to {top:,}' * (top > 0)}, with {arrival_phases} "
             f"arrival, {regime.service.phases} service and {regime.patience.phases} patience phases, need "

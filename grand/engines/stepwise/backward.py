@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from grand.engines.common.limits import CTMC
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.counts.chains import Chains
 from grand.engines.states.changes import top_after, values_before
 from grand.engines.stepwise.chances import one_period
 from grand.engines.stepwise.forward import Record
@@ -35,7 +35,7 @@ def add_later_outcomes(
     else:
         # Past the horizon there are no periods. The last waits end in continuous time, however long they are.
         last, later = 0, pieces[-1].regime
-        lasting = Chains(model.room, model.rule).outcomes(later, records[-1].top)
+        lasting = Chains(model.room).outcomes(later, records[-1].top)
         values = lasting.reshape(3, -1, later.patience.phases).transpose(1, 0, 2)
     for i in range(last - 1, last - 1 - len(pieces), -1):
         piece, record = pieces[i], records[i]

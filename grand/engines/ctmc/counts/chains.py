@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from grand.engines.common.interrupt import call_kernel
-from grand.engines.states.overtime import work_in_service
+from grand.engines.ctmc.basis import KEPT_STATES, make_room
 from grand.engines.states.shapes import ArrivalShape, most_moves
-from grand.engines.states.space import Regime, State, require_fit
+from grand.engines.states.space import Regime, require_fit
 from grand.model.checks import Floats
 from grand_kernels.common import states
 from grand_kernels.common.lanes import LANES
 from grand_kernels.common.states import Moves
 from grand_kernels.ctmc.stencil import Stencil, find_terms
 
-# Chains are dropped, oldest first, when those kept have more states than this in all.
-_KEPT_STATES = 2_000_000
 _LONG_TO_BUILD = 500_000
 
 
@@ -98,16 +95,12 @@ _NO_PHASE = (np.zeros((1, 1)), np.zeros((1, 1)), np.zeros(1))
 class Chains:
     """The chains of one queue. Each reaches at least the queue length asked for."""
 
-    def __init__(self, room: int, rule: int) -> None:
-        self.room, self.rule = room, rule
+    def __init__(self, room: int) -> None:
+        self.room = room
         self._kept: dict[tuple[object, ...], Chain] = {}
         self._outcomes: dict[Regime, Floats] = {}
-        self.prospects: dict[tuple[Regime, float, float], tuple[Floats, float]] = {}
         self._states = 0
         self._grown_to = 0
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Chains, (self.room, self.rule)
 
     def queue(self, regime: Regime, arrivals: ArrivalShape, top: int, outgrown: bool = False) -> Chain:
         """The chain of the whole queue, with some space above `top`; with much more if `top` was `outgrown`."""
@@ -149,33 +142,14 @@ class Chains:
             states.fill_outcomes(
                 chain.moves, waiting_speeds(regime), regime.patience.group(0).exits, chain.levels, known
             )
-            self.make_room(self._outcomes, chain.size)
+            make_room(self._outcomes, chain.size)
             self._outcomes[regime] = known
         return known[:, :size]
-
-    def work_left(self, state: State) -> float:
-        """The service owed to those in it, and to those waiting who will be served if the regime lasts."""
-        regime, phases = state.regime, state.arrivals.phases
-        chain = self.waiting(regime, state.top, own_patience=False)
-        # Counting each start of service as a reward turns the chance of being served into their number.
-        starts = np.tile(chain.moves.served[: regime.block], chain.size // regime.block)
-        starts[: regime.block] = 0.0
-        found, speeds = np.zeros((3, chain.size)), waiting_speeds(regime, own_patience=False)
-        states.fill_outcomes(chain.moves._replace(served=starts), speeds, np.zeros(1), chain.levels, found)
-        masses = state.vector[regime.idle_cells * phases :].reshape(-1, phases).sum(axis=1)
-        return float(
-            work_in_service(state, regime).sum() + masses @ found[0, : len(masses)] / regime.service_speed
-        )
-
-    @staticmethod
-    def make_room(tables: dict[Any, Any], states: int) -> None:
-        if len(tables) * states > _KEPT_STATES:
-            tables.clear()
 
     def _keep(self, key: tuple[object, ...], chain: Chain) -> Chain:
         if key in self._kept:
             self._states -= self._kept.pop(key).size
-        while self._states > _KEPT_STATES and len(self._kept) > 2:
+        while self._states > KEPT_STATES and len(self._kept) > 2:
             self._states -= self._kept.pop(next(iter(self._kept))).size
         self._kept[key] = chain
         self._states += chain.size

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from grand.engines.common.buffers import resized
 from grand.engines.common.interrupt import call_kernel
-from grand.engines.ctmc.chains import Chain, Chains, waiting_speeds
+from grand.engines.ctmc.basis import Advance, Precision
+from grand.engines.ctmc.counts.chains import Chain, Chains, waiting_speeds
 from grand.engines.states.space import Regime, State
 from grand.model.checks import Floats
 from grand_kernels.ctmc import uniformization as kernels
@@ -23,33 +22,8 @@ from grand_kernels.ctmc.uniformization import Cohort
 _TERMS_PER_LEG = 1e8
 _STEPS_PER_LEG = (500, 50_000)
 _TILE = 256  # Chunks: with their rates, about 200 kB.
+_ROUNDING = 1.2e-16
 _NO_COHORT = np.zeros((2, 0))
-
-
-@dataclass(frozen=True)
-class Precision:
-    """How much each shortcut may cost."""
-
-    floor: float  # The mass that a step may drop from the edge of its window.
-    drift: float  # The relative error of taking a state as settled.
-    share: float  # The error of an integral of shares, and of taking two vectors as equal.
-
-    @property
-    def wait_floor(self) -> float:
-        """The floor for a waiting customer's outcomes: a row in which next to nobody is served has a mean wait."""
-        return self.floor * 1e-10
-
-    def tightened(self, factor: float) -> Precision:
-        return Precision(self.floor * factor, self.drift, max(self.share * factor, 1e-16))
-
-
-class Advance(NamedTuple):
-    """The outcome of `advance`, on the queues up to `end.top`."""
-
-    end: State
-    vectors: Floats  # The state at each time asked for, and then its integral.
-    cohort: Floats  # The arrivals still waiting at the end, by their state, and their total wait.
-    report: list[float]  # As the kernel fills it.
 
 
 def _legs(chain: Chain, stencil: Stencil, speeds: Floats, length: float, copies: int) -> tuple[int, bool]:
@@ -110,7 +84,9 @@ def advance(
             progress(now / length)
     if with_cohort:
         masses = masses[:, : regime.busy_cells(top) * regime.patience.phases].copy()
-    return Advance(State(vector, top, regime, arrivals), vectors, masses, report.tolist())
+    lost, cohort_lost, drift, steps, _ = report.tolist()
+    end = State(vector, top, regime, arrivals)
+    return Advance(end, vectors, masses, lost, cohort_lost, drift + _ROUNDING * steps)
 
 
 def _cohort(chains: Chains, chain: Chain, state: State, masses: Floats | None) -> Cohort:

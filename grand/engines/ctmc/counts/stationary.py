@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from grand.engines.ctmc.balance import DENSE_FROM, balanced_law
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.counts.balance import DENSE_FROM, balanced_law
+from grand.engines.ctmc.counts.chains import Chains
 from grand.engines.states.model import MarkovModel
 from grand.engines.states.size import forecast
 from grand.engines.states.space import State
@@ -21,10 +21,6 @@ _MOST_FILL, _MOST_WORK = 1e8, 6e9
 SECONDS_PER_WORK, SECONDS_PER_DENSE_BLOCK = 4e-10, 4e-4
 
 
-def is_constant(model: MarkovModel) -> bool:
-    return not model.change_times and len(set(model.arrival_rates)) == len(set(model.arrivals)) == 1
-
-
 def stationary_seconds(model: MarkovModel, top: int) -> float | None:
     """The time of `stationary_state` if the queue ends by `top`, or None if it would give up."""
     sizes = _block_sizes(model, top).astype(float)
@@ -34,8 +30,8 @@ def stationary_seconds(model: MarkovModel, top: int) -> float | None:
     return work * SECONDS_PER_WORK + (sizes.max() >= DENSE_FROM) * len(sizes) * SECONDS_PER_DENSE_BLOCK
 
 
-def stationary_state(model: MarkovModel, chains: Chains, floor: float) -> tuple[State, float] | None:
-    """The state and the mass cut off it, or None if the equations are too large to solve directly."""
+def stationary_state(model: MarkovModel, chains: Chains, floor: float) -> State | None:
+    """The state, but for twice `floor`, or None if the equations are too large to solve directly."""
     regime, arrivals = model.regimes[0], model.arrivals[0]
     speeds = np.array([model.arrival_rates[0], regime.service_speed, regime.patience_speed])
     top = max(epoch.top for epoch in forecast(model, 0))
@@ -46,7 +42,7 @@ def stationary_state(model: MarkovModel, chains: Chains, floor: float) -> tuple[
         tails = np.cumsum(masses[::-1])[::-1]
         if chain.capacity >= model.room or tails[-1] * chain.capacity <= floor:
             top = max(int((tails > floor).sum()) - 1, 0)
-            return State(law[: chain.levels[top + 1]], top, regime, arrivals), 2 * floor
+            return State(law[: chain.levels[top + 1]], top, regime, arrivals)
         top = min(_longer(masses, floor / chain.capacity / 10, regime.patience.phases), model.room)
     return None
 

@@ -1,0 +1,1 @@
+"""The basis of modes: the first few terms of an expansion around one mix of phases."""
