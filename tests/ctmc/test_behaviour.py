@@ -61,7 +61,8 @@ def test_another_time_unit(unit):
         horizon=24 * unit, arrival_rate=np.divide(DAY.arrival_rate, unit), service=services, patience=3 * unit
     )
     one, other = solve(DAY, within=2).summary, solve(queue, within=2 * unit).summary
-    assert {**other, "mean_wait": other["mean_wait"] / unit} == pytest.approx(one, rel=1e-9)
+    times = {name: other[name] / unit for name in ("mean_wait", "mean_stay", "overtime") if name in other}
+    assert {**other, **times} == pytest.approx(one, rel=1e-9, nan_ok=True)
 
 
 def test_the_summary_does_not_depend_on_the_rows():
@@ -180,7 +181,7 @@ def test_too_large(queue, options, message):
 
 
 def test_what_it_cannot_do_is_refused():
-    with pytest.raises(grand.UnsupportedError, match="no time step"):
+    with pytest.raises(grand.UnsupportedError, match="cannot honour delta"):
         solve(DAY, delta=0.5)
     with pytest.raises(grand.UnsupportedError, match="frontier"):
         solve(DAY.replace(patience=grand.PhaseType([1, 0], [[-2, 1], [1, -2]])))

@@ -54,7 +54,7 @@ def counted(queue, **options):
 
 
 def worst(result, exact):
-    sizable = [name for name in MEASURES if np.nanmean(getattr(exact, name)) > 1e-6]
+    sizable = [name for name in MEASURES if np.nansum(getattr(exact, name)) > 1e-6 * len(exact.time)]
     return max(wre(getattr(result, name), getattr(exact, name)) for name in sizable)
 
 
