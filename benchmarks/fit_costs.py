@@ -21,7 +21,7 @@ from grand.methods.registry import method_of
 from grand.model.request import make_request
 
 MODULES = {
-    "ctmc": ("ctmc.cost", "ctmc.stationary"),
+    "ctmc": ("ctmc.cost", "ctmc.counts.stationary", "ctmc.modes.cost", "ctmc.modes.stationary"),
     "frontier": ("frontier.cost",),
     "grand": ("stepwise.cost",),
     "simulation": ("simulation.cost",),

@@ -14,15 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.common.buffers import resized
-from grand.engines.ctmc.basis import Basis, Precision
+from grand.engines.ctmc.basis import NO_DEVIATION, Basis, Precision
 from grand.engines.ctmc.forward import Record
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.states.changes import top_after, values_before
 from grand.engines.states.model import MarkovModel
 from grand.engines.states.space import Regime
 from grand.model.checks import Floats
-
-NO_DEVIATION = np.zeros((3, 0))
 
 
 class Correction(NamedTuple):

@@ -7,13 +7,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from grand.engines.states.model import MarkovModel
+from grand.engines.states.overtime import work_in_service
 from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Reading, Regime, State
 from grand.model.checks import Floats
 
 # Tables are dropped when those kept have more states than this in all.
 KEPT_STATES = 2_000_000
+NO_DEVIATION = np.zeros((3, 0))
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Basis(ABC):
         """P(served), P(gives up) and E[wait; served] by a waiting customer's state, if `regime` lasts for ever."""
 
     @abstractmethod
-    def still_to_be_served(self, state: State, deviation: Floats) -> float:
+    def _still_to_be_served(self, state: State, deviation: Floats) -> float:
         """The mean number of those waiting who will be served, if their outcomes have this `deviation`."""
 
     @abstractmethod
@@ -107,6 +111,11 @@ class Basis(ABC):
     @abstractmethod
     def _prospects_from(self, regime: Regime, top: int, within: float, floor: float) -> tuple[Floats, float]:
         """As `prospects`, for queues of at least `top`."""
+
+    def work_left(self, state: State, deviation: Floats = NO_DEVIATION) -> float:
+        """The service owed to those in it, and to those waiting who will be served."""
+        waiting = self._still_to_be_served(state, deviation) / state.regime.service_speed
+        return float(work_in_service(state, state.regime).sum()) + waiting
 
     def prospects(self, regime: Regime, top: int, within: float, floor: float) -> tuple[Floats, float]:
         """For a customer who joins at each busy cell, if `regime` lasts; and the error of each entry.

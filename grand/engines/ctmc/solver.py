@@ -25,7 +25,6 @@ from grand.engines.ctmc.periodic import WARM_UP_SHARE, periodic_sweep
 from grand.engines.ctmc.pieces import pieces_of
 from grand.engines.ctmc.sweep import Sweep, sweep_backward, sweep_forward
 from grand.engines.states.model import MarkovModel, markov_model, starting_state
-from grand.engines.states.overtime import work_in_service
 from grand.engines.states.space import State
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
@@ -192,10 +191,7 @@ def attempt_model(
         sweep = forward(start.state)
     last = sweep.records[-1].end
     deviation = deviation_at_horizon(basis, model, last.top, precision)
-    work_left = 0.0
-    if not model.periodic:
-        waiting = basis.still_to_be_served(last, deviation) / last.regime.service_speed
-        work_left = float(work_in_service(last, last.regime).sum()) + waiting
+    work_left = 0.0 if model.periodic else basis.work_left(last, deviation)
     corrections = sweep_backward(
         basis, pieces, sweep.records, model.periodic, deviation, precision, returning, checkpoints
     )

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from grand.engines.common.limits import REPORT_EVERY
-from grand.engines.ctmc.backward import NO_DEVIATION, Correction, correct_piece, nearly_equal
-from grand.engines.ctmc.basis import Basis, Precision
+from grand.engines.ctmc.backward import Correction, correct_piece, nearly_equal
+from grand.engines.ctmc.basis import NO_DEVIATION, Basis, Precision
 from grand.engines.ctmc.checkpoints import KEPT_SWEEPS, Checkpoints
 from grand.engines.ctmc.forward import Record, record_piece
 from grand.engines.ctmc.pieces import Piece

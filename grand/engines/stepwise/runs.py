@@ -9,7 +9,7 @@ import numpy as np
 
 from grand.engines.common.buffers import stacked
 from grand.engines.common.extrapolation import MixedTail, compared, extrapolation_weights, mixed_law
-from grand.engines.ctmc.chains import Chains
+from grand.engines.ctmc.counts.basis import CountBasis
 from grand.engines.states.model import MarkovModel, starting_state
 from grand.engines.states.space import State
 from grand.engines.stepwise.backward import add_later_outcomes
@@ -78,7 +78,7 @@ def run_once(
     records, end = sweep(grid, stepper, pieces, state, within, summing)
     add_later_outcomes(grid, stepper, pieces, records, _UNKNOWN * tol)
     if not model.periodic:
-        records[-1].tallies["work_left"] = Chains(model.room, model.rule).work_left(end)
+        records[-1].tallies["work_left"] = CountBasis(model.room, model.rule).work_left(end)
 
     firsts = [i for i, piece in enumerate(pieces) if piece.opens_row]
     tallies = np.add.reduceat([list(record.tallies.values()) for record in records], firsts).T

@@ -50,7 +50,7 @@ class CountBasis(Basis):
     def outcomes(self, regime: Regime, top: int) -> Floats:
         return self._chains.outcomes(regime, top)
 
-    def still_to_be_served(self, state: State, deviation: Floats) -> float:
+    def _still_to_be_served(self, state: State, deviation: Floats) -> float:
         regime, phases = state.regime, state.arrivals.phases
         chain = self._chains.waiting(regime, state.top, own_patience=False)
         # Counting each start of service as a reward turns the chance of being served into their number.

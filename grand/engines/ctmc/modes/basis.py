@@ -77,7 +77,7 @@ class ModeBasis(Basis):
         near = change_mix(known[:, : top + 1], regime.servers, expansion, expansion.settled, backward=True)
         return near.reshape(3, -1)
 
-    def still_to_be_served(self, state: State, deviation: Floats) -> float:
+    def _still_to_be_served(self, state: State, deviation: Floats) -> float:
         regime, top = state.regime, state.top
         served = self.outcomes(regime, top)[0] + resized(deviation[0], regime.busy_cells(top))
         masses = state.vector.reshape(-1, regime.block, state.arrivals.phases)[regime.servers + 1 :].sum(
