@@ -73,9 +73,18 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
         **vars(dataclasses.replace(source, periodic=periodic)),
         path=options.file,
         within=within,
-        sources=tuple(lines),
+        sources=(*lines, *source.notes),
     )
     if periodic:
         loaded.one_day()
-    say(*lines)
+    say(*lines, *_briefly(source.notes))
     return loaded
+
+
+def _briefly(notes: tuple[str, ...]) -> tuple[str, ...]:
+    """A fitted scenario has many notes, which its user read when it was made."""
+    return (
+        notes
+        if len(notes) <= 2
+        else (f"Its {len(notes)} notes on how it was made are in the file, and in reports.",)
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 import shutil
 import sys
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from grand.files.output.table import Table
 from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.files.spelling import SPELLING
 from grand.model.errors import InputError
+from grand.model.notes import Note
 
 _TEXTS = {"table": terminal_text, "csv": csv_text, "json": json_text}
 _PICTURES = ("png", "html")
@@ -57,8 +59,11 @@ def emit(
     to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
-    table = dataclasses.replace(table, notes=[SPELLING.get().spell(note) for note in table.notes])
+    table = dataclasses.replace(table, notes=[_spelled(note) for note in table.notes])
     if out.output is None:
+        if form == "csv" and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            # Windows would write a file or a pipe in its code page, with ? for every other letter.
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         sys.stdout.write(terminal_text(table, width=_window()) if form == "table" else _TEXTS[form](table))
         if form == "csv":  # It has no place for them.
             say(*(f"Note: {note}" for note in table.notes))
@@ -75,10 +80,17 @@ def emit(
 
         write_bytes(out.output, workbook_bytes(table, sources), inputs)
     else:
-        write_text(out.output, _TEXTS[form](table), inputs)
+        text = _TEXTS[form](table)
+        # Excel takes a CSV file for UTF-8 only if it begins with this mark.
+        write_text(out.output, "\ufeff" * (form == "csv" and not text.isascii()) + text, inputs)
     # A row for each method is the answer itself, and is short.
     sys.stdout.write(terminal_text(table, rows=table.rows_key in ("methods", "trials"), width=_window()))
     say(f"Wrote {out.output}")
+
+
+def _spelled(note: str) -> str:
+    text = SPELLING.get().spell(note)
+    return note.reworded(text) if isinstance(note, Note) else text
 
 
 def _window() -> int | None:

@@ -112,5 +112,5 @@ def _scenario_source(
         else f"of {duration_text(queue.horizon * clock.unit)}"
     )
     start = "" if clock.start is None else f" from {clock.label(0)}"
-    lines = (f"Read {path.name}: a scenario {extent}{start}.", *scenario.notes)
-    return Source(queue, clock, (Day(queue, clock),), scenario.periodic, lines)
+    lines = (f"Read {path.name}: a scenario {extent}{start}.",)
+    return Source(queue, clock, (Day(queue, clock),), scenario.periodic, lines, notes=scenario.notes)

@@ -14,7 +14,7 @@ class Source:
     """`queue` is the whole file as one horizon, and `days` are its separate spells of opening hours.
 
     `periodic` says that the horizon is a cycle. `lines` tell how the file was read, and `warnings` what was
-    assumed about it.
+    assumed about it. `notes` are what the file says of itself.
     """
 
     queue: Queue
@@ -23,3 +23,4 @@ class Source:
     periodic: bool
     lines: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()

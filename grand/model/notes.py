@@ -9,7 +9,7 @@ from grand.model.messages import Message, either
 
 Kind = Literal["fit", "sampling", "advice"]
 
-ERROR = either("`error`", "the estimated error")
+ERROR = either("`error`", "the numerical error")
 
 
 class Note(Message):

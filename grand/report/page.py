@@ -12,8 +12,8 @@ from typing import Any
 import jinja2
 
 import grand
-from grand.files.output.table import CLOCK_KINDS, Figure, Kind
-from grand.files.output.text import printable, value_text
+from grand.files.output.table import CLOCK_KINDS, Figure
+from grand.files.output.text import column_texts, printable, value_text
 from grand.files.spelling import SPELLING
 from grand.report.contents import Contents, Listing
 from grand.report.drawing import NARROW, WIDE, Panel, alone, rendered
@@ -50,7 +50,8 @@ def _card(figure: Figure) -> dict[str, str]:
     if figure.kind == "number":
         places = 0 if figure.key == "arrivals" and figure.value >= 100 else 2
         value = f"{round(figure.value, places):,.12g}" if math.isfinite(figure.value) else value
-    return {"label": figure.heading, "value": value, "margin": _margin(figure.half_width, figure.kind)}
+    margin = value_text(figure.half_width, figure.kind, value.endswith("min"))
+    return {"label": figure.heading, "value": value, "margin": _margin(margin, figure.half_width)}
 
 
 def _chart(panel: Panel) -> dict[str, Any]:
@@ -63,15 +64,16 @@ def _chart(panel: Panel) -> dict[str, Any]:
 
 
 def _table(listing: Listing) -> dict[str, Any]:
-    cells = [
-        [
-            (value_text(value, column.kind), _margin(margin, column.kind))
-            for value, margin in zip(
-                column.values, column.half_widths or [0.0] * len(column.values), strict=True
-            )
-        ]
-        for column in listing.columns
-    ]
+    cells = []
+    for column in listing.columns:
+        texts, margins = column_texts(column)
+        widths = column.half_widths or [0.0] * len(texts)
+        cells.append(
+            [
+                (text, _margin(margin, width))
+                for text, margin, width in zip(texts, margins, widths, strict=True)
+            ]
+        )
     return {
         "heading": listing.heading,
         "caption": listing.caption,
@@ -81,6 +83,5 @@ def _table(listing: Listing) -> dict[str, Any]:
     }
 
 
-def _margin(half_width: float | None, kind: Kind) -> str:
-    text = value_text(half_width, kind) if half_width else ""
-    return text and f"\u00b1\u2009{text}"
+def _margin(text: str, half_width: float | None) -> str:
+    return f"\u00b1\u2009{text}" if text and half_width else ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from grand.files.clock import DAY, Clock, duration_text
 from grand.files.output.result_table import misses_sentence
+from grand.files.output.table import whole_error
 from grand.files.output.text import value_text
 from grand.methods.auto.fits import rough_percent
 from grand.methods.registry import method_of
@@ -133,8 +134,9 @@ def method_sentence(result: Result) -> str:
         return f"{sentence} This method cannot tell how far off it is."
     if result.half_width is not None:
         return f"{sentence} A figure after \u00b1 is the half-width of a 95% confidence interval."
-    size = "under 0.001%" if result.error < 1e-5 else f"about {rough_percent(result.error)}"
-    return f"{sentence} The numerical error is {size}, apart from any approximation in the notes."
+    error, caveat = whole_error(result.error, result.notes)
+    size = "under 0.001%" if error < 1e-5 else f"about {rough_percent(error)}"
+    return f"{sentence} The estimated error is {size}{caveat}."
 
 
 def _methods(result: Result) -> list[Method]:

@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from grand.files.clock import DAY, SOME_MONDAY
-from grand.files.output.table import CLOCK_KINDS, Column, Kind, Table, plain, spread_out
+from grand.files.output.table import CLOCK_KINDS, Column, Kind, Table, plain, spread_out, whole_error
 from grand.files.parsing.values import seconds_of_day
 from grand.model.errors import TooLargeError
 
@@ -57,10 +57,11 @@ def _summary_sheet(book: Any, table: Table, sources: Sequence[str]) -> None:
     sheet = book.add_worksheet("Summary")
     sheet.set_column(0, 0, 50)
     sheet.set_column(1, 1, 18)
+    error, caveat = whole_error(table.error or 0.0, table.notes)
     lines = [
         *spread_out(table.summary_columns()),
         Column("method", "Method", "text", [table.method]),
-        Column("error", "Estimated error", "error", [table.error]),
+        Column("error", f"Estimated error{caveat}", "error", [None if table.error is None else error]),
         *(Column("note", "Note", "text", [note]) for note in table.notes),
         *(Column("source", "Input", "text", [line]) for line in sources),
     ]

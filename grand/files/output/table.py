@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from grand.files.clock import DAY, Clock
+from grand.model.notes import Note
 
 # "share" is from 0 to 1, "duration" in seconds and "error" a small relative error. The last four hold
 # datetimes, of which they show the date and time, the weekday and time, the day's number and time, or the time.
@@ -64,6 +65,16 @@ class Table:
             )
             for f in self.summary
         ]
+
+
+def whole_error(error: float, notes: Iterable[str]) -> tuple[float, str]:
+    """The numerical error plus that of each fit in the notes, and the words that must follow that figure."""
+    sizes = [note.size for note in notes if isinstance(note, Note) and note.kind == "fit"]
+    if None in sizes:
+        caveat = ", plus an unknown amount from an approximation in the notes"
+    else:
+        caveat = ", with the approximations in the notes" * bool(sizes)
+    return error + sum(size or 0.0 for size in sizes), caveat
 
 
 def time_column(clock: Clock, times: Iterable[float], key: str = "time", heading: str = "Time") -> Column:

@@ -15,10 +15,12 @@ from datetime import datetime
 from typing import Any
 
 from grand.files.clock import SOME_MONDAY, WEEKDAYS, duration_text, time_text
-from grand.files.output.table import CLOCK_KINDS, Column, Kind, Table, plain, spread_out
+from grand.files.output.table import CLOCK_KINDS, Column, Kind, Table, plain, spread_out, whole_error
 
 _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _WIDTH = 100
+# From so many seconds on, durations are shown in minutes.
+_LONG = 600
 
 
 def printable(text: str) -> str:
@@ -77,7 +79,7 @@ def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> 
     figures = [(printable(c.heading), _shown(c)[0] or "-") for c in table.summary_columns() if c.brief]
     longest = max((len(heading) for heading, _ in figures), default=0)
     blocks.append([f"{heading:<{longest}}  {value}" for heading, value in figures])
-    error = "" if plain(table.error) is None else f", estimated error {table.error:.1g}"
+    error = "" if plain(table.error) is None else f", estimated error {_error_text(table)}"
     closing = [] if table.method is None else [f"Method: {table.method}{error}"]
     for note in table.notes:
         closing += textwrap.wrap(
@@ -87,6 +89,11 @@ def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> 
             break_on_hyphens=False,
         )
     return "\n\n".join("\n".join(block) for block in (*blocks, closing) if block) + "\n"
+
+
+def _error_text(table: Table) -> str:
+    total, caveat = whole_error(table.error or 0.0, table.notes)
+    return f"{total:.1g}{caveat}"
 
 
 def _fitted(columns: Sequence[Column], width: int | None) -> list[list[str]]:
@@ -135,14 +142,22 @@ def _width(text: str) -> int:
 def _shown(column: Column) -> list[str]:
     if column.key == "time" and column.kind == "duration":
         return _elapsed(column.values)
-    cells = [value_text(value, column.kind) for value in column.values]
-    if column.half_widths is None:
-        return cells
-    margins = [value_text(value, column.kind) for value in column.half_widths]
+    cells, margins = column_texts(column)
     return [
         f"{cell} \u00b1{margin}" if cell and margin else cell
         for cell, margin in zip(cells, margins, strict=True)
     ]
+
+
+def column_texts(column: Column) -> tuple[list[str], list[str]]:
+    """The values and their half-widths for people to read, all in one unit."""
+    sizes = [abs(size) for value in column.values if column.kind == "duration" and (size := plain(value))]
+    in_minutes = bool(sizes) and max(sizes) >= _LONG and sorted(sizes)[len(sizes) // 2] >= 60
+    margins: Sequence[Any] = column.half_widths or [None] * len(column.values)
+    cells, widths = (
+        [value_text(value, column.kind, in_minutes) for value in part] for part in (column.values, margins)
+    )
+    return cells, widths
 
 
 def _elapsed(seconds: Sequence[float]) -> list[str]:
@@ -151,8 +166,8 @@ def _elapsed(seconds: Sequence[float]) -> list[str]:
     return [f"{time // 3600:.0f}:{time % 3600 // 60:02.0f}:{time % 60:02.0f}" for time in seconds]
 
 
-def value_text(value: Any, kind: Kind) -> str:
-    """A value rounded for people to read."""
+def value_text(value: Any, kind: Kind, in_minutes: bool | None = None) -> str:
+    """A value rounded for people to read. A duration is in minutes if it is long, unless `in_minutes` says."""
     if value == math.inf:
         return "unbounded"
     if (value := plain(value)) is None:
@@ -162,7 +177,7 @@ def value_text(value: Any, kind: Kind) -> str:
     if kind == "text":
         return printable(str(value))
     if kind == "duration":
-        if 0.0005 <= abs(value) < 0.1:
-            return f"{value:.3f}s"
-        return f"{value:.1f}s" if abs(value) < 600 else f"{value / 60:,.1f}min"
+        if abs(value) >= _LONG if in_minutes is None else in_minutes:
+            return f"{value / 60:,.1f}min"
+        return f"{value:.3f}s" if 0.0005 <= abs(value) < 0.1 else f"{value:,.1f}s"
     return format(value, {"count": ",.0f", "number": ",.2f", "share": ".1%", "error": ".1e"}[kind])

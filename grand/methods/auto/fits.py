@@ -131,11 +131,13 @@ def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool
     phases = max(len(fit.form.initial) for fit in fits.values())
     size = f"about {rough_percent(error)}" if error < 1 else "100% or more"
     mapping = " Where the shape changes, the phases under way are mapped, which adds to that." * varies
-    more = f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; "
+    more = either(
+        f"For more phases, give {field}=grand.fit_phase_type(law, phases=n) and name a method; ", ""
+    )
     return Note(
         f"The {field} law was replaced by a phase-type fit of {phases} phase{'s' * (phases > 1)} with the same "
         f"mean, whose effect {either('`error`', 'the numerical error')} does not include: expect {size} in the "
-        f"mean queue.{mapping} {either(more, '')}{call('simulate')} needs no fit.",
+        f"mean queue.{mapping} {more}{call('simulate')} needs no fit.",
         "fit",
         size=error,
         topic=f"{field} fit",
