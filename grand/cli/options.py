@@ -36,18 +36,21 @@ def given(*groups: Any) -> dict[str, Any]:
     return {name: _pairs(value, name) if isinstance(value, list) else value for name, value in values.items()}
 
 
-def _pairs(texts: list[str], name: str) -> dict[str, str]:
+def _pairs(texts: list[str], name: str) -> dict[str, Any]:
     """The values of a repeated flag, each a key and a value with = between them."""
-    pairs = {}
+    pairs: dict[str, Any] = {}
     for text in texts:
         key, equals, value = text.rpartition("=") if name == "outcomes" else text.partition("=")
-        if not equals or (key := key.strip().lower()) in pairs:
+        if not equals or (name != "where" and (key := key.strip().lower()) in pairs):
             raise InputError(f"{flag(name)} is {text!r}. Give each once, as in {flag(name)} {_PAIRS[name]}.")
-        pairs[key] = value.strip().lower() if name == "outcomes" else value
+        if name == "where":
+            pairs.setdefault(key, []).append(value)
+        else:
+            pairs[key] = value.strip().lower() if name == "outcomes" else value
     return pairs
 
 
-_PAIRS = {"columns": "calls=Offered", "outcomes": "Voicemail=abandoned"}
+_PAIRS = {"columns": "calls=Offered", "outcomes": "Voicemail=abandoned", "where": "Skill=Sales"}
 QueueFlags: Any = flag_group(QUEUE, queue_flags())
 TableFlags: Any = flag_group(TABLE, TABLE_FLAGS)
 Within = Annotated[

@@ -73,13 +73,6 @@ def wall_clock(seconds: float) -> datetime:
     return datetime.combine(SOME_MONDAY, time()) + timedelta(seconds=float(seconds))
 
 
-def weekday_named(word: str) -> int | None:
-    """The day, with Monday as 0, whose name begins with a lower-case word of two letters or more."""
-    return next(
-        (k for k, name in enumerate(WEEKDAYS) if len(word) > 1 and name.lower().startswith(word)), None
-    )
-
-
 def time_text(moment: datetime | time) -> str:
     """`09:00`, with seconds only if there are any."""
     clock = moment.time() if isinstance(moment, datetime) else moment

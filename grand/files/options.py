@@ -9,7 +9,7 @@ from typing import Any
 from grand.files.spelling import flag
 from grand.model.errors import InputError
 
-ROLES = ("time", "end", "date", "calls", "service", "patience", "agents")
+ROLES = ("time", "end", "date", "calls", "service", "patience", "agents", "total_service")
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,8 @@ class TableOptions:
     sheet: Any = table_option("NAME", "The sheet of a workbook, by name or number.", logs=True)
     columns: Mapping[str, str] = table_option(
         "ROLE=NAME",
-        "Which column is `time`, `end`, `date`, `calls`, `service`, `patience` or `agents`, as in "
-        "`calls=Offered`. May be repeated.",
+        "Which column is `time`, `end`, `date`, `calls`, `service`, `total_service`, `patience` or `agents`, as "
+        "in `calls=Offered`, or `calls=F+I` for a sum. May be repeated.",
         kind=list[str],
     )
     dates: str | None = table_option(
@@ -51,7 +51,10 @@ class TableOptions:
     row_length: str | None = table_option("TIME", "The time that a row covers, where the times do not tell.")
     rate_per: str | None = table_option("TIME", "The calls are a rate per this time, such as `1h`.")
     duration_unit: str | None = table_option(
-        "UNIT", "The unit of the durations in the file: `s`, `min`, `h` or `d`.", "s min h d", logs=True
+        "UNIT",
+        "The unit of the durations in the file: `ms`, `s`, `min`, `h` or `d`.",
+        "ms s min h d",
+        logs=True,
     )
     missing: str | None = table_option(
         "RULE", "Fill missing intervals and blank cells: `zero` or `interpolate`.", "zero interpolate"
@@ -63,6 +66,12 @@ class TableOptions:
         "MARK", "The decimal mark: `point` or `comma`.", "point comma", logs=True
     )
     encoding: str | None = table_option("NAME", "The encoding of a text file, such as `cp1251`.", logs=True)
+    where: Mapping[str, Any] = table_option(
+        "COLUMN=VALUE",
+        "Only the rows with this value, as in `Skill=Sales`. May be repeated.",
+        logs=True,
+        kind=list[str],
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

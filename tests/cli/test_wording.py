@@ -1,19 +1,25 @@
 """What the commands say beside the numbers, and how it fits a window."""
 
 import ast
+import errno
+import io
 import json
 import re
 from datetime import datetime
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import grand
 from grand.cli.app import run
+from grand.cli.options import OutputOptions
+from grand.cli.output import emit
 from grand.files.output.table import Column, Table
-from grand.files.output.text import terminal_text
+from grand.files.output.text import json_text, terminal_text
 from grand.files.spelling import CommandSpelling
 from grand.model.messages import Message, call, duration, offer, option
+from grand.model.notes import Note
 
 PYTHON = re.compile(
     r"grand\.[a-z]|`error`|half_width|\b(method|tol|delta|periodic|initial)=|report_every|waiting_room|shift_end"
@@ -138,3 +144,75 @@ def test_a_narrow_window_loses_no_number(width):
     assert max(map(len, lines)) <= width
     cells = [cell for line in lines if line.startswith("10:00") for cell in line.split()[1:]]
     assert cells == [str(200 + n) for n in range(9)]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "shown"),
+    [([1044, 336, 30], ["17.4min", "5.6min", "0.5min"]), ([1044, 3, 5], ["1,044.0s", "3.0s", "5.0s"])],
+)
+def test_a_column_has_one_unit(seconds, shown):
+    assert terminal_text(Table([Column("wait", "Wait", "duration", seconds)])).split()[2:] == shown
+
+
+@pytest.mark.parametrize(
+    ("size", "shown"),
+    [(0.02, "error 0.02, with the approximations"), (None, "error 1e-06, plus an unknown amount")],
+)
+def test_the_headline_error_includes_that_of_a_fit(size, shown):
+    table = Table(
+        method="ctmc", error=1e-6, notes=[Note("A fit.", "fit", size=size), Note("Other.", size=0.5)]
+    )
+    assert shown in terminal_text(table)
+    assert json.loads(json_text(table))["error"] == 1e-6
+
+
+def test_a_fit_counts_in_the_error_of_the_command_and_the_report(solve, tmp_path):
+    flags = "--service lognormal:4min:scv=2"
+    numerical = json.loads(solve("9:00,10,2 10:00,10,2", f"{flags} --format json").out)["error"]
+    shown = solve("9:00,10,2 10:00,10,2", f"{flags} -o {tmp_path / 'day.html'}").out
+    assert float(re.search(r"estimated error (\S+), with the approximations", shown)[1]) > 2 * numerical
+    assert re.search(
+        "estimated error is about .*, with the approximations", (tmp_path / "day.html").read_text()
+    )
+
+
+def test_the_notes_of_a_fitted_scenario_are_kept_for_the_report(tmp_path, capsys):
+    notes = [f"Sentence {n}." for n in range(9)]
+    path = tmp_path / "day.toml"
+    path.write_text(
+        f'version=1\ntime_unit="min"\nhorizon=60\narrival_rate=1\nservice=1\nservers=2\nnotes={notes}'
+    )
+    assert run(["solve", str(path), "-o", str(tmp_path / "day.html")]) == 0
+    said = capsys.readouterr().err
+    assert "Its 9 notes" in said
+    assert "Sentence" not in said
+    assert "Sentence 8." in (tmp_path / "day.html").read_text()
+
+
+def test_csv_keeps_names_in_any_script(tmp_path, monkeypatch):
+    table = Table([Column("name", "Name", "text", ["\u591c\u52e4"])])
+    monkeypatch.setattr("sys.stdout", redirected := io.TextIOWrapper(io.BytesIO(), "cp1252", "replace"))
+    emit(table, OutputOptions(format="csv"))
+    redirected.flush()
+    assert redirected.buffer.getvalue().decode().split() == ["name", "\u591c\u52e4"]
+    emit(table, OutputOptions(output=tmp_path / "out.csv"))
+    assert (tmp_path / "out.csv").read_bytes() == "name\n\u591c\u52e4\n".encode("utf-8-sig")
+
+
+def test_where_may_be_repeated(tmp_path, capsys):
+    rows = [
+        f"{hour}:00,{name},{calls}" for hour in (9, 10) for name, calls in (("A", 1), ("B=b", 2), ("C", 4))
+    ]
+    (tmp_path / "day.csv").write_text("\n".join(["time,skill,calls", *rows]))
+    flags = "--service 1min --agents 2 --where skill=A --where skill=b=b --repeats sum --format json"
+    assert run(["solve", str(tmp_path / "day.csv"), *flags.split()]) == 0
+    assert json.loads(capsys.readouterr().out)["summary"]["arrivals"] == pytest.approx(6)
+
+
+def test_a_closed_pipe_on_windows_ends_quietly(monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.platform", "win32")
+    with open(tmp_path / "out", "w") as file:
+        closed = Mock(flush=Mock(side_effect=OSError(errno.EINVAL, "Invalid argument")), fileno=file.fileno)
+        monkeypatch.setattr("sys.stdout", closed)
+        monkeypatch.setattr("grand.cli.app.typer.main.get_command", lambda app: Mock(commands={}))
+        assert run(["--version"]) == 141

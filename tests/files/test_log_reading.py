@@ -163,8 +163,8 @@ def test_calls_that_hang_up_with_no_wait_recorded_are_still_demand(tmp_path):
     ("columns", "message"),
     [
         (plain(talk=TALK / 60), "only"),
-        (plain(talk=TALK * 1000), "as long as"),
-        (plain(wait=WAIT + 40_000), "as long as"),
+        (plain(talk=None, talk_s=TALK * 1000), "as long as"),
+        (plain(wait=None, wait_s=WAIT + 40_000), "as long as"),
     ],
 )
 def test_durations_that_may_be_misread_get_a_warning(columns, message):
@@ -187,6 +187,7 @@ REFUSALS = {
     "If they are waits": plain(
         arrival=ARRIVAL - timedelta(hours=14), wait=None, answer_time=colons(WAIT + 1, "0:")
     ),
+    "--duration-unit ms": plain(talk=TALK * 1000),
     "--duration-unit d": plain(talk=TALK / 86400),
     "turns 4:30": plain(talk=colons(TALK) + ":00"),
     "no served call": plain(outcome="Abandoned"),

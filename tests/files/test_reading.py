@@ -281,7 +281,7 @@ def test_rates_as_people_head_them(tmp_path, heading, minutes):
         ("Average calls per day,aht", "--rate-per"),
         ("Cumulative calls,aht", "--column calls"),
         ("Calls (000s),aht", "--column calls"),
-        ("calls,Handle time sum", "--service"),
+        ("calls,Handle time sum", "--column total_service"),
     ],
 )
 def test_a_column_that_only_looks_right_is_not_taken(tmp_path, headings, remedy):
@@ -296,3 +296,8 @@ def test_hours_up_to_24_may_be_ends(tmp_path, first):
     if first:
         source = read(path, service="4min", columns={"end": "hour"})
         assert (labels(source)[0], counts(source.queue)) == ("00:00", list(range(24)))
+
+
+def test_a_standard_deviation_goes_with_each_mean_in_the_table(tmp_path):
+    laws = grand.read_queue(csv_file(tmp_path, CLEAN), service="gamma:sd=2min", time_unit="h").service
+    assert [law.mean * law.scv**0.5 for law in laws] == pytest.approx([2 / 60] * 3)

@@ -73,7 +73,7 @@ def test_the_flag_that_a_message_names_settles_it(tmp_path, text, message, optio
         read(path, "4min")
     source = read(path, "4min", **options)
     assert counts(source.queue) == expected
-    assert bool(source.warnings) == ("missing" in options or "repeats" in options)
+    assert bool(source.warnings) == ("missing" in options or "repeats" in options or "answered" in text)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def in_hours(found):
             [(a / 3600, b / 3600) for a, b in s.breaks],
             s.max_count,
         )
-        for s, _ in found.patterns
+        for s, *_ in found.patterns
     ]
 
 
@@ -85,6 +85,11 @@ def test_layouts(read, text, shift):
 def test_refusals(read, text, message):
     with pytest.raises(grand.InputError, match=message):
         read(text)
+
+
+def test_a_pattern_is_paid_for_all_its_days(read):
+    found = read("start,end,days,pattern\n8:00,16:00,Mon-Fri,yes\n8:00,16:00,Mon-Fri,")
+    assert [(one.together, one.shift.cost) for one in found.patterns] == [(True, 40), (False, 8)]
 
 
 def test_a_column_that_is_not_used_is_named(read):
@@ -144,7 +149,7 @@ MATRIX = "time;A;B\n9:00;1;0\n10:00;1;1\n11:00;0;1\n"
     ],
 )
 def test_costs_in_a_matrix_follow_the_decimal_mark_of_their_row(read, row, costs):
-    assert [shift.cost for shift, _ in read(MATRIX + row).patterns] == costs
+    assert [shift.cost for shift, *_ in read(MATRIX + row).patterns] == costs
 
 
 @pytest.mark.parametrize(

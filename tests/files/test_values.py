@@ -173,3 +173,26 @@ def test_a_written_stamp_reads_back(stamp, data):
     clock = data.draw(st.sampled_from(["%H:%M", "%I:%M %p", "%H%M", "%H:%M:00"]))
     moment = parse_moment(stamp.strftime(f"{day} {clock}"), "x", "dmy")
     assert (moment.day, moment.second) == (stamp.date(), stamp.hour * 3600 + stamp.minute * 60)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "gamma", "weibull", "two_moment", "erlang", "uniform"])
+@pytest.mark.parametrize("sd", ["3min", "180s", "00:03:00"])
+def test_a_law_by_its_mean_and_standard_deviation(family, sd):
+    law = parse_law(f"{family}:9min:sd={sd}", "--service", 60)
+    assert (law.mean, law.scv) == pytest.approx((9, 1 / 9))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lognormal:9min:sd=3", "no unit"),
+        ("lognormal:9min:sd=3min:scv=1", "scv or sd, each once"),
+        ("erlang:9min:sd=4min", "Use gamma"),
+        ("exponential:9min:sd=3min", "Use gamma"),
+        ("uniform:9min:sd=8min", "at most 0.577"),
+        ("hyperexponential:9min:sd=3min", "scv"),
+    ],
+)
+def test_a_standard_deviation_that_the_shape_cannot_have(text, message):
+    with pytest.raises(grand.InputError, match=message):
+        parse_law(text, "--service", 60)

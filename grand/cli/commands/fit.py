@@ -24,7 +24,8 @@ LogFlags: Any = flag_group(
         "columns": Flag(
             "ROLE=NAME",
             "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
-            "`wait`, `service`, `hold`, `wrap` or `total`; or the `outcome`, `agent` or `id`. May be repeated.",
+            "`wait`, `service`, `hold`, `wrap`, `total` or `abandon`; or the `outcome`, `agent`, `id` or `direction`. "
+            "`service=D+E` is a sum. May be repeated.",
             list[str],
         ),
         "outcomes": Flag(

@@ -9,12 +9,14 @@ from grand.files.clock import DAY, duration_text
 from grand.files.intervals.row_values import DURATIONS
 from grand.files.intervals.rows import SHORTEST_NIGHT, Intervals, Ints, longest_lull
 from grand.files.intervals.summer_time import summer_time_hint
-from grand.files.parsing.values import counted, first_of
+from grand.files.parsing.choices import ChoiceError, one_of
+from grand.files.parsing.values import first_of
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS
 
 _FILL_ADVICE = "Give --missing zero or --missing interpolate, or complete the file."
+_FILLS = one_of("missing", "zero", "interpolate")
 
 
 def group_mean(group: Ints, values: Floats, weights: Floats | None = None) -> Floats:
@@ -35,33 +37,6 @@ def merged_values(rows: Intervals, group: Ints) -> dict[str, Floats]:
         else group_mean(group, values)
         for role, values in rows.values.items()
     }
-
-
-def without_repeats(rows: Intervals, rule: str | None) -> Intervals:
-    _, first, group, counts = np.unique(
-        rows.start, return_index=True, return_inverse=True, return_counts=True
-    )
-    if len(first) < len(rows):
-        twin = int(first[(counts > 1).argmax()])
-        other = rows.layout.records.grid.row_number(rows.layout.records.rows[rows.position[twin]])
-        if rule is None:
-            raise InputError(
-                f"{rows.place(twin + 1)} repeats the time {rows.label(rows.wall[twin])} of row {other}. "
-                "Give --repeats sum to add such rows up, or --repeats first to keep the first."
-                + " If they are different days, add a column of dates." * (rows.calendar != "date")
-                + summer_time_hint(rows, rows.wall[twin])
-            )
-        done = "added to" if rule == "sum" else "left out for"
-        rows.warn(
-            f"{counted(len(rows) - len(first), 'row')} with a repeated time: {done} the first with that time."
-        )
-        single = rows.take(first)
-        if rule == "sum":
-            sums = {role: np.bincount(group, v) for role, v in rows.values.items() if role not in DURATIONS}
-            single = single.replace(values=merged_values(rows, group) | sums)
-        rows = single
-    check_overlaps(rows)
-    return rows
 
 
 def check_overlaps(rows: Intervals) -> None:
@@ -101,7 +76,11 @@ def filled(rows: Intervals, rule: str | None) -> Intervals:
             what = f"{rows.place(first, role)} is {'0' if column[first] == 0 else 'blank or no number'}"
             what += first_of(lacking.sum())
             if rule is None or blank.all():
-                raise InputError(f"{what}. {'Give the values.' if blank.all() else _FILL_ADVICE}")
+                raise (
+                    InputError(f"{what}. Give the values.")
+                    if blank.all()
+                    else ChoiceError(f"{what}. {_FILL_ADVICE}", _FILLS)
+                )
             zero = rule == "zero" and role not in DURATIONS
             rows.warn(f"{what}: {'taken as 0' if zero else 'interpolated'}.")
         values[role] = _fill(rows.start, column, blank, rule == "zero" and role not in DURATIONS)
@@ -128,7 +107,7 @@ def _with_holes_filled(rows: Intervals, holes: Ints, rule: str | None) -> Interv
     if rule is None:
         row = int(holes.nonzero()[0][0])
         hint = summer_time_hint(rows, rows.wall[row] + rows.length[row])
-        raise InputError(f"{describe_holes(rows, holes)}. {_FILL_ADVICE}{hint}")
+        raise ChoiceError(f"{describe_holes(rows, holes)}. {_FILL_ADVICE}{hint}", _FILLS)
     copies = 1 + np.append(-(-holes // rows.length[:-1]), 0)
     if copies.sum() > MAX_ROWS:
         raise TooLargeError(

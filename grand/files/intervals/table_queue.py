@@ -13,14 +13,18 @@ import numpy as np
 
 from grand.files.clock import DAY, Clock, clock_at, duration_text
 from grand.files.days import Day
-from grand.files.intervals.gaps import closures, filled, without_repeats
+from grand.files.intervals.find_layout import find_layout, has_intervals
+from grand.files.intervals.gaps import closures, filled
 from grand.files.intervals.history import averaged, on_days
-from grand.files.intervals.layout import find_layout, has_intervals
+from grand.files.intervals.repeats import without_repeats
 from grand.files.intervals.row_values import DURATIONS, with_values
 from grand.files.intervals.rows import WEEK, Intervals, longest_lull
 from grand.files.intervals.time_axis import timed_rows
+from grand.files.intervals.value_columns import unexplained
 from grand.files.options import TableOptions
 from grand.files.parsing.cells import read_grid
+from grand.files.parsing.choices import ChoiceError
+from grand.files.parsing.columns import column_choice
 from grand.files.parsing.laws import shapes_of
 from grand.files.parsing.values import counted, first_of
 from grand.files.queue_options import queue_changes
@@ -38,7 +42,7 @@ Shapes = dict[str, Callable[[float], Distribution]]
 def table_source(
     source: Any, options: TableOptions, overrides: Mapping[str, Any], unit: float, need_agents: bool
 ) -> Source:
-    shapes = shapes_of(overrides)
+    shapes = shapes_of(overrides, unit)
     changes = queue_changes({**overrides, **dict.fromkeys(shapes)}, unit)
     wanted = {*DURATIONS} - changes.keys() | (
         {"agents"} if need_agents and "servers" not in changes else set()
@@ -48,13 +52,14 @@ def table_source(
     round_the_clock = longest_lull(rows, DAY)[0] <= 0
     if options.day is not None:
         rows = on_days(rows, options.day, options.dates)
-    rows, phrases = with_values(rows, options)
+    rows, phrases = with_values(rows, options, changes.get("servers"))
     rows = without_repeats(rows, options.repeats)
     for role in ({"service"} - changes.keys() | shapes.keys()) - rows.values.keys():
-        raise InputError(
+        raise ChoiceError(
             f"{grid.title} has no column with the mean {role} time{', such as aht' * (role == 'service')}. "
             f"Give it as in {flag(role)} {'lognormal:4min:scv=1.5' if role in shapes else '4min'}, "
-            f"or name its column with --column {role}=NAME."
+            f"or name its column with --column {role}=NAME.",
+            (column_choice(rows.layout.records, role, j) for j in unexplained(rows.layout, role)),
         )
     extent = _extent(rows)
     if options.average is not None:
@@ -92,13 +97,11 @@ def _extent(rows: Intervals) -> str:
 
 def _roles_line(rows: Intervals, phrases: list[str]) -> str:
     records = rows.layout.records
-    if records.totals:
-        numbers = [str(records.grid.row_number(row)) for row in sorted(records.totals)]
-        listed = ", ".join(numbers[:5]) + ", ..." * (len(numbers) > 5)
-        phrases = [*phrases, f"totals or remarks left out (row{'s' * (len(numbers) > 1)} {listed})"]
-    if records.grid.guessed_encoding:
-        phrases = [*phrases, f"text taken to be {records.grid.guessed_encoding}"]
-    line = "; ".join(phrases)
+    aside = [
+        f"{counted(len(found), 'row')} set aside ({why[0].lower()}{why[1:]})"
+        for why, found in records.set_aside.items()
+    ]
+    line = "; ".join([*phrases, *aside, *records.left_out()])
     return f"{line[0].upper()}{line[1:]}."
 
 

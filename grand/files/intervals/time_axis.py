@@ -12,11 +12,23 @@ from grand.files.intervals.layout import Layout
 from grand.files.intervals.rows import WEEK, Intervals, Ints, from_opening
 from grand.files.intervals.summer_time import localised
 from grand.files.options import TableOptions
+from grand.files.parsing.choices import ChoiceError, one_of, placed_error
 from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import names_hours_and_minutes, unit_of
 from grand.files.parsing.records import Records
-from grand.files.parsing.times import Moment, as_moment, from_serial
-from grand.files.parsing.values import Cell, as_number, first_of, is_blank, parse_length, quoted
+from grand.files.parsing.spread_dates import lacks_year, spread_dates
+from grand.files.parsing.times import Moment, as_moment, date_order, from_serial, parse_moment
+from grand.files.parsing.values import (
+    Cell,
+    as_number,
+    check_no_error,
+    first_of,
+    is_blank,
+    is_error,
+    parse_length,
+    quoted,
+    text_of,
+)
 from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS
 
@@ -29,7 +41,7 @@ def timed_rows(layout: Layout, options: TableOptions) -> Intervals:
             f"{records.grid.title} has {size:,} intervals, past the limit of {MAX_ROWS:,}. Save fewer days."
         )
     step = None if options.row_length is None else _whole_seconds(options.row_length)
-    moments = _row_moments(layout, options.dates, step)
+    moments = _row_moments(layout, options, step)
     if across:
         moments = [_merged(row, heading) for heading in across.values() for row in moments]
     rows = _past_noon(_unsorted(layout, moments))
@@ -62,15 +74,18 @@ def _whole_seconds(text: str) -> int:
     return round(seconds)
 
 
-def _row_moments(layout: Layout, dates: str | None, step: int | None) -> list[Moment]:
-    records, columns = layout.records, layout.columns
+def _row_moments(layout: Layout, options: TableOptions, step: int | None) -> list[Moment]:
+    records, columns, dates = layout.records, layout.columns, options.dates
     clock = columns.get("time", columns.get("end"))
-    moments = [Moment()] * len(records) if clock is None else _times(records, clock, dates, step)
+    if len(layout.parts.get("time", ())) > 1:
+        moments = _joined_times(records, layout.parts["time"], dates)
+    else:
+        moments = [Moment()] * len(records) if clock is None else _times(records, clock, dates, step)
     if "time" in columns and "end" in columns:
         ends = _times(records, columns["end"], dates, step)
         moments = [m._replace(end=end.second or 0.0) for m, end in zip(moments, ends, strict=True)]
     if "date" in columns:
-        days = _days(layout, columns["date"], dates)
+        days = _days(layout, options)
         moments = [
             _merged(m._replace(day=None), day._replace(second=None))
             for m, day in zip(moments, days, strict=True)
@@ -95,6 +110,19 @@ def _times(records: Records, column: int, dates: str | None, step: int | None) -
     else:
         moments = records.moments(column, dates)
     return records.complete(moments, column, "Give its time, or delete the row.")
+
+
+def _joined_times(records: Records, columns: list[int], dates: str | None) -> list[Moment]:
+    """Times whose parts stand in several columns: 9 and 30, or 9:00 and AM, or the two ends of a range."""
+    rows = list(zip(*map(records.column, columns), strict=True))
+    moments: dict[tuple[Cell, ...], Moment] = {}
+    for position, cells in enumerate(rows):
+        if cells not in moments:
+            numbers = [number for cell in cells if (number := _number(cell)) is not None]
+            is_clock = len(numbers) == len(cells) == 2
+            text = "{:g}:{:02g}".format(*numbers) if is_clock else " ".join(map(text_of, cells))
+            moments[cells] = parse_moment(text, records.place(position, columns[0]), dates)
+    return [moments[cells] for cells in rows]
 
 
 def _number(cell: Cell) -> float | None:
@@ -139,26 +167,43 @@ def _numeric_times(
         return hours_and_minutes(1)
     if counts_up and numbers[0] == 0 and top == 23:
         return in_units(3600)
-    raise InputError(
+    raise ChoiceError(
         f"{records.place(0, column)} is {quoted(cells[0])}, which is no time of day. Write times such as 9:00, "
-        "or head the column 'hour' or 'minute'. If it numbers the rows from midnight, give --row-length."
+        "or head the column 'hour' or 'minute'. If it numbers the rows from midnight, give --row-length.",
+        one_of("row_length", "15min", "30min", "1h") * (counts_up and numbers[0] <= 1),
     )
 
 
-def _days(layout: Layout, column: int, dates: str | None) -> list[Moment]:
-    """A column of dates or weekdays. A blank takes the one above, as under a merged cell."""
-    records = layout.records
-    cells, found = records.column(column), records.moments(column, dates)
-    days: list[Moment] = []
-    for position, day in enumerate(found):
-        if (day is None and not days) or (day is not None and day.day is None and day.weekday is None):
+def _days(layout: Layout, options: TableOptions) -> list[Moment]:
+    """The date or weekday of each row. A blank takes the one above, as under a merged cell."""
+    records, columns = layout.records, layout.parts["date"]
+    cells = records.filled_down(column := columns[0])
+    if len(columns) > 1 or lacks_year(cells[0]):
+        found, guess = spread_dates(records, columns)
+        if (
+            guess
+            and (options.timezone or options.average == "week" or str(options.day or "")[:1].isalpha())
+            and not guess.has_weekdays
+        ):
             raise InputError(
-                f"{records.place(position, column)} is {quoted(cells[position])}. Give a date, such as 2024-03-04."
+                f"The dates in {records.grid.title} have no year, so their weekdays and summer time are "
+                "not known. Add a column with the year."
             )
-        days.append(day or days[-1])
-    if None in found:
+        layout.warnings += [guess.warning] if guess else []
+        return [Moment(day) for day in found]
+    order = options.dates or date_order(dict.fromkeys(records.including_set_aside().column(column)))
+    days: dict[Cell, Moment] = {}
+    for cell in dict.fromkeys(cells):
+        try:
+            check_no_error(cell, "")
+            days[cell] = Moment() if is_blank(cell) else parse_moment(cell, "", order)
+            if days[cell].day is None and days[cell].weekday is None:
+                raise InputError(f" is {quoted(cell)}. Give a date, such as 2024-03-04.")
+        except InputError as error:
+            raise placed_error(records.place(cells.index(cell), column), error) from None
+    if cells != records.column(column):
         layout.warnings.append(f"Blank cells in {records.column_name(column)} take the date above them.")
-    return days
+    return [days[cell] for cell in cells]
 
 
 def _unsorted(layout: Layout, moments: list[Moment]) -> Intervals:
@@ -254,9 +299,10 @@ def _with_lengths(rows: Intervals, step: int | None) -> Intervals:
     if step is None:
         sizes, counts = np.unique(np.diff(np.unique(rows.start)), return_counts=True)
         if not len(sizes):
-            raise InputError(
+            raise ChoiceError(
                 f"{rows.place(0)} is the only time, so nothing tells how long a row is. "
-                "Give --row-length, as in --row-length 30min."
+                "Give --row-length, as in --row-length 30min.",
+                one_of("row_length", "15min", "30min", "1h"),
             )
         step = int(sizes[counts.argmax()])
         if step >= DAY:
@@ -271,7 +317,12 @@ def _without_closed_ends(rows: Intervals) -> Intervals:
     """With days across the columns, blanks before a day's first count and after its last are closed hours."""
     records = rows.layout.records
     cells = {column: records.column(column) for column in rows.layout.across}
-    filled = np.array([not is_blank(cells[j][i]) for i, j in zip(rows.position, rows.column, strict=True)])
+    filled = np.array(
+        [
+            is_error(cells[j][i]) or not is_blank(cells[j][i])
+            for i, j in zip(rows.position, rows.column, strict=True)
+        ]
+    )
     days_across = not any(moment.second for moment in rows.layout.across.values())
     day = rows.column if days_across else rows.position
     keep = np.zeros(len(rows), dtype=bool)

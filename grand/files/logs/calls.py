@@ -13,6 +13,8 @@ from grand.files.intervals.summer_time import ahead_of_utc
 from grand.files.logs.cells import MOST_BAD, CellReader, Flags
 from grand.files.logs.columns import DURATIONS, MOMENTS
 from grand.files.logs.outcomes import SERVED, outcomes_of
+from grand.files.parsing.choices import ChoiceError
+from grand.files.parsing.columns import column_choice
 from grand.files.parsing.records import Records
 from grand.files.parsing.values import is_blank, label_of
 from grand.model.checks import Floats
@@ -54,14 +56,14 @@ class Calls:
 
 
 def read_calls(
-    reader: CellReader, columns: dict[str, int], outcomes: Mapping[str, str], fixed: set[str]
+    reader: CellReader, columns: dict[str, list[int]], outcomes: Mapping[str, str], fixed: set[str]
 ) -> Calls:
     """A role that proves to be another is renamed in `columns`, unless the user has `fixed` it."""
     records, warnings = reader.records, list[str]()
     values, dated = _moments(reader, columns, warnings)
     values |= {role: reader.durations(columns[role]) for role in DURATIONS if role in columns}
     if "outcome" in columns:
-        meanings, ignored = outcomes_of(reader, columns["outcome"], outcomes)
+        meanings, ignored = outcomes_of(reader, columns["outcome"][0], outcomes)
         served = meanings == SERVED
     elif outcomes:
         raise InputError(
@@ -76,9 +78,10 @@ def read_calls(
     ):
         _settle_total(records, columns, values, served)
     joined, wait, service = _wait_and_service(values, served)
-    agent = _agents(reader, columns["agent"]) if "agent" in columns else np.full(len(records), -1)
+    agent = _agents(reader, columns["agent"][0]) if "agent" in columns else np.full(len(records), -1)
     kept = np.ones(len(records), dtype=bool)
-    calls = Calls(records, joined, np.maximum(wait, 0), service, served, agent, dated, kept, {}, warnings)
+    aside = {why: (len(rows), records.grid.row_number(rows[0])) for why, rows in records.set_aside.items()}
+    calls = Calls(records, joined, np.maximum(wait, 0), service, served, agent, dated, kept, aside, warnings)
     calls.drop(reader.unreadable, f"A cell cannot be read. {reader.complaint}".removesuffix("."))
     for reason, rows in ignored.items():
         calls.drop(rows, reason)
@@ -86,41 +89,41 @@ def read_calls(
     impossible = (wait < -_SLACK) | (service < 0) | (wait > DAY) | (service > 366 * DAY)
     _drop_faulty(calls, impossible, "The times are out of order, or the wait is over a day", columns)
     if "id" in columns:
-        calls.drop(_repeats(reader, columns["id"], joined), "The same id and time as an earlier row")
-    _drop_early_leavers(calls)
+        calls.drop(_repeats(reader, columns["id"][0], joined), "The same id and time as an earlier row")
+    _drop_early_leavers(calls, has_menu="queued" in columns)
     return calls
 
 
-def _drop_faulty(calls: Calls, rows: Flags, reason: str, columns: dict[str, int]) -> None:
+def _drop_faulty(calls: Calls, rows: Flags, reason: str, columns: dict[str, list[int]]) -> None:
     if (count := calls.drop(rows, reason)) > max(MOST_BAD * len(rows), 3):
-        used = "; ".join(f"{role} in {calls.records.column_name(j)}" for role, j in columns.items())
+        used = "; ".join(f"{role} in {calls.records.listed(found)}" for role, found in columns.items())
         raise InputError(
             f"{calls.records.grid.title}, row {calls.set_aside[reason][1]}: {reason}, and likewise in "
             f"{count - 1:,} more rows. Check the columns, and correct them with --column ROLE=NAME: {used}."
         )
 
 
-def _drop_early_leavers(calls: Calls) -> None:
+def _drop_early_leavers(calls: Calls, has_menu: bool) -> None:
     lost = calls.kept & ~calls.served
-    if lost.sum() > 3 and (calls.wait[lost] == 0).all():
+    if lost.sum() > 3 * has_menu and (calls.wait[lost] == 0).all():
         # Some systems record a wait only for calls that are answered. These calls are demand all the same.
         calls.wait[lost] = np.nan
     calls.drop(lost & (calls.wait == 0), "Hung up before reaching the queue")
 
 
 def _moments(
-    reader: CellReader, columns: dict[str, int], warnings: list[str]
+    reader: CellReader, columns: dict[str, list[int]], warnings: list[str]
 ) -> tuple[dict[str, Floats], bool]:
     """The times of each call, all on the wall clock of its arrival, and whether they have dates."""
     day, second, offset = reader.moments(columns["arrival"])
     if "date" in columns and np.isnan(day).all():
-        day = reader.moments(columns["date"])[0]
+        day = reader.days(columns["date"], warnings)
     else:
         columns.pop("date", None)
     dated = not np.isnan(day).all()
     if not np.nan_to_num(second).any():
         raise InputError(
-            f"{reader.records.place(0, columns['arrival'])} has no time of day, nor has any other cell there. "
+            f"{reader.records.place(0, columns['arrival'][0])} has no time of day, nor has any other cell there. "
             "Give --column arrival=NAME."
         )
     if not dated:
@@ -134,10 +137,14 @@ def _moments(
         times[role] = _later(arrival, offset, *reader.moments(columns[role]))
         after = times[role] - arrival
         if role != "end" and (after > DAY / 2).sum() > (after <= DAY / 2).sum():
-            raise InputError(
-                f"In {reader.records.grid.title}, most times in {reader.records.column_name(columns[role])} are "
+            raise ChoiceError(
+                f"In {reader.records.grid.title}, most times in {reader.records.column_name(columns[role][0])} are "
                 f"over 12 hours after the arrival. If they are waits, give --column wait=NAME; "
-                f"to pass them over, give --column {role}=."
+                f"to pass them over, give --column {role}=.",
+                [
+                    column_choice(reader.records, "wait", columns[role][0]),
+                    column_choice(reader.records, role),
+                ],
             )
     shift = _shift_to_zone(arrival, offset, reader.options.timezone, warnings)
     return {role: values + shift for role, values in times.items()}, dated
@@ -189,37 +196,41 @@ def _served_by_times(values: dict[str, Floats], warnings: list[str]) -> Flags:
 
 
 def _settle_total(
-    records: Records, columns: dict[str, int], values: dict[str, Floats], served: Flags
+    records: Records, columns: dict[str, list[int]], values: dict[str, Floats], served: Flags
 ) -> None:
     """A lone `duration` is the handling time, unless it includes the wait. Only the values can tell."""
-    total, heading = values["total"], records.headings[columns["total"]]
+    total, column = values["total"], columns["total"][0]
+    as_total, as_service = (column_choice(records, role, *columns["total"]) for role in ("total", "service"))
     wait = _wait_and_service({role: v for role, v in values.items() if role != "total"}, served)[1]
     lost = total[~served]
     if len(lost) and (lost > 0).mean() > 0.5 and not (total < wait - _SLACK).any():
         if np.isnan(wait[served]).all():
-            raise InputError(
-                f"In {records.grid.title}, {records.column_name(columns['total'])} seems to include the wait, since "
-                f"abandoned calls have one too. Give --column wait=NAME, or --column 'service={heading}' if not."
+            raise ChoiceError(
+                f"In {records.grid.title}, {records.column_name(column)} seems to include the wait, since "
+                f"abandoned calls have one too. Give --column wait=NAME, or {as_service.flag} if not.",
+                [as_service],
             )
     elif len(lost) or (total < wait - _SLACK).any() or not (wait > _SLACK).any():
         values["service"], columns["service"] = values.pop("total"), columns.pop("total")
     else:
-        raise InputError(
-            f"In {records.grid.title}, {records.column_name(columns['total'])} may or may not include the wait. "
-            f"Give --column 'total={heading}' if it does, or --column 'service={heading}' if not."
+        raise ChoiceError(
+            f"In {records.grid.title}, {records.column_name(column)} may or may not include the wait. "
+            f"Give {as_total.flag} if it does, or {as_service.flag} if not.",
+            [as_total, as_service],
         )
 
 
 def _wait_and_service(values: dict[str, Floats], served: Flags) -> tuple[Floats, Floats, Floats]:
     """When each call joined the queue, its wait and its handling time, each from the best source that it has."""
     nothing = np.full(len(served), np.nan)
-    arrival, queued, dequeued, answer, end, wait, service, hold, wrap, total = (
+    arrival, queued, dequeued, answer, end, wait, service, hold, wrap, total, abandon = (
         values.get(role, nothing) for role in (*MOMENTS, *DURATIONS)
     )
     never_queued = np.isnan(queued) & ("queued" in values)
     joined = _first(queued, np.where(never_queued & served, answer, np.nan), arrival)
     extras = np.nan_to_num(hold) + np.nan_to_num(wrap)
     wait = _first(
+        np.where(served | (wait > 0), np.nan, abandon),
         wait,
         np.where(never_queued, 0.0, np.where(served, answer, dequeued) - joined),
         dequeued - joined,

@@ -13,18 +13,19 @@ from numpy.typing import NDArray
 
 from grand.files.clock import SOME_MONDAY
 from grand.files.options import TableOptions
+from grand.files.parsing.choices import ChoiceError, one_of, placed_error
 from grand.files.parsing.durations import DurationColumn
 from grand.files.parsing.records import Records
+from grand.files.parsing.spread_dates import spread_dates
 from grand.files.parsing.times import (
     DATE_ORDERS,
-    DateOrderError,
     Moment,
     as_moment,
     date_order,
     from_serial,
     parse_moment,
 )
-from grand.files.parsing.values import Cell, any_number, is_blank, quoted
+from grand.files.parsing.values import Cell, any_number, check_no_error, is_blank, is_error, quoted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 
@@ -55,17 +56,38 @@ class CellReader:
         places: dict[Cell, int] = {}
         cells = self.records.column(column)
         codes = np.fromiter((places.setdefault(cell, len(places)) for cell in cells), np.intp, len(cells))
+        for cell in filter(is_error, places):
+            check_no_error(cell, self.records.place(cells.index(cell), column))
         return codes, list(places)
 
-    def moments(self, column: int) -> tuple[Floats, Floats, Floats]:
-        """The `Parts` of each row."""
-        codes, cells = self.codes(column)
-        order = self.options.dates or date_order(cells) or self._packed_order(column, codes, cells)
-        day, second, offset = self._parsed(column, codes, cells, _MomentParser(order), _NOTHING).T
-        return day, second, offset
+    def moments(self, columns: list[int]) -> tuple[Floats, Floats, Floats]:
+        """The `Parts` of each row, each from the first of the columns that tells it."""
+        found = np.full((len(self.records), 3), math.nan)
+        for column in columns:
+            codes, cells = self.codes(column)
+            order = self.options.dates or date_order(cells) or self._packed_order(column, codes, cells)
+            parts = self._parsed(column, codes, cells, _MomentParser(order), _NOTHING)
+            if len(columns) > 1 and not np.nan_to_num(parts[:, 1]).any():
+                parts[:, 1] = math.nan  # A date that is saved with the time 00:00.
+            found = np.where(np.isnan(found), parts, found)
+        if len(columns) > 1:
+            found[np.isnan(found[:, 1])] = math.nan
+        return found[:, 0], found[:, 1], found[:, 2]
 
-    def durations(self, column: int) -> Floats:
-        """In seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
+    def days(self, columns: list[int], warnings: list[str]) -> Floats:
+        """From a column of dates, or from those of the year, the month and the day."""
+        if len(columns) == 1:
+            return self.moments(columns)[0]
+        dates, guess = spread_dates(self.records, columns)
+        warnings += [guess.warning] if guess else []
+        return np.array([(day - SOME_MONDAY).days for day in dates], dtype=np.float64)
+
+    def durations(self, columns: list[int]) -> Floats:
+        """The sum in seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
+        first, *others = map(self._durations, columns)
+        return first + np.nansum(others, axis=0)
+
+    def _durations(self, column: int) -> Floats:
         mark = self.records.decimal_mark(column, self.options.decimal)
         reading = DurationColumn(self.records.headings[column], self.options.duration_unit, mark)
         parse, (codes, cells) = reading.parser(), self.codes(column)
@@ -86,10 +108,12 @@ class CellReader:
                 values[code] = blank if is_blank(cell) else parse(cell)
             except InputError as error:
                 values[code], bad[code] = blank, True
-                complaint = complaint or f"{self.records.place(int((codes == code).argmax()), column)}{error}"
+                if complaint is None or isinstance(error, ChoiceError):
+                    placed = placed_error(self.records.place(int((codes == code).argmax()), column), error)
+                    complaint = str(placed)
                 # Day or month first is not a fault of a few rows, and many faults are not worth the wait.
-                if isinstance(error, DateOrderError) or (code < 1000 and bad[:1000].sum() > 900):
-                    raise InputError(complaint) from None
+                if isinstance(error, ChoiceError) or (code < 1000 and bad[:1000].sum() > 900):
+                    raise placed from None
         if bad[codes].sum() > max(MOST_BAD * len(codes), 3):
             raise InputError(f"{complaint} {bad[codes].sum():,} cells of that column cannot be read.")
         self.unreadable |= bad[codes]
@@ -105,9 +129,10 @@ class CellReader:
         best = [order for order in DATE_ORDERS if fits[order] == max(fits.values()) > 0]
         if len(best) > 1:
             code = next(iter(packed))
-            raise InputError(
+            raise ChoiceError(
                 f"{self.records.place(int((codes == code).argmax()), column)} is {quoted(cells[code])}, which could "
-                f"be read in several orders. Give {' or '.join(f'--dates {order}' for order in best)}."
+                f"be read in several orders. Give {' or '.join(f'--dates {order}' for order in best)}.",
+                one_of("dates", *best),
             )
         return best[0] if best else None
 

@@ -65,11 +65,11 @@ def fit_log(
         The Kaplan-Meier estimate, the likeliest exponential law, or no abandonment.
     columns : mapping, optional
         From a role to a heading or a column's letter, or to "" for no column. The roles are date; the times
-        arrival, queued, dequeued, answer and end; the durations wait, service, hold, wrap and total; and
-        outcome, agent and id.
+        arrival, queued, dequeued, answer and end; the durations wait, service, hold, wrap, total and
+        abandon; and outcome, agent, id and direction. "D+E" adds durations, or joins a date and a time.
     outcomes : mapping, optional
         From a value in the column of outcomes to "served", "abandoned" or "ignore".
-    sheet, dates, timezone, duration_unit, decimal, encoding
+    sheet, dates, timezone, duration_unit, decimal, encoding, where
         As for `read_queue`.
 
     Examples
@@ -94,8 +94,9 @@ def fit_log(
             "--vary-service needs a law whose mean can be set. Give --service gamma, or another."
         )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=is_log)
-    records, roles = find_columns(grid, columns or {})
+    records, roles, doubts = find_columns(grid, columns or {}, options)
     calls = read_calls(CellReader(records, options), roles, outcomes or {}, fixed=set(columns or ()))
+    calls.warnings[:0] = doubts
     cycle = find_cycle(calls, length, average, options)
     require_calls(calls)
     handling = fit_service(calls, cycle, service, vary_service, _UNIT)
@@ -109,7 +110,12 @@ def fit_log(
         service=handling.law,
         patience=lasting.law,
     )
-    figures = {"rows": len(records), "calls": int(calls.kept.sum()), **handling.figures, **lasting.figures}
+    figures = {
+        "rows": len(records.including_set_aside()),
+        "calls": int(calls.kept.sum()),
+        **handling.figures,
+        **lasting.figures,
+    }
     figures |= {"service_mean": figures["service_mean"] / _UNIT, "dispersion": spread}
     notes = (_arrivals_note(calls, cycle), *handling.notes, *lasting.notes, staffing)
     warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
@@ -194,9 +200,8 @@ def _arrivals_note(calls: Calls, cycle: Cycle) -> str:
     )
 
 
-def _how_read(calls: Calls, roles: Mapping[str, int]) -> tuple[str, ...]:
+def _how_read(calls: Calls, roles: Mapping[str, list[int]]) -> tuple[str, ...]:
     records = calls.records
-    totals = f", less {counted(len(records.totals), 'row')} of totals" * bool(records.totals)
-    guess = f", as {records.grid.guessed_encoding}" * bool(records.grid.guessed_encoding)
-    found = "; ".join(f"{role} in {records.listed([roles[role]])}" for role in ROLES if role in roles)
-    return f"Read {records.grid.title}{guess}: {counted(len(records), 'row')}{totals}.", f"Columns: {found}."
+    size = counted(len(records.including_set_aside()), "row")
+    found = "; ".join(f"{role} in {records.listed(roles[role])}" for role in ROLES if role in roles)
+    return f"Read {records.grid.title}: {'; '.join([size, *records.left_out()])}.", f"Columns: {found}."

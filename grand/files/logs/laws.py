@@ -148,6 +148,12 @@ def fit_patience(calls: Calls, shape: str, unit: float) -> Estimate:
         )
     if len(waits) and waits.mean() > _SUSPICIOUSLY_LONG:
         calls.warnings.append(_too_long("wait", float(waits.mean())))
+    if not lost and (unanswered := int((calls.kept & ~calls.served).sum())):
+        calls.warnings.append(
+            f"{unanswered:,} of the {int(calls.kept.sum()):,} calls were unanswered, but the log does not say how long "
+            "they waited, so patience cannot be estimated. Nobody gives up in the scenario: solve it with --patience."
+        )
+        return fit
     if not lost:
         fit.notes.append(
             "No call is seen to give up waiting, so nobody does in the scenario. Solve with --patience."

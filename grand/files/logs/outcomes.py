@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.logs.cells import CellReader
+from grand.files.parsing.choices import Choice, ChoiceError
 from grand.files.parsing.columns import NO, YES
-from grand.files.parsing.headings import says, words_of
+from grand.files.parsing.headings import fits, meanings_of, says, words_of
 from grand.files.parsing.values import Cell, is_blank, label_of, quoted
 from grand.model.checks import shown
 from grand.model.errors import InputError
@@ -17,9 +18,20 @@ from grand.model.errors import InputError
 MEANINGS = ("served", "abandoned", "ignore")
 SERVED, ABANDONED, IGNORED = range(3)
 
-_SERVED = {"agent", "complete", "resolved", "transferred", "treated", "completeagent"}
-_ABANDONED = {"hang", "hangup", "hung", "unanswered"}
-_NEGATIONS = {"no", "not", "without", "never"}
+# What outcomes say besides the words of headings.
+_SERVED = {
+    "agent",
+    "complete",
+    "resolved",
+    "transferred",
+    "completeagent",
+    "completecaller",
+    "discharged",
+    "admitted",
+    "alta",
+    "entlassen",
+}
+_ABANDONED = {"hang", "hung"}
 _NO_CALL = {"phantom", "ghost", "test", "outbound", "spam"}
 # Calls of an unknown outcome are set aside up to this share. Past it, the demand would be far too low.
 _MOST_UNKNOWN = 0.02
@@ -37,10 +49,11 @@ def outcomes_of(
     if unknown.sum() > max(_MOST_UNKNOWN * len(codes), 1):
         code = int(np.bincount(codes[unknown]).argmax())
         word = "" if is_blank(cells[code]) else label_of(cells[code])[:40]
-        raise InputError(
+        raise ChoiceError(
             f"{records.place(int((codes == code).argmax()), column)} is {quoted(cells[code])}, an outcome of "
             f"{(codes == code).sum():,} calls whose meaning is not known. "
-            f"Give --outcome '{word}=served', or abandoned, or ignore."
+            f"Give --outcome '{word}=served', or abandoned, or ignore.",
+            (Choice("outcomes", meaning, label_of(cells[code]), meaning) for meaning in MEANINGS),
         )
     ignored = [code for code, meaning in enumerate(meanings) if meaning in (None, IGNORED)]
     reasons: dict[str, NDArray[np.bool_]] = {}
@@ -69,10 +82,18 @@ def _meaning(cell: Cell, heading: Cell) -> int | None:
     label, words = label_of(cell), set(words_of(cell))
     if says(heading, "abandoned", "answered") and (label in YES | NO or label == ""):
         return ABANDONED if (label in YES) == says(heading, "abandoned") else SERVED
-    if words & _NO_CALL:
+    if words & _NO_CALL or fits(cell, "outbound|internal + calls"):
         return IGNORED
-    served = bool(words & _SERVED) or says(cell, "answered")
-    abandoned = bool(words & _ABANDONED) or says(cell, "abandoned")
-    if served == abandoned:
-        return None
-    return SERVED if served != bool(words & _NEGATIONS) else ABANDONED
+    if says(cell, "abandoned") or words & _ABANDONED:
+        is_denied = says(cell, "negation") and len(meanings_of(cell)) > 1
+        return None if says(cell, "answered") else SERVED if is_denied else ABANDONED
+    if words & _SERVED or says(cell, "answered"):
+        return ABANDONED if says(cell, "negation") else SERVED
+    return None
+
+
+def are_outcomes(cells: list[Cell], both: bool = True) -> bool:
+    """Whether all the cells are outcomes that are known, and with `both` some are served and some abandoned."""
+    distinct = {cell for cell in set(cells) if not is_blank(cell)}
+    meanings = {_meaning(cell, "") for cell in distinct} - {IGNORED} if len(distinct) < 50 else {None}
+    return None not in meanings and len(meanings) > both

@@ -11,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from grand.files.parsing import grid
+from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.delimited import text_grid
 from grand.files.parsing.grid import Grid, TidyText, check_size
 from grand.files.parsing.values import Cell
+from grand.files.spelling import flag
 from grand.model.checks import shown
 from grand.model.errors import InputError, TooLargeError
 
@@ -26,6 +28,7 @@ def read_grid(
     sheet: str | int | None = None,
     encoding: str | None = None,
     fits: Callable[[Grid], bool] | None = None,
+    sheet_option: str = "sheet",
 ) -> Grid:
     """The cells of a CSV, TSV or Excel file, or of a DataFrame. The content tells which, not the suffix.
 
@@ -37,14 +40,17 @@ def read_grid(
             from grand.files.parsing.workbook import sheet_grids
 
             return _only_sheet(
-                [page for page in sheet_grids(data, name, sheet) if _has_cells(page)], name, fits
+                [page for page in sheet_grids(data, name, sheet, sheet_option) if _has_cells(page)],
+                name,
+                fits,
+                sheet_option,
             )
         found = text_grid(data, name, encoding)
     else:
         found = _frame_grid(source)
     if sheet is not None:
-        raise InputError(f"{found.name} is not a workbook, so it has no sheets. Drop --sheet.")
-    return _only_sheet([found] if _has_cells(found) else [], found.name, None)
+        raise InputError(f"{found.name} is not a workbook, so it has no sheets. Drop {flag(sheet_option)}.")
+    return _only_sheet([found] if _has_cells(found) else [], found.name, None, sheet_option)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -70,14 +76,17 @@ def _has_cells(page: Grid) -> bool:
     return any(cell != "" for row in page.rows for cell in row)
 
 
-def _only_sheet(pages: list[Grid], name: str, fits: Callable[[Grid], bool] | None) -> Grid:
+def _only_sheet(pages: list[Grid], name: str, fits: Callable[[Grid], bool] | None, option: str) -> Grid:
     if not pages:
         raise InputError(f"{name} is empty. Give a table with headings and rows.")
     if len(pages) > 1 and fits is not None:
         pages = [page for page in pages if fits(page)] or pages
     if len(pages) > 1:
         titles = ", ".join(repr(page.sheet) for page in pages)
-        raise InputError(f"{name} has several sheets that could be meant: {titles}. Choose one with --sheet.")
+        raise ChoiceError(
+            f"{name} has several sheets that could be meant: {titles}. Choose one with {flag(option)}.",
+            one_of(option, *(str(page.sheet) for page in pages)),
+        )
     return pages[0]
 
 
@@ -103,6 +112,8 @@ def _frame_grid(frame: Any) -> Grid:
 
 
 def _frame_cell(value: Any, tidy: TidyText) -> Cell:
+    if isinstance(value, tuple):  # Headings of several rows.
+        return tidy[" ".join(str(part) for part in value if not str(part).startswith("Unnamed: "))]
     if isinstance(value, str):
         return tidy[value]
     if isinstance(value, date | time | timedelta):

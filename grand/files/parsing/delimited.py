@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from itertools import islice
 
+from grand.files.parsing.code_pages import code_page
 from grand.files.parsing.grid import Grid, TidyText, check_size
 from grand.files.parsing.values import Cell, quoted
 from grand.model.errors import InputError
@@ -35,7 +36,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, st
     except UnicodeError:
         if known:
             raise InputError(f"{name} is not text in {known}. Give its encoding with --encoding.") from None
-        guess = _code_page(data)
+        guess = code_page(data)
         text = data.decode(guess, "replace")
     # Old programs end a file with Ctrl-Z or pad it with zeros.
     text = text.rstrip("\x1a\0")
@@ -53,19 +54,6 @@ def _wide(data: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros) and head.count(0) < 0.55 * len(head):
             return codec
     return None
-
-
-def _code_page(data: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    sample = b"\n".join(
-        islice((line[:500] for line in data[: 2**24].splitlines() if not line.isascii()), 200)
-    )
-    # Western text has lone accented letters, too few for a guess by letter counts.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
-    best = from_bytes(sample).best()
-    return "cp1252" if best is None else best.encoding
 
 
 def text_grid(data: bytes, name: str, encoding: str | None) -> Grid:

@@ -7,20 +7,27 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import partial
 
+import numpy as np
+
 from grand.files.clock import duration_text
+from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.headings import names_hours_and_minutes, unit_of
-from grand.files.parsing.values import UNITS, Cell, is_blank, parse_duration
+from grand.files.parsing.values import UNITS, Cell, as_number, is_blank, parse_duration
 from grand.model.checks import Floats
-from grand.model.errors import InputError
 
 
 @dataclass(frozen=True)
 class DurationColumn:
-    """`flag` is what --duration-unit says, and `decimal` is the decimal mark."""
+    """`flag` is what --duration-unit says, and `decimal` is the decimal mark.
+
+    A cell `is_sum` if it adds up many calls. Bare numbers that give a call more than `longest` may be milliseconds.
+    """
 
     heading: Cell
     flag: str | None
     decimal: str
+    is_sum: bool = False
+    longest: float = 4 * 3600.0
 
     @property
     def unit(self) -> float | None:
@@ -44,18 +51,32 @@ class DurationColumn:
             return seconds
         first = place(int((seconds > 0).argmax()))
         if self.unit is None and known.max() < 0.1:
-            raise InputError(
+            raise ChoiceError(
                 f"{first} is {known[0]:g}, which may be a spreadsheet's time, in days. "
-                "Give --duration-unit d, or the unit that it has."
+                "Give --duration-unit d, or the unit that it has.",
+                one_of("duration_unit", "d", "h", "min", "s"),
             )
-        stretched = known.max() >= 3600 and not (known % 60).any() and not self.begins_with_hours
+        if (
+            self.unit is None
+            and np.median(known) > self.longest
+            and any(as_number(cell, self.decimal) for cell in cells)
+        ):
+            raise ChoiceError(
+                f"{first} has no unit, and in seconds would give a call {known[0] / 3600:.3g} hours. Give "
+                "--duration-unit ms if it is milliseconds, or --duration-unit s if it is truly so long.",
+                one_of("duration_unit", "ms", "s"),
+            )
+        stretched = (
+            not self.is_sum and known.max() >= 3600 and not (known % 60).any() and not self.begins_with_hours
+        )
         if not stretched or not all(_has_hours(cell) for cell in cells if not is_blank(cell)):
             return seconds
         if self.flag not in ("s", "min"):
-            raise InputError(
+            raise ChoiceError(
                 f"{first} is {duration_text(known[0])}, and no time in its column has seconds. A spreadsheet "
                 "turns 4:30 (mm:ss) into 4:30:00 (hours). Give --duration-unit min if that happened here, "
-                "or --duration-unit h if not."
+                "or --duration-unit h if not.",
+                one_of("duration_unit", "min", "h"),
             )
         return seconds / 60
 

@@ -32,6 +32,10 @@ class Grid:
     is_frame: bool = False
     # "point" or "comma", to settle a number that nothing in the sheet does.
     likely_decimal: str | None = None
+    # The cells that show the value of a merged range, but for its first.
+    merged: frozenset[tuple[int, int]] = frozenset()
+    # Whether `rows` are the columns of the sheet.
+    is_turned: bool = False
 
     @property
     def title(self) -> str:
@@ -42,12 +46,19 @@ class Grid:
 
     def place(self, row: int, column: int | None = None) -> str:
         """Where a cell is, as a message names it: `calls.xlsx, sheet 'May', row 5, column B`."""
-        where = f"{self.title}, row {self.row_number(row)}"
-        return where if column is None else f"{where}, column {column_letters(column)}"
+        where = f"column {column_letters(row)}" if self.is_turned else f"row {self.row_number(row)}"
+        return f"{self.title}, {where}" + ("" if column is None else f", {self.column_name(column)}")
+
+    def column_name(self, column: int) -> str:
+        return f"row {column + 1}" if self.is_turned else f"column {column_letters(column)}"
 
 
 def column_letters(column: int) -> str:
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
 def check_size(name: str, rows: int, cells: int) -> None:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import TypeVar
 
+from grand.files.parsing.choices import ChoiceError, one_of, placed_error
 from grand.files.parsing.grid import Grid, column_letters
 from grand.files.parsing.headings import words_of
 from grand.files.parsing.times import Moment, date_order, parse_moment
-from grand.files.parsing.values import Cell, as_number, is_blank, quoted
+from grand.files.parsing.values import Cell, as_number, check_no_error, is_blank, is_error, quoted, text_of
 from grand.model.errors import InputError
 
 Value = TypeVar("Value")
@@ -22,8 +23,9 @@ Value = TypeVar("Value")
 HEADER_ROWS = 100
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _TOTALS = re.compile(
-    r"((grand|daily|day|weekly|overall|sub)[ -]?)?"
-    r"(totals?|totale|totaal|totaux|sum|summe|suma|gesamt|summary|average|avg|mean)\b",
+    r"((grand|daily|day|weekly|overall|sub|sous|report|tages|zwischen|gesamt)[ -]?)?"
+    r"(totals?|totale?s?|totais|totaal|totaux|sum|summe|suma|soma|somme|gesamt|insgesamt|summary|average|avg|mean"
+    r"|moyenne|promedio|m[e\u00e9]dia|durchschnitt|mittelwert|(?<=gesamt)ergebnis)\b",
     re.IGNORECASE,
 )
 _MARKED = re.compile(r"[+-]?([\d.,' ]*)([.,])(\d+)")
@@ -31,19 +33,52 @@ _MARKED = re.compile(r"[+-]?([\d.,' ]*)([.,])(\d+)")
 
 @dataclass(frozen=True)
 class Records:
-    """The rows under a row of headings. `rows` indexes `grid.rows`; `totals` are those left out as totals."""
+    """The rows under the headings. `rows`, `heading_rows`, `above` and `totals` index `grid.rows`.
+
+    No row is dropped unsaid: `above` are the titles, `totals` are totals and remarks, and `set_aside` has the rows
+    that are left out for each other reason.
+    """
 
     grid: Grid
-    header: int
+    heading_rows: list[int]
     headings: list[Cell]
     rows: list[int]
     totals: list[int]
+    above: list[int]
+    set_aside: dict[str, list[int]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def header(self) -> int:
+        """The row at which a message about the headings points."""
+        return (self.heading_rows or self.rows)[0]
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def only(self, positions: Iterable[int]) -> Records:
         return dataclasses.replace(self, rows=[self.rows[i] for i in positions])
+
+    def without(self, dropped: Sequence[bool], reason: str | None = None) -> Records:
+        """With no `reason`, the rows that are dropped are totals or remarks."""
+        rows = [row for row, drop in zip(self.rows, dropped, strict=True) if drop]
+        kept = self.only(i for i, drop in enumerate(dropped) if not drop) if rows else self
+        if reason is None or not rows:
+            return dataclasses.replace(kept, totals=sorted([*self.totals, *rows]))
+        aside = self.set_aside | {reason: sorted([*self.set_aside.get(reason, ()), *rows])}
+        return dataclasses.replace(kept, set_aside=aside)
+
+    def left_out(self) -> list[str]:
+        """Phrases on the rows that are not among `rows`."""
+
+        def numbers(rows: list[int]) -> str:
+            first = ", ".join(str(self.grid.row_number(row)) for row in rows[:5])
+            return f"row{'s' * (len(rows) > 1)} {first}" + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+
+        phrases = [f"titles passed over ({numbers(self.above)})"] if self.above else []
+        phrases += [f"totals or remarks left out ({numbers(self.totals)})"] if self.totals else []
+        phrases += [f"headings from {numbers(self.heading_rows)}"] if len(self.heading_rows) > 1 else []
+        phrases += [] if self.heading_rows else ["no row of headings"]
+        return phrases + [f"text taken to be {self.grid.guessed_encoding}"] * bool(self.grid.guessed_encoding)
 
     def cell(self, position: int, column: int) -> Cell:
         row = self.grid.rows[self.rows[position]]
@@ -56,10 +91,33 @@ class Records:
         cells = self.grid.rows
         return [cells[row][column] if column < len(cells[row]) else "" for row in self.rows]
 
+    def including_set_aside(self) -> Records:
+        return dataclasses.replace(
+            self, rows=sorted([*self.rows, *chain(*self.set_aside.values())]), set_aside={}
+        )
+
+    def filled_down(self, column: int) -> list[Cell]:
+        """A blank takes the cell above it in the sheet, though that be in a row that --where leaves out."""
+        every = self.including_set_aside()
+        cells = every.column(column)
+        for i in range(1, len(cells)):
+            if is_blank(cells[i]) and not is_error(cells[i]):
+                cells[i] = cells[i - 1]
+        return list(map(dict(zip(every.rows, cells, strict=True)).__getitem__, self.rows))
+
     def column_name(self, column: int) -> str:
         """`column C ('Calls')`."""
         heading = self.headings[column]
-        return f"column {column_letters(column)}" + (f" ({quoted(heading)})" if heading != "" else "")
+        return self.grid.column_name(column) + (f" ({quoted(heading)})" if heading != "" else "")
+
+    def shortest_name(self, column: int) -> str:
+        """What to call a column in a flag: its heading if that is one plain word, or else its letter."""
+        heading = str(self.headings[column])
+        return (
+            heading
+            if re.fullmatch(r"[^\W\d]\w{2,19}", heading) and self._named(heading) == [column]
+            else column_letters(column)
+        )
 
     def place(self, position: int, column: int) -> str:
         """Where the cell of record `position` is: `calls.csv, row 5, column C ('Calls')`."""
@@ -67,35 +125,54 @@ class Records:
 
     def find(self, wanted: str, flag: str) -> int:
         """The column that a flag names, by its heading in any letter case or by its letter."""
-        columns = range(len(self.headings))
-        wanted = str(wanted).strip()
-        found = (
-            [j for j in columns if str(self.headings[j]) == wanted]
-            or [j for j in columns if words_of(self.headings[j]) == words_of(wanted) != []]
-            or [j for j in columns if column_letters(j) == wanted.upper()]
-        )
-        if len(found) != 1:
+        if len(found := self._named(wanted)) != 1:
             raise InputError(
                 f"{flag} is {quoted(wanted)}, but {self.grid.title} has {len(found) or 'no'} columns of that name. "
                 f"Give the heading or letter of one of: {self.listed(found)}."
             )
         return found[0]
 
+    def find_all(self, wanted: str, flag: str) -> list[int]:
+        """The columns of a sum such as F+I. A heading may have a plus sign of its own."""
+        names = [wanted] if str(wanted).strip() in map(str, self.headings) else str(wanted).split("+")
+        if len(names) > 1 and not all(map(self._named, names)) and self._named(wanted):
+            names = [wanted]
+        found = [self.find(name, flag) for name in names]
+        if len(set(found)) < len(found):
+            raise InputError(f"{flag} is {quoted(wanted)}, which names a column twice. Give each once.")
+        return found
+
+    def _named(self, wanted: str) -> list[int]:
+        columns, wanted = range(len(self.headings)), str(wanted).strip()
+        words, rows = words_of(wanted), [self.grid.rows[row] for row in self.heading_rows]
+        return (
+            [j for j in columns if text_of(self.headings[j]) == wanted != ""]
+            or [j for j in columns if words_of(self.headings[j]) == words != []]
+            or [j for j in columns if column_letters(j) == wanted.upper()]
+            or sorted({j for row in rows for j, cell in enumerate(row) if words_of(cell) == words != []})
+        )
+
     def listed(self, columns: Iterable[int] = ()) -> str:
         """By default, all the columns."""
         names = [self.column_name(j).removeprefix("column ") for j in columns or range(len(self.headings))]
         return ", ".join(names[:20]) + ", ..." * (len(names) > 20)
 
-    def parse(self, column: int, parser: Callable[[Cell, str], Value]) -> list[Value | None]:
-        """Each cell of a column through `parser`, once for each distinct cell. Blank cells give None."""
+    def parse(
+        self, column: int, parser: Callable[[Cell, str], Value], *, gaps: bool = False
+    ) -> list[Value | None]:
+        """Each cell of a column through `parser`, once for each distinct cell. Blank cells give None.
+
+        With `gaps`, so do #N/A and #DIV/0!, for a caller that accounts for every blank.
+        """
         cells = self.column(column)
         values: dict[Cell, Value | None] = dict.fromkeys(cells)
         for cell in values:
-            if not is_blank(cell):
-                try:
-                    values[cell] = parser(cell, "")
-                except InputError as error:
-                    raise InputError(f"{self.place(cells.index(cell), column)}{error}") from None
+            try:
+                if not (gaps and is_blank(cell)):
+                    check_no_error(cell, "")
+                values[cell] = None if is_blank(cell) else parser(cell, "")
+            except InputError as error:
+                raise placed_error(self.place(cells.index(cell), column), error) from None
         return [values[cell] for cell in cells]
 
     def complete(self, values: list[Value | None], column: int, remedy: str) -> list[Value]:
@@ -140,9 +217,10 @@ class Records:
             return "."
         if self.grid.likely_decimal is not None:
             return DECIMAL_MARKS[self.grid.likely_decimal]
-        raise InputError(
+        raise ChoiceError(
             f"{place(cells.index(marked[0][0]))} is {quoted(marked[0][0])}, where {mark!r} could mark "
-            "decimals or thousands. Give --decimal point or --decimal comma."
+            "decimals or thousands. Give --decimal point or --decimal comma.",
+            one_of("decimal", *DECIMAL_MARKS),
         )
 
 
@@ -156,37 +234,27 @@ def _proven_mark(cells: Iterable[Cell]) -> str | None:
     return None
 
 
-def find_records(grid: Grid, recognises: Callable[[Cell], object]) -> Records:
-    """The table under the row with the most headings that `recognises` knows, passing over any titles."""
-    head = grid.rows[: 1 if grid.is_frame else HEADER_ROWS]
-    filled = [[cell for cell in row if cell != ""] for row in head]
-    usual = Counter(len(row) for row in filled if row).most_common(1)
-    width = min(usual[0][0], 2) if usual else 0
-
-    def merit(row: int) -> tuple[bool, int, bool]:
-        known = sum(bool(recognises(cell)) for cell in filled[row][:200])
-        return len(filled[row]) >= width, known, bool(usual) and len(filled[row]) >= usual[0][0]
-
-    return records_under(grid, max(range(len(head)), key=merit))
-
-
-def records_under(grid: Grid, header: int) -> Records:
-    """The rows after `header`, less empty rows, totals and repeats of the headings. -1 means no headings."""
-    headings = grid.rows[header] if header >= 0 else []
+def records_under(grid: Grid, heading_rows: list[int], headings: list[Cell], first: int = 0) -> Records:
+    """The rows after the headings (or from `first`), less empty rows, totals and repeats of the headings."""
+    repeats = [grid.rows[row] for row in heading_rows]
     rows: list[int] = []
     totals: list[int] = []
-    for index in range(header + 1, len(grid.rows)):
+    for index in range(heading_rows[-1] + 1 if heading_rows else first, len(grid.rows)):
         row = grid.rows[index]
-        if row.count("") < len(row) and row != headings:
-            first = row[0] if row[0] != "" else next(cell for cell in row if cell != "")
-            (totals if is_total(first, alone=True) else rows).append(index)
+        if row.count("") < len(row) and row not in repeats:
+            label = row[0] if row[0] != "" else next(cell for cell in row if cell != "")
+            (totals if is_total(label, alone=True) else rows).append(index)
+    if not rows and len(totals) > 1:  # It is the name of the only queue.
+        rows, totals = totals, rows
     width = max((len(grid.rows[row]) for row in rows[:HEADER_ROWS]), default=0)
-    return Records(grid, header, [*headings, *[""] * (width - len(headings))], rows, totals)
+    above = [i for i, row in enumerate(grid.rows[: (heading_rows or [first])[0]]) if row.count("") < len(row)]
+    return Records(grid, heading_rows, [*headings, *[""] * (width - len(headings))], rows, totals, above)
 
 
 def is_total(cell: Cell, alone: bool = False) -> bool:
     """Whether a cell begins as a label of totals does. With `alone`, a name such as Total Care does not count."""
     match = _TOTALS.match(cell) if isinstance(cell, str) and cell[:1].isalpha() else None
     return match is not None and not (
-        alone and re.match(r"[ -]?(?!for |of |calls)[^\W\d]", str(cell)[match.end() :])
+        alone
+        and re.match(r"[ -]?(?!for |of |calls|g[e\u00e9]n?[e\u00e9]?ral)[^\W\d]", str(cell)[match.end() :])
     )

@@ -5,9 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
-from grand.files.clock import DAY, weekday_named
+from grand.files.clock import DAY
+from grand.files.parsing.calendar_words import month_named, weekday_named
+from grand.files.parsing.choices import ChoiceError, one_of
+from grand.files.parsing.headings import folded
 from grand.files.parsing.values import LONGEST_VALUE, NARROW, Cell, any_number, quoted, seconds_of_day
 from grand.model.errors import InputError
 
@@ -15,30 +19,30 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 # Day 0 of Excel's serial numbers, for every date after February 1900.
 EXCEL_ORIGIN = date(1899, 12, 30)
 
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _TIME = re.compile(
-    r"(\d{1,2})(?:[:.h]?([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hrs|uhr)?"
+    r"(\d{1,2})(?:(?:[:.h]| h )?([0-5]\d)(?:[:.]([0-5]\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?(?:m\.?)?|h|hs|hrs|uhr)?"
 )
+_PLAIN_TIME = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?")
 _ISO_STAMP = re.compile(r"(19[1-9]|2\d\d)\d-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+\d\d:\d\d)?")
 _NAMED_TIMES = {"noon": 12 * 3600.0, "midday": 12 * 3600.0, "midnight": 0.0}
-_RANGE = re.compile(r"(.+?) ?(?:-|\u2013|\u2014| to ) ?(.+)")
+_RANGE = re.compile(r"(.+?) ?(?:-|\u2013|\u2014| (?:to|bis|a|as|ate) ) ?(.+)")
 _ZONE = re.compile(r"(.*[\dm]) ?(?:z|utc|gmt|(?:utc|gmt)?([+-])(0\d|1[0-4]):?([0-5]\d)?)")
-_AFTER_DATE = r"(?:\.?$|,? (?:at |- )?|t|_)"
+_AFTER_DATE = r"(?:\.?$|,? (?:at |a |a las |as |um |- )?|t|_)"
 _NUMERIC_DATE = re.compile(rf"(\d{{1,4}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{4}}|\d{{1,2}}){_AFTER_DATE}")
 _PACKED_DATE = re.compile(rf"((?:19|20)?\d\d)(\d\d)(\d\d){_AFTER_DATE}")
-_DAY, _MONTH, _YEAR = r"(?P<d>\d{1,2})(?:st|nd|rd|th|\.)?", r"(?P<m>[a-z]{3,9})\.?", r"(?P<y>\d{4}|\d\d)"
+_DAY, _MONTH, _YEAR = (
+    r"(?P<d>\d{1,2})(?:st|nd|rd|th|er|o|\.)?",
+    r"(?P<m>[a-z]{3,10})\.?",
+    r"(?P<y>\d{4}|\d\d)",
+)
 _WORDED_DATES = [
-    re.compile(f"{first}[-/ ]?{second},?[-/ ]?{third}{_AFTER_DATE}")
+    re.compile(f"{first}(?: de |[-/ ]?){second},?(?: del? |[-/ ]?){third}{_AFTER_DATE}")
     for first, second, third in (
         (_DAY, _MONTH, _YEAR),
         (_MONTH, _DAY + r"\b", _YEAR),
         (r"(?P<y>\d{4})", _MONTH, _DAY),
     )
 ]
-
-
-class DateOrderError(InputError):
-    """Nothing tells whether a date has the day or the month first."""
 
 
 class Moment(NamedTuple):
@@ -67,9 +71,10 @@ def parse_moment(cell: Cell, name: str, dates: str | None = None) -> Moment:
     moment = as_moment(cell, dates) or as_moment(cell, dates or date_order([cell]))
     if moment is None:
         if dates is None and as_moment(cell, "dmy"):
-            raise DateOrderError(
+            raise ChoiceError(
                 f"{name} is {quoted(cell)}, which could have the day or the month first. "
-                "Give --dates dmy or --dates mdy."
+                "Give --dates dmy or --dates mdy.",
+                one_of("dates", "dmy", "mdy"),
             )
         raise InputError(f"{name} is {quoted(cell)}. Give a date or a time, such as 2024-03-04, 9:00 or 9am.")
     return moment
@@ -81,7 +86,7 @@ def date_order(cells: Iterable[Cell]) -> str | None:
     for cell in cells:
         if not isinstance(cell, str) or cell[:4].isdigit():
             continue
-        match = _NUMERIC_DATE.match(_split_weekday(cell.lower())[1])
+        match = _NUMERIC_DATE.match(_split_weekday(folded(cell))[1])
         if match and len(match[1]) <= 2:
             if int(match[1]) > 12 or int(match[3]) > 12:
                 return "dmy" if int(match[1]) > 12 else "mdy"
@@ -97,7 +102,7 @@ def as_moment(cell: Cell, dates: str | None = None) -> Moment | None:
     if isinstance(cell, datetime):
         return _stamp(cell)
     if isinstance(cell, date):
-        return Moment(cell)
+        return Moment(cell) if cell.year > 1900 else Moment(second=0.0)
     if isinstance(cell, time):
         return Moment(second=seconds_of_day(cell))
     if isinstance(cell, timedelta):
@@ -105,6 +110,7 @@ def as_moment(cell: Cell, dates: str | None = None) -> Moment | None:
     return from_serial(cell) if 0 < cell < 1 or cell > 2400 else _written_moment(f"{cell:g}", dates)
 
 
+@lru_cache(4096, typed=True)
 def any_moment(cell: Cell) -> Moment | None:
     """The moment under either order of day and month, to tell what kind of cell it is."""
     return as_moment(cell, "dmy") or as_moment(cell, "mdy")
@@ -131,7 +137,9 @@ def from_serial(serial: float) -> Moment | None:
 
 
 def _written_moment(text: str, dates: str | None) -> Moment | None:
-    # The quick way for the commonest form.
+    # The quick way for the commonest forms.
+    if clock := _PLAIN_TIME.fullmatch(text):
+        return Moment(second=int(clock[1]) * 3600.0 + int(clock[2]) * 60 + int(clock[3] or 0))
     if _ISO_STAMP.fullmatch(text):
         try:
             return _stamp(datetime.fromisoformat(text))
@@ -143,19 +151,28 @@ def _written_moment(text: str, dates: str | None) -> Moment | None:
         and text[0] != "0"
     ):
         return from_serial(number)
-    weekday, rest = _split_weekday(" ".join(text.translate(NARROW).lower().split()))
+    plain = " ".join(folded(text.translate(NARROW)).split())
+    weekday, rest = _split_weekday(plain)
+    iso = text[10:11] == "T"
+    # `mar` is a Tuesday in French and Spanish, and a month in English.
+    return _dated_moment(rest, weekday, dates, iso) or (
+        None if weekday is None else _dated_moment(plain, None, dates, iso)
+    )
+
+
+def _dated_moment(rest: str, weekday: int | None, dates: str | None, iso: bool) -> Moment | None:
     try:
         day, rest = _split_date(rest, dates)
     except ValueError:
         return None
     if not rest:
         return None if day is None and weekday is None else Moment(day, weekday=weekday)
-    clock = _written_time(rest, zoned=day is not None, iso=text[10:11] == "T")
+    clock = _written_time(rest, zoned=day is not None, iso=iso)
     return clock and clock._replace(day=day, weekday=weekday)
 
 
 def _split_weekday(text: str) -> tuple[int | None, str]:
-    match = re.match(r"([a-z]{2,9})\b[.,]* ?", text)
+    match = re.match(r"([a-z]{2,10})(?:-feira)?\b[.,]* ?(?:den |le )?", text)
     if match and (weekday := weekday_named(match[1])) is not None:
         return weekday, text[match.end() :]
     return None, text
@@ -172,10 +189,8 @@ def _split_date(text: str, dates: str | None) -> tuple[date | None, str]:
     if (match := _PACKED_DATE.match(text)) and (len(match[1]) == 4 or dates == "ymd"):
         return _date(match[1], match[2], match[3]), text[match.end() :]
     for pattern in _WORDED_DATES:
-        if match := pattern.match(text):
-            for number, month in enumerate(_MONTHS, 1):
-                if month.startswith(match["m"]):
-                    return _date(match["y"], str(number), match["d"]), text[match.end() :]
+        if (match := pattern.match(text)) and (month := month_named(match["m"])):
+            return _date(match["y"], str(month), match["d"]), text[match.end() :]
     return None, text
 
 

@@ -19,8 +19,8 @@ Cell = str | float | datetime | date | time | timedelta
 
 UNITS = {
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("s", "sec", "secs", "sek", "seg", "second", "seconds"), 1.0),
+    **dict.fromkeys(("m", "mn", "min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), float(DAY)),
     **dict.fromkeys(("w", "week", "weeks"), 7.0 * DAY),
@@ -33,6 +33,9 @@ NARROW = {0x2212: ord("-"), **{code: code - 0xFEE0 for code in range(0xFF01, 0xF
 _NO_VALUE = frozenset(
     ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "#div/0!")
 )
+# Stands in the cell of a formula that has no result.
+NOT_CALCULATED = "#NOT_CALCULATED!"
+_ERROR = re.compile(r"#(?:[^\s#]{2,20}[!?]|N/?[AVD]|#{2,})", re.IGNORECASE)
 _NUMBER = {
     decimal: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{2,3}})*[{group} '\u2019]\d{{3}})"
@@ -47,6 +50,22 @@ _AMOUNT = re.compile(r"((?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?) ?([a-z]+)(?:\.(
 def is_blank(cell: Cell) -> bool:
     """Whether a cell is empty, or holds a mark for no value such as `-` or `N/A`."""
     return isinstance(cell, str) and cell.lower() in _NO_VALUE
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #REF!, in any language."""
+    return isinstance(cell, str) and cell[:1] == "#" and _ERROR.fullmatch(cell) is not None
+
+
+def check_no_error(cell: Cell, name: str) -> None:
+    if cell == NOT_CALCULATED:
+        raise InputError(
+            f"{name} has a formula that was never calculated. Open the workbook in a spreadsheet and save it."
+        )
+    if is_error(cell):
+        raise InputError(
+            f"{name} is {quoted(cell)}, a spreadsheet's error. Correct its formula, or type the value."
+        )
 
 
 def quoted(cell: object) -> str:
@@ -64,9 +83,13 @@ def first_of(number: SupportsInt) -> str:
     return f" (the first of {int(number):,})" if int(number) > 1 else ""
 
 
+def text_of(cell: Cell) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
 def label_of(cell: Cell) -> str:
     """A name or a code in the form in which it is compared."""
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip().casefold()
+    return text_of(cell).strip().casefold()
 
 
 def as_number(cell: object, decimal: str = ".") -> float | None:

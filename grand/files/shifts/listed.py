@@ -7,31 +7,51 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from grand.files.clock import DAY, HOUR, WEEKDAYS, weekday_named
-from grand.files.parsing.headings import Rule, fits, role_by, says, unit_of, words_of
+from grand.files.clock import DAY, HOUR, WEEKDAYS
+from grand.files.intervals.clock_columns import FROM, TO
+from grand.files.parsing.calendar_words import weekday_named
+from grand.files.parsing.columns import NO, YES
+from grand.files.parsing.headings import Rule, fits, folded, rate_period, role_by, says, unit_of, words_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import as_moment, parse_clock_time
-from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount, parse_duration, quoted
+from grand.files.parsing.values import (
+    Cell,
+    any_number,
+    is_blank,
+    label_of,
+    parse_amount,
+    parse_duration,
+    quoted,
+    text_of,
+)
 from grand.files.shifts.patterns import EVERY_DAY, Pattern, pattern_of
 from grand.model.errors import InputError
 
+_EACH = "shift agent per calls"
 _RULES: list[Rule] = [
-    ("hourly cost", 0, "weight + *"),
-    ("hourly cost", 0, "cost unit + *"),
-    ("cost", 0, "cost + *"),
-    ("length", 0, "duration + *"),
-    ("maximum", 0, "maximum + agent volume shift name per ?"),
-    ("start", 0, "start + *"),
-    ("end", 0, "end + *"),
-    ("days", 0, "date + *"),
-    ("name", 0, "name + *"),
+    ("hourly cost", 0, f"weight + cost unit {_EACH}"),
+    ("hourly cost", 0, f"cost hour + {_EACH}"),
+    ("cost", 0, f"cost + total {_EACH}"),
+    ("length", 0, "duration + shift unit time total"),
+    ("maximum", 0, f"maximum + volume available {_EACH}"),
+    ("start", 0, "start + time shift unit"),
+    ("end", 0, "end + time shift unit"),
+    ("days", 0, "date + shift week on_duty"),
+    ("name", 0, "name + shift"),
     ("length", 0, "unit + shift"),
-    ("name", 0, "shift"),
+    ("pattern", 0, "pattern + week"),
+    ("name", 0, "shift + id type"),
 ]
 _DAY_SETS = {
-    **dict.fromkeys(("all", "daily", "any"), EVERY_DAY),
-    "weekdays": frozenset(range(5)),
-    **dict.fromkeys(("weekend", "weekends"), frozenset((5, 6))),
+    **dict.fromkeys(("all", "daily", "any", "tous", "taglich", "alle", "todos", "diario"), EVERY_DAY),
+    **dict.fromkeys(("weekdays", "semaine", "laborables"), frozenset(range(5))),
+    **dict.fromkeys(("weekend", "weekends", "wochenende"), frozenset((5, 6))),
+}
+_DAY_PHRASES = {
+    "every day|tous les jours|todos (los|os) dias": "daily",
+    "week-end|fi[nm] de semana": "weekend",
+    "-feira|[.]": "",
+    " ?[-\u2013] ?| (to|bis|a|au) ": "-",
 }
 
 
@@ -39,11 +59,26 @@ def column_role(heading: Cell) -> str | None:
     """What a heading names. The role of a break's column ends in a label that ties it to the break's others."""
     words = words_of(heading)
     if says(heading, "break"):
-        part = "length" if says(heading, "duration", "unit") else "end" if says(heading, "end") else "start"
-        return f"break {part} {' '.join(sorted(w.rstrip('s') for w in words if says(w, 'break') or w.isdecimal()))}"
-    if len(words) == 1 and (day := weekday_named(*words)) is not None:
+        is_length = says(heading, "duration") or any(
+            fits(word, "unit") and word not in ("d", "heure", "hora") for word in words
+        )
+        part = "length" if is_length else "end" if says(heading, "end") or words[-1] == "to" else "start"
+        names = [
+            re.sub("(?<=pause).*|s$", "", word) for word in words if says(word, "break") or word.isdecimal()
+        ]
+        return f"break {part} {' '.join(sorted(names))}"
+    if words and words[1:] in ([], ["feira"]) and (day := weekday_named(words[0])) is not None:
         return WEEKDAYS[day]
-    return None if fits(heading, "time") else role_by(_RULES, heading)[0]
+    if label_of(heading) in (*FROM, *TO):
+        return "start" if label_of(heading) in FROM else "end"
+    if len(words) == 1 and fits(heading, "time"):
+        return None
+    role = role_by(_RULES, heading)[0]
+    # A time of day shows by its cells that it is one, so there a word that is not known does no harm.
+    role = role or next(
+        (loose for loose in ("start", "end", "name") if role_by(_RULES, heading, True)[0] == loose), None
+    )
+    return "hourly cost" if role == "cost" and rate_period(heading) == HOUR else role
 
 
 def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
@@ -51,13 +86,14 @@ def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
     table = _Columns(records)
     starts = table.required("start", parse_clock_time)
     lengths = _lengths(table, starts)
-    names = table.optional("name", lambda cell, _: f"{cell:g}" if isinstance(cell, float) else str(cell))
+    names = table.optional("name", lambda cell, _: text_of(cell))
     if {"cost", "hourly cost"} <= table.roles.keys():
         raise InputError(
             f"{records.grid.title} has both {table.named('cost', 'hourly cost')}. Keep one of them."
         )
     costs, rates = (table.amounts(role, required=role in table.roles) for role in ("cost", "hourly cost"))
     most, days, breaks = table.amounts("maximum"), _weekdays(table), _breaks(table, starts, lengths)
+    together = table.optional("pattern", parse_flag)
     patterns = [
         pattern_of(
             records.grid.place(row),
@@ -69,6 +105,7 @@ def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
             hourly=rates[i],
             most=most[i],
             weekdays=days[i],
+            together=bool(together[i]),
         )
         for i, row in enumerate(records.rows)
     ]
@@ -84,6 +121,23 @@ class _Columns:
                 raise InputError(
                     f"{records.grid.title} has two columns that could be a shift's {role}: "
                     f"{records.listed([self.roles[role], column])}. Rename or drop one."
+                )
+        for column, heading in enumerate(records.headings):
+            role = role_by(_RULES, heading, loosely=True)[0]
+            has_one = (
+                {"cost", "hourly cost"} & self.roles.keys()
+                if role in ("cost", "hourly cost")
+                else role in self.roles
+            )
+            if (
+                column not in self.roles.values()
+                and role in ("cost", "hourly cost", "maximum", "days")
+                and not has_one
+            ):
+                raise InputError(
+                    f"In {records.grid.title}, {records.column_name(column)} may be a shift's {role}, but "
+                    "not every word "
+                    f"of its heading is known. If so, head it `{role}`. If not, delete it."
                 )
 
     def named(self, *roles: str) -> str:
@@ -175,6 +229,12 @@ def _weekdays(table: _Columns) -> list[frozenset[int]]:
     flags = {
         day: table.optional(name, parse_flag) for day, name in enumerate(WEEKDAYS) if name in table.roles
     }
+    days = table.records.column(table.roles["days"]) if "days" in table.roles else []
+    words = {word for cell in days for word in words_of(cell)} | set(map(label_of, table.records.headings))
+    if {"di", "do"} & words and not {"mo", "fr", "so"} & words:
+        raise InputError(
+            f"{table.records.grid.title} has a day of two letters that differs from language to language. Write three."
+        )
     if flags and "days" in table.roles:
         raise InputError(
             f"{table.records.grid.title} has {table.named('days')} and a column a day. Keep one kind."
@@ -185,18 +245,19 @@ def _weekdays(table: _Columns) -> list[frozenset[int]]:
 
 
 def parse_flag(cell: Cell, name: str) -> bool:
-    text = str(cell).lower()
-    if as_number(cell) == 1 or text in ("x", "y", "yes", "true"):
+    if any_number(cell) == 1 or label_of(cell) in YES:
         return True
-    if as_number(cell) == 0 or text in ("n", "no", "false") or is_blank(cell):
+    if any_number(cell) == 0 or label_of(cell) in NO or is_blank(cell):
         return False
     raise InputError(f"{name} is {quoted(cell)}. Give 1 or 0.")
 
 
 def _parse_days(cell: Cell, name: str) -> frozenset[int]:
     days: set[int] = set()
-    text = re.sub(" ?[-\u2013] ?| to ", "-", str(cell).lower().replace("every day", "daily"))
-    for part in re.split(r"(?:[ ,;/&+]|\band\b)+", text):
+    text = folded(str(cell))
+    for phrase, plain in _DAY_PHRASES.items():
+        text = re.sub(phrase, plain, text)
+    for part in re.split(r"(?:[ ,;/&+]|\b(?:and|et|und|y|e)\b)+", text):
         first, last = (weekday_named(word) for word in (part.partition("-")[0], part.rpartition("-")[2]))
         if part in _DAY_SETS:
             days |= _DAY_SETS[part]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from itertools import pairwise
 
 from grand.files.clock import DAY
-from grand.files.intervals.layout import role_of
-from grand.files.parsing.records import Records
+from grand.files.intervals.clock_columns import clock_role
+from grand.files.parsing.records import Records, is_total
 from grand.files.parsing.times import as_moment
-from grand.files.parsing.values import Cell, as_number, is_blank, parse_amount
+from grand.files.parsing.values import Cell, as_number, check_no_error, is_blank, is_error, parse_amount
 from grand.files.shifts.listed import column_role, parse_flag
 from grand.files.shifts.patterns import Pattern, pattern_of
 from grand.model.errors import InputError
@@ -20,6 +20,10 @@ def matrix_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
     """The shifts, and how they were read. Rows labelled `cost` and `max` may stand among the times."""
     labels = [_label(records.grid.rows[row]) for row in records.rows]
     hours = records.only(i for i, label in enumerate(labels) if label is None)
+    for i, row in enumerate(hours.rows):
+        for j, cell in enumerate(hours.grid.rows[row][: len(hours.headings)]):
+            if is_error(cell) and not is_total(hours.headings[j]):
+                check_no_error(cell, hours.place(i, j))
     clock = _time_column(hours)
     times = _edges(hours, clock)
     patterns: list[Pattern] = []
@@ -48,13 +52,16 @@ def _extra(records: Records, labels: list[str | None], role: str, column: int) -
     if role not in labels:
         return None
     position = labels.index(role)
-    if is_blank(cell := records.cell(position, column)) and role == "maximum":
+    check_no_error(cell := records.cell(position, column), records.place(position, column))
+    if is_blank(cell) and role == "maximum":
         return None
     return parse_amount(cell, records.place(position, column), records.row_decimal_mark(position))
 
 
 def _label(row: list[Cell]) -> str | None:
-    return next((role for cell in row[:2] if (role := column_role(cell)) in _EXTRA_ROWS), None)
+    return next(
+        (role for cell in [*filter(None, row)][:2] if (role := column_role(cell)) in _EXTRA_ROWS), None
+    )
 
 
 def _is_time(cell: Cell) -> bool:
@@ -64,7 +71,9 @@ def _is_time(cell: Cell) -> bool:
 def _is_shift(hours: Records, column: int) -> bool:
     """Whether a column is more than another way to give the time, such as the number of the hour."""
     cells = hours.column(column)
-    return not (len(set(cells)) == len(cells) and role_of(hours.headings[column]) in ("time", "end"))
+    return not is_total(hours.headings[column], alone=True) and not (
+        len(set(cells)) == len(cells) and clock_role(hours.headings[column]) in ("time", "end")
+    )
 
 
 def _time_column(hours: Records) -> int:
@@ -72,10 +81,10 @@ def _time_column(hours: Records) -> int:
     columns = [
         j
         for j, heading in enumerate(hours.headings)
-        if len(hours) > 1 and role_of(heading) != "end" and all(map(_is_time, hours.column(j)))
+        if len(hours) > 1 and clock_role(heading) != "end" and all(map(_is_time, hours.column(j)))
     ]
     written = [j for j in columns if any(as_number(cell) is None for cell in hours.column(j))]
-    if found := written or [j for j in columns if role_of(hours.headings[j]) == "time"]:
+    if found := written or [j for j in columns if clock_role(hours.headings[j]) == "time"]:
         return found[0]
     raise InputError(
         f"{hours.grid.title} is not a table of shifts. Give a row a shift, with the columns `start` and `end`; or "

@@ -15,10 +15,14 @@ EVERY_DAY = frozenset(range(7))
 
 
 class Pattern(NamedTuple):
-    """A shift in seconds from midnight, and the weekdays on which it may start, with Monday as 0."""
+    """A shift in seconds from midnight, and the weekdays on which it may start, with Monday as 0.
+
+    With `together`, the same people work all those days, and the cost is for them all.
+    """
 
     shift: Shift
     weekdays: frozenset[int] = EVERY_DAY
+    together: bool = False
 
 
 def pattern_of(
@@ -32,12 +36,13 @@ def pattern_of(
     hourly: float | None = None,
     most: float | None = None,
     weekdays: frozenset[int] = EVERY_DAY,
+    together: bool = False,
 ) -> Pattern:
     """The cost is `cost`, or else the paid hours at the `hourly` rate, or at 1."""
     try:
-        paid = Shift(name, start, length, breaks=breaks).cost / HOUR
+        paid = Shift(name, start, length, breaks=breaks).cost / HOUR * (len(weekdays) if together else 1)
         price = paid * (1.0 if hourly is None else hourly) if cost is None else cost
-        return Pattern(Shift(name, start % DAY, length, price, breaks, most), weekdays)  # type: ignore[arg-type]
+        return Pattern(Shift(name, start % DAY, length, price, breaks, most), weekdays, together)  # type: ignore[arg-type]
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -55,7 +60,7 @@ def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: 
             "Give whole days, or --no-periodic."
         )
     shifts = []
-    for shift, weekdays in patterns:
+    for shift, weekdays, _ in patterns:
         for day in range(-math.ceil(shift.length / DAY), math.ceil(wall / DAY) + 1):
             start = day * DAY + shift.start - seconds_of_day(origin)
             inside = (start >= 0 if periodic else start + shift.length > 0) and start < wall - 1e-6

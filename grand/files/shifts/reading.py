@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
 
 from grand.files.clock import Clock
+from grand.files.intervals.clock_columns import clock_role
 from grand.files.parsing.cells import read_grid
+from grand.files.parsing.columns import NO, YES
 from grand.files.parsing.grid import Grid
-from grand.files.parsing.records import Records, find_records
-from grand.files.parsing.values import counted
+from grand.files.parsing.heading_rows import find_records, signature
+from grand.files.parsing.records import HEADER_ROWS, Records, is_total
+from grand.files.parsing.values import Cell, any_number, counted, is_blank, label_of
 from grand.files.shifts.listed import column_role, list_patterns
 from grand.files.shifts.matrix import matrix_patterns
 from grand.files.shifts.patterns import EVERY_DAY, Pattern
 from grand.model.errors import InputError
+
+_SIGN = r"(?:[A-Z]{0,2}\$|[\u00a3\u00a5\u20a0-\u20bf]|EUR|USD|GBP|CHF|BRL|MXN|CAD|AUD|kr\.?|z\u0142|K\u010d)"
+_PRICE = re.compile(rf"({_SIGN})? ?(\d[\d.,' ]*?)(?:[.,]-)? ?({_SIGN})?")
 
 
 class ShiftFile(NamedTuple):
@@ -46,8 +54,8 @@ def read_shift_file(
 
     `decimal` was given for the file of demand, so it counts only where this one does not show its own mark.
     """
-    grid = read_grid(source, sheet=sheet, fits=lambda page: _is_list(_records(page)))
-    records = _records(dataclasses.replace(grid, likely_decimal=decimal))
+    grid = read_grid(source, sheet=sheet, fits=_has_shifts, sheet_option="shifts_sheet")
+    records = _records(_turned(_without_currency(dataclasses.replace(grid, likely_decimal=decimal))))
     if not records.rows:
         raise InputError(f"{grid.title} has no rows under its headings. Give one row a shift.")
     patterns, (cost, *more) = (list_patterns if _is_list(records) else matrix_patterns)(records)
@@ -59,13 +67,66 @@ def read_shift_file(
             pattern._replace(shift=dataclasses.replace(pattern.shift, cost=price))
             for pattern, price in zip(patterns, costs, strict=True)
         ]
-    return ShiftFile(patterns, [f"Read {grid.title}: {counted(len(patterns), 'shift')}. {cost}", *more])
+    size = "; ".join(
+        [counted(len(patterns), "shift"), *([] if records.grid.is_turned else records.left_out())]
+    )
+    return ShiftFile(patterns, [f"Read {grid.title}: {size}. {cost}", *more])
 
 
 def _records(grid: Grid) -> Records:
-    records = find_records(grid, column_role)
-    # In a matrix, the row of costs must not be taken for the headings.
-    return records if _is_list(records) else find_records(grid, lambda cell: False)
+    def recognises(cell: Cell) -> bool:
+        # In a matrix, the row of costs must not be taken for the headings.
+        return column_role(cell) in ("name", "start", "end", "length", "days") or clock_role(cell) == "time"
+
+    return find_records(grid, recognises, lambda kinds: "t" in kinds and len(kinds.strip()) > 1)
+
+
+def _has_shifts(grid: Grid) -> bool:
+    return _is_list(_records(grid)) or _turned(grid).is_turned
+
+
+def _without_currency(grid: Grid) -> Grid:
+    """Costs such as $150 and 150,00 EUR as plain numbers."""
+    rows, signs = [list(row) for row in grid.rows], dict[str, str]()
+    for i, row in enumerate(rows):
+        for j, cell in enumerate(row):
+            if isinstance(cell, str) and (price := _PRICE.fullmatch(cell)) and (sign := price[1] or price[3]):
+                signs.setdefault(sign, grid.place(i, j))
+                row[j] = price[2]
+    for sign, place in list(signs.items())[1:]:
+        raise InputError(
+            f"{place} is in {sign}, and other costs are in {next(iter(signs))}. Use one currency."
+        )
+    return dataclasses.replace(grid, rows=rows)
+
+
+def _turned(grid: Grid) -> Grid:
+    """A matrix with its times across the top, turned so that they run down. Any other grid stays as it is."""
+    for top, row in enumerate(grid.rows[:HEADER_ROWS]):
+        times = [j for j, kind in enumerate(signature(row)) if kind == "t"]
+        hours = {j: hour for j, cell in enumerate(row) if (hour := any_number(cell)) is not None}
+        if (
+            len(hours) > 2
+            and all((b - a) % 24 == 1 for a, b in pairwise(hours.values()))
+            and clock_role(row[0]) != "time"
+        ):
+            times = list(hours)
+        under = [line for line in grid.rows[top + 1 :] if line and not is_total(line[0], alone=True)]
+        if len(times) > 1:
+            cells = [cell for line in under for cell in line[times[0] : times[-1] + 1] if cell != ""]
+            if not cells or 2 * sum(is_blank(cell) or label_of(cell) in YES | NO for cell in cells) <= len(
+                cells
+            ):
+                return grid
+            # Blanks stand in for the titles, so that each cell keeps its place.
+            lines = [
+                *[[]] * top,
+                ["hour" if j == 0 < times[0] else cell for j, cell in enumerate(row)],
+                *grid.rows[top + 1 :],
+            ]
+            rows = [list(cells) for cells in zip_longest(*lines, fillvalue="")]
+            return dataclasses.replace(grid, rows=rows, is_turned=True)
+    return grid
 
 
 def _is_list(records: Records) -> bool:

@@ -1,0 +1,82 @@
+"""From a sheet to the rows and columns of one queue's intervals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from grand.files.intervals.clock_columns import clock_kinds, clock_role, find_across, find_clock
+from grand.files.intervals.layout import Layout
+from grand.files.intervals.remarks import drop_remarks, drop_total_queues
+from grand.files.intervals.value_columns import find_values, value_role
+from grand.files.options import ROLES, TableOptions
+from grand.files.parsing.columns import given_columns
+from grand.files.parsing.grid import Grid
+from grand.files.parsing.heading_rows import find_records
+from grand.files.parsing.records import Records
+from grand.files.parsing.selection import direction_column, inbound_only, selected, where_columns
+from grand.files.parsing.values import Cell, any_number
+from grand.model.errors import InputError
+
+_SUMMED = ("time", "date", "calls", "service", "total_service", "agents")
+
+
+def has_intervals(grid: Grid) -> bool:
+    """Whether a sheet looks like an interval table, rather than a cover page or notes."""
+    records = find_records(grid, _is_heading, _is_data)
+    has_counts = any(any_number(cell) is not None for row in records.rows[:20] for cell in grid.rows[row][1:])
+    return has_counts and any(clock_kinds(records).values())
+
+
+def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> Layout:
+    """Find the time, the calls and, where the table has them, the `wanted` roles."""
+    records = find_records(grid, _is_heading, _is_data)
+    if not records.rows:
+        raise InputError(
+            f"{grid.title} is not a table: it has no rows under its first line. Give one row an interval."
+        )
+    parts, where = (
+        given_columns(records, options.columns, ROLES, _SUMMED, "a table"),
+        where_columns(records, options.where),
+    )
+    sums = parts.pop("total_service", [])
+    if sums:
+        parts["service"] = [*parts.get("service", []), *sums]
+    layout = Layout(records, parts, frozenset(parts), frozenset(where), set(sums))
+    if "calls" not in parts:
+        layout.across = find_across(records, options.dates)
+    find_clock(layout)
+    find_values(layout, wanted)
+    drop_remarks(layout, _is_heading)
+    _check_width(layout.records)
+    layout.records = selected(layout.records, where, grouped=True)
+    if (
+        direction := direction_column(layout.records, [*where, *layout.columns.values(), *layout.across])
+    ) is not None:
+        layout.records, doubts = inbound_only(layout.records, direction)
+        layout.warnings += doubts
+    drop_total_queues(layout)
+    return layout
+
+
+def _is_heading(cell: Cell) -> bool:
+    return value_role(cell)[0] is not None or clock_role(cell) in ("time", "end", "date")
+
+
+def _is_data(signature: str) -> bool:
+    """Whether a row holds a number and, in another cell, a number or a time."""
+    return bool(re.search("[ne]", signature)) and len(re.findall("[netd]", signature)) > 1
+
+
+def _check_width(records: Records) -> None:
+    """An unquoted 1,250 in a file of commas would shift the cells after it."""
+    grid = records.grid
+    if grid.delimiter != "," or not records.heading_rows:
+        return
+    width = max(len(grid.rows[row]) for row in records.heading_rows)
+    for row in records.rows:
+        if len(cells := grid.rows[row]) > width and any_number(cells[width]) is not None:
+            raise InputError(
+                f"{grid.place(row)} has {len(cells)} cells under {width} headings. "
+                "If a number holds a comma, put it in quotation marks or take the comma out."
+            )

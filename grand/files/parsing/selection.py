@@ -1,0 +1,144 @@
+"""Which rows of an export are the queue's: those that --where asks for, less outbound and internal calls."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from itertools import pairwise
+from typing import Any
+
+from grand.files.parsing.choices import Choice, ChoiceError
+from grand.files.parsing.columns import contents_of
+from grand.files.parsing.headings import fits, says
+from grand.files.parsing.records import Records
+from grand.files.parsing.times import any_moment
+from grand.files.parsing.values import Cell, label_of, quoted, text_of
+from grand.model.checks import shown
+from grand.model.errors import InputError
+
+_LISTED, _OFFERED = 12, 200
+_DIRECTIONS = {"in": "inbound", "i": "inbound", "o": "outbound", "int": "internal"}
+
+
+def where_columns(records: Records, where: Mapping[str, Any]) -> dict[int, list[Any]]:
+    """The values that are wanted in each column."""
+    if not isinstance(where, Mapping):
+        raise InputError(f"where is {shown(where)}. Give a mapping such as {{'Skill': 'Sales'}}.")
+    wanted: dict[int, list[Any]] = {}
+    for name, values in where.items():
+        several = isinstance(values, list | tuple | set)
+        wanted.setdefault(records.find(name, "The column in --where"), []).extend(
+            values if several else [values]
+        )
+    return wanted
+
+
+def selected(records: Records, wanted: Mapping[int, list[Any]], *, grouped: bool = False) -> Records:
+    """The rows that have one of the wanted values in each column. `grouped` is as for `labels_in`."""
+    for column, values in wanted.items():
+        # A row of totals is a row like any other, once it is asked for by its name.
+        asked = {_key(value) for value in values}
+        totals = dataclasses.replace(records, rows=records.totals)
+        named = {
+            row for row, cell in zip(totals.rows, totals.column(column), strict=True) if _key(cell) in asked
+        }
+        if named and asked.isdisjoint(map(_key, dict.fromkeys(records.column(column)))):
+            records = dataclasses.replace(
+                records, rows=sorted({*records.rows, *named}), totals=sorted({*records.totals} - named)
+            )
+        cells = labels_in(records, column, grouped)
+        keys = {cell: _key(cell) for cell in dict.fromkeys(cells)}
+        for value in values:
+            if _key(value) not in keys.values():
+                raise ChoiceError(
+                    f"--where asks for {quoted(value)}, but {records.column_name(column)} of {records.grid.title} "
+                    f"has no such row. It has {listed_values(keys)}.",
+                    where_choices(records, column, keys),
+                )
+        records = records.without([keys[cell] not in asked for cell in cells], "Not asked for by --where")
+    return records
+
+
+def labels_in(records: Records, column: int, grouped: bool) -> list[Cell]:
+    """With `grouped`, a name that stands only on the first of its rows, as in a pivot table, holds for the rest."""
+    cells = records.column(column)
+    if grouped and cells[0] != "" and all("" in pair for pair in pairwise(cells)):
+        for i in range(1, len(cells)):
+            cells[i] = cells[i] or cells[i - 1]
+    return cells
+
+
+def _key(value: Any) -> object:
+    """Dates are equal however they are written."""
+    label = label_of(float(value) if isinstance(value, int) and not isinstance(value, bool) else value)
+    moment = any_moment(label) if not label.isdecimal() else None
+    return (moment.day, moment.second or 0) if moment and moment.day else label
+
+
+def listed_values(cells: Collection[Cell]) -> str:
+    more = f" and {len(cells) - _LISTED:,} more" * (len(cells) > _LISTED)
+    return ", ".join(map(quoted, list(cells)[:_LISTED])) + more
+
+
+def where_choices(records: Records, column: int, cells: Iterable[Cell]) -> list[Choice]:
+    name = records.shortest_name(column)
+    return [Choice("where", text_of(cell), name, text_of(cell)) for cell in list(cells)[:_OFFERED]]
+
+
+def queue_columns(records: Records) -> list[int]:
+    """The columns that name a call's queue or skill."""
+    found = [j for j, heading in enumerate(records.headings) if fits(heading, "group + name id")]
+    named = [j for j in found if contents_of(records, j).kind == "text"]
+    # Numbers under `Queue` may be waits, or the length of the queue.
+    return named or [
+        j for j in found if says(records.headings[j], "id") or not says(records.headings[j], "queue")
+    ]
+
+
+def direction_column(records: Records, taken: Collection[int]) -> int | None:
+    """The column that tells inbound calls from the others, by its heading or by its cells."""
+    for j, heading in enumerate(records.headings[:200]):
+        found = contents_of(records, j) if j not in taken else None
+        if found and found.cells and fits(heading, "direction + calls type"):
+            return j
+        if found and found.kind == "text":
+            ways = {_direction(cell) for cell in set(records.column(j)) if len(str(cell)) > 3}
+            is_type = says(heading, "type") or {"inbound", "outbound"} <= ways
+            if ways & {"outbound", "internal"} and (is_type or ("inbound" in ways and None not in ways)):
+                return j
+    return None
+
+
+def inbound_only(records: Records, column: int) -> tuple[Records, list[str]]:
+    """The rows less the outbound and internal ones, and warnings."""
+    cells = records.column(column)
+    ways = {cell: _direction(cell) for cell in dict.fromkeys(cells)}
+    unknown = Counter(cell for cell in cells if ways[cell] is None and cell != "")
+    is_headed = says(records.headings[column], "direction")
+    none_inbound = "inbound" not in ways.values()
+    if none_inbound and ((is_headed and len(ways) > 1 and unknown) or None not in ways.values()):
+        choices = where_choices(records, column, ways)
+        raise ChoiceError(
+            f"In {records.grid.title}, {records.column_name(column)} has {listed_values(ways)}, and none of them is "
+            f"plainly inbound. Name the calls that queue, as in {choices[0].flag}.",
+            choices,
+        )
+    for way in ("outbound", "internal"):
+        records = records.without(
+            [ways[cell] == way for cell in records.column(column)], f"The call is {way}"
+        )
+    doubt = (
+        f"Rows with {listed_values(unknown)} in {records.column_name(column)} count as inbound "
+        f"({unknown.total():,}). To leave them out, name the others with --where."
+    )
+    return records, [doubt] * bool(unknown and is_headed)
+
+
+def _direction(cell: Cell) -> str | None:
+    for way in ("internal", "inbound", "outbound"):
+        if fits(
+            cell, f"{way} + calls acd inbound outbound" if way == "internal" else f"{way} + calls acd type"
+        ):
+            return way
+    return "inbound" if fits(cell, "offered + calls") else _DIRECTIONS.get(label_of(cell))
