@@ -45,7 +45,7 @@ FILES = {
 }
 NOTEBOOK = (
     "import grand, scipy.stats as s; law = s.rv_histogram(([1, 2], [1, 2, 3])); "
-    "print(grand.solve(grand.Queue(horizon=9, arrival_rate=1, servers=3, service=2, patience=law)).to_frame())"
+    "print(grand.solve(grand.Queue(horizon=9, arrival_rate=1, servers=3, service=2, patience=law)).to_frame().T)"
 )
 
 
