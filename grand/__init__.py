@@ -40,6 +40,8 @@ if _typing.TYPE_CHECKING:
     from grand.model.queue import Queue as Queue
     from grand.model.result import Result as Result
     from grand.model.steady import Steady as Steady
+    from grand.model.uncertainty.kinds import DayFactor as DayFactor
+    from grand.model.uncertainty.kinds import Outcomes as Outcomes
     from grand.parallel.sweeps import solve_many as solve_many
     from grand.planning.evaluator import Evaluator as Evaluator
     from grand.planning.shifts.schedule import schedule as schedule
@@ -52,6 +54,7 @@ __version__ = "0.1.0"
 # Each name is imported on first use, so that `grand --help` does not wait for numba.
 _HOMES = {
     "CustomerClass": "grand.model.customers",
+    "DayFactor": "grand.model.uncertainty.kinds",
     "Deterministic": "grand.model.distributions.laws",
     "Distribution": "grand.model.distributions.distribution",
     "Empirical": "grand.model.distributions.laws",
@@ -64,6 +67,7 @@ _HOMES = {
     "InputError": "grand.model.errors",
     "Lognormal": "grand.model.distributions.laws",
     "MarkovArrivals": "grand.model.distributions.arrivals",
+    "Outcomes": "grand.model.uncertainty.kinds",
     "PhaseType": "grand.model.distributions.phase_type",
     "Profile": "grand.model.profile",
     "Queue": "grand.model.queue",

@@ -7,6 +7,7 @@ from grand.engines.ctmc.method import Ctmc
 from grand.engines.frontier.method import Frontier
 from grand.engines.simulation.method import Simulator
 from grand.engines.stepwise.method import Stepwise
+from grand.methods.uncertain.method import with_uncertainty
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.features import unsupported
 from grand.model.messages import call, option
@@ -21,7 +22,7 @@ METHODS: dict[str, Method] = {}
 
 
 def register(*methods: Method) -> None:
-    METHODS.update((method.name, method) for method in methods)
+    METHODS.update((method.name, with_uncertainty(method)) for method in methods)
 
 
 register(Ctmc(), Frontier(), Stepwise(), *BASELINES)

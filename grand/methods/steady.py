@@ -14,6 +14,7 @@ from grand.baselines.stationary.halfin_whitt import halfin_whitt
 from grand.methods.auto.long_run import long_run
 from grand.methods.auto.method import AUTO
 from grand.methods.registry import check, exact_solvers, method_of, run, solvers
+from grand.methods.uncertain.steady import lasts_for_ever, pooled_steady
 from grand.model import checks
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.laws import Deterministic
@@ -29,6 +30,9 @@ from grand.model.request import Request, make_request
 from grand.model.result import Result
 from grand.model.steady import Steady
 
+# The queue moves after each draw of its demand. Its variance and its waits are means over so many instants.
+_INSTANTS_IN_A_DRAW = 128
+
 
 def steady_state(queue: Queue, *, method: str = "auto", within: float | None = None) -> Steady:
     """Compute the long-run measures of a queue in which nothing varies.
@@ -36,7 +40,7 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     Parameters
     ----------
     queue : Queue
-        Its horizon may be left out.
+        Its horizon may be left out. An outcome of its `uncertainty` lasts for ever, unless that has an `every`.
     method : str
         "auto" takes an exact formula or solver where there is one, and else the best approximation; the
         answer says which. Exact: "erlang_b", "erlang_c", "erlang_a", "mmsr", "mmsg", "gims", "dms", "mds",
@@ -61,6 +65,8 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     known = steady_methods()
     if not isinstance(method, str) or method not in known:
         raise InputError(f"{option('method')} is {checks.shown(method)}. Give one of {', '.join(known)}.")
+    if lasts_for_ever(queue):
+        return pooled_steady(queue, partial(steady_state, method=method, within=within))
     case = (
         case_of(queue, method, within)
         if method in _EXACT | _APPROXIMATE
@@ -131,7 +137,10 @@ def _timeless(case: Case) -> Request:
     """With no horizon, one value for each field that repeats it, and no rule for shifts that never end."""
     firsts = {name: profile_of(case.queue, name).values[0] for name in VARYING}
     queue = case.queue.replace(horizon=None, shift_end="idle_first", **firsts)
-    return make_request(queue, periodic=True, within=case.within)
+    request = make_request(queue, periodic=True, within=case.within)
+    if queue.uncertainty is None:
+        return request
+    return dataclasses.replace(request, report_every=request.horizon / _INSTANTS_IN_A_DRAW)
 
 
 def _by_solver(method: Method | None, case: Case) -> Steady:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Protocol
 
+from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.features import PLAIN, unsupported
 from grand.model.messages import option
@@ -53,6 +55,17 @@ class Method(ABC):
 
     def resolver(self, request: Request) -> Resolver | None:
         return None
+
+    def mixes_states(self, request: Request) -> bool:
+        """Whether `mixed_state` can read the last state of this request."""
+        return False
+
+    def mixed_state(self, ends: Sequence[Result], weights: Floats, error: float) -> object:
+        """The weighted sum of the last states of solves that differ only in their arrival rates.
+
+        The weights add up to 1, and some may be negative. `error` is the relative error to carry on from it.
+        """
+        raise NotImplementedError
 
     def settled(self, request: Request) -> Method:
         """Itself with every choice made as for this request, so that later answers can be compared."""

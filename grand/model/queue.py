@@ -16,6 +16,7 @@ from grand.model.errors import InputError
 from grand.model.memo import once_for_each
 from grand.model.messages import option
 from grand.model.profile import Profile
+from grand.model.uncertainty.kinds import DayFactor, Outcomes, check_uncertainty
 from grand.model.varying import Check, as_profile, brief, check_fits, checked_varying, with_finite_mean
 
 SHIFT_ENDS = ("idle_first", "random", "preemptive")
@@ -58,6 +59,8 @@ class Queue:
         How customers come back after service.
     concurrency : sequence of float, optional
         For chat: with j customers at once, each takes the j-th of these multiples of the service time.
+    uncertainty : DayFactor or Outcomes, optional
+        A random factor on `arrival_rate`. A Result pools its outcomes, and has quantiles over them.
 
     Examples
     --------
@@ -79,6 +82,7 @@ class Queue:
     redial: Return | None = None
     revisit: Return | None = None
     concurrency: Any = None
+    uncertainty: DayFactor | Outcomes | None = None
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
@@ -91,6 +95,7 @@ class Queue:
                 object.__setattr__(self, name, checked_varying(getattr(self, name), name, check))
                 check_fits(getattr(self, name), name, self.horizon)
         self._check_shift_end()
+        check_uncertainty(self.uncertainty, self.horizon)
 
     def replace(self, **changes: Any) -> Queue:
         """A copy with some fields changed."""

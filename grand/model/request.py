@@ -18,6 +18,7 @@ from grand.model.progress import Progress, never_falling, no_progress
 from grand.model.queue import Queue, chats_each, class_profiles, given_in_time, profile_of
 from grand.model.result import Result
 from grand.model.timeline import Timeline, merge_times, timeline_of
+from grand.model.uncertainty.kinds import DayFactor, Outcomes
 from grand.model.varying import as_profile
 
 MAX_ROWS = 1_000_000
@@ -116,7 +117,7 @@ def make_request(
             raise InputError(
                 f"The queue has no horizon. Give it one, or use {call('steady_state')} for the long run."
             )
-        queue = queue.replace(horizon=step or profile_of(queue, "service").values[0].mean)
+        queue = queue.replace(horizon=_one_draw(queue) or step or profile_of(queue, "service").values[0].mean)
     assert queue.horizon is not None
     step = step or _finest_step(queue, queue.horizon)
     if queue.horizon / step > MAX_ROWS:
@@ -152,9 +153,22 @@ def _check_queue(queue: object) -> None:
         raise TooLargeError(f"servers reaches {most:.3g}, past the limit of {MAX_SERVERS:,}. Give fewer.")
 
 
+def _one_draw(queue: Queue) -> float | None:
+    """For a queue with no horizon, how long an outcome of its demand lasts."""
+    if queue.uncertainty is None:
+        return None
+    if isinstance(queue.uncertainty, DayFactor) and queue.uncertainty.every:
+        return queue.uncertainty.every
+    raise InputError(
+        f"The queue has {option('uncertainty')}, but no horizon to say how long an outcome lasts. Give it one, or "
+        f"use {call('steady_state')} for an outcome that lasts for ever."
+    )
+
+
 def _finest_step(queue: Queue, horizon: float) -> float:
     steps = [horizon]
-    for given in given_in_time(queue).values():
+    factors = queue.uncertainty.factors if isinstance(queue.uncertainty, Outcomes) else ()
+    for given in (*given_in_time(queue).values(), *factors):
         if isinstance(given, tuple):
             steps.append(horizon / len(given))
         else:

@@ -18,6 +18,7 @@ from grand.model.measures import MEASURES, Sums
 from grand.model.notes import Note
 from grand.model.plotting import plot
 from grand.model.queue import Queue
+from grand.model.uncertainty.spread import Spread, quantiles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,6 +109,7 @@ class Result:
     _wait_tail: WaitTail | None
     _end_state: object
     _classes: Mapping[str, Result]
+    _spread: Spread | None = None
 
     @property
     def by_class(self) -> dict[str, Result]:
@@ -120,6 +122,18 @@ class Result:
         waits = checks.floats(x, "x")
         tails = [self._tail_at(checks.non_negative(wait, "x")) for wait in waits.flat]
         return np.transpose(tails).reshape(len(self.time), *waits.shape)
+
+    def quantile(self, measure: str, q: ArrayLike) -> Floats:
+        """Over the outcomes of an uncertain demand, the quantile `q` of a measure's expected value given the outcome.
+
+        It has the shape (rows,) for one q, and (rows, n) for n of them. Each row has its own good and bad days.
+        """
+        return quantiles(self, measure, q, whole=False)
+
+    def summary_quantile(self, measure: str, q: ArrayLike) -> Any:
+        """As `quantile`, for the whole horizon: a float for one q."""
+        found = quantiles(self, measure, q, whole=True)[0]
+        return found if found.ndim else float(found)
 
     def _tail_at(self, wait: float) -> Floats:
         if self._wait_tail is None:

@@ -1,5 +1,7 @@
 """Whether a repeating horizon has a steady state."""
 
+import dataclasses
+
 import numpy as np
 
 from grand.engines.common.limits import WITHOUT_PERIODIC
@@ -11,6 +13,7 @@ from grand.model.errors import UnstableError
 from grand.model.messages import option
 from grand.model.queue import chats_each, is_exponential, laws_of
 from grand.model.request import Request
+from grand.model.uncertainty.demand import mean_day
 
 # The least scv of the stand-in for a service law that is not phase-type.
 _LEAST_SCV = 0.05
@@ -29,6 +32,8 @@ def require_stable(request: Request) -> None:
     """Raise UnstableError if the request is periodic and its queue, or the number away, grows from cycle to cycle."""
     if not request.periodic:
         return
+    if request.queue.uncertainty is not None:  # It is drawn afresh each cycle, so its mean decides.
+        request = dataclasses.replace(request, queue=mean_day(request.queue))
     queue, timeline = request.queue, request.timeline
     staying = _lasting_demand(request)
     demand = float(staying.sum())

@@ -1,0 +1,1 @@
+"""Uncertain demand for any method: solve some outcomes as plain queues, and add up their tallies."""
