@@ -86,9 +86,10 @@ def test_outcomes_are_pooled_by_their_tallies(method, monkeypatch):
 def test_many_days_are_reduced_within_the_stated_error():
     rng = np.random.default_rng(1)
     factors = 1 + 0.12 * rng.standard_normal((60, 1)) + 0.05 * rng.standard_normal((60, 2))
-    result = grand.solve(DAY.replace(uncertainty=grand.Outcomes(factors)), within=0.5)
-    each = [times(factor) for factor in factors]
-    assert worst(result, by_hand(each, np.full(60, 1 / 60))) <= result.error <= 5e-3
+    queue = DAY.replace(servers=[10, 11], arrival_rate=2.2)
+    result = grand.solve(queue.replace(uncertainty=grand.Outcomes(factors)), within=0.5)
+    each = [grand.solve(queue.replace(arrival_rate=2.2 * factor), within=0.5) for factor in factors]
+    assert worst(result, by_hand(each, np.full(60, 1 / 60))) <= result.error <= 1e-2
     assert "20 were solved" in result.notes[0]
     levels = sorted(one.summary["service_level"] for one in each)
     assert result.summary_quantile("service_level", 0.1) == pytest.approx(levels[5], abs=2e-3)

@@ -11,9 +11,9 @@ from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.features import PLAIN, ROOM_AND_PREEMPTION, unsupported
-from grand.model.request import Request
 from grand.model.method import Method
 from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.request import Request
 from grand.model.result import Result
 
 # What the rule that the longest waiting is in the latest phase costs, as benchmarks/longest_wait.py measures it.

@@ -97,7 +97,9 @@ class _Pooling:
         seconds = count * (0.75 * usual + 0.25 * most)
         if not carried:
             return seconds
-        pairs = 0.0 if self.method.mixes_states(request) else count**2 * draws * (_SECONDS_A_STRETCH + usual / 20)
+        pairs = (
+            0.0 if self.method.mixes_states(request) else count**2 * draws * (_SECONDS_A_STRETCH + usual / 20)
+        )
         return (2 + request.periodic) * (seconds + count * draws * _SECONDS_A_STRETCH) + pairs
 
     def solve(self, request: Request) -> Result:

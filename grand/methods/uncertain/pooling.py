@@ -16,7 +16,7 @@ from grand.model.measures import JUDGED, MEASURES, Sums
 from grand.model.notes import Note
 from grand.model.queue import profile_of
 from grand.model.result import Result, WaitTail
-from grand.model.tallies import SMALLEST_MEASURE, Tallies, row_measures, whole_measures
+from grand.model.tallies import SMALLEST_MEASURE, Tallies, measure_fields, row_measures, whole_measures
 from grand.model.uncertainty.spread import Spread
 
 
@@ -44,10 +44,7 @@ def _sum(values: Floats, weights: Floats) -> Floats:
 
 def with_sums(result: Result, sums: Sums, **changes: Any) -> Result:
     """The Result with other tallies, and the measures that follow from them."""
-    rows, whole = row_measures(sums), whole_measures(sums)
-    rows |= {name: np.full(len(sums["length"]), np.nan) for name in rows if name not in result.summary}
-    summary = {name: whole[name] for name in result.summary}
-    return dataclasses.replace(result, **rows, summary=summary, _sums=sums, **changes)
+    return dataclasses.replace(result, **measure_fields(sums, MEASURES.keys() - result.summary.keys()), **changes)
 
 
 def pooled_tallies(parts: Sequence[Tallies], weights: Floats) -> Tallies:

@@ -21,14 +21,17 @@ from grand.model.timeline import merge_times, step_at
 from grand.model.uncertainty.demand import factor_table
 
 # The days in a history are a sample, whose own error is several times this.
-DEFAULT_TOL = 5e-3
+DEFAULT_TOL = 1e-2
 # Up to this many are all solved.
 FEW = 24
 FIRST = 20
 _GROWTH = 1.25
-# Loads that differ by this many of their Poisson standard deviations give unrelated rows.
+# Loads that differ by this many standard deviations give unrelated rows: those of Poisson noise, or of the outcomes if
+# they are closer.
 _REACH = 7.0
-_NUGGET = 1e-8
+_NUGGET = 1e-9
+# This often the least well known outcome is solved instead, for the sake of the tails.
+_EXTREME_EVERY = 4
 # A backlog with no patience is taken to linger for this many service times.
 _LINGER = 5
 # The error of kriging over its standard deviation.
@@ -71,11 +74,13 @@ class _Likeness:
         return found
 
     def extend(self, count: int) -> None:
-        """Choose outcomes until there are `count`: each time, the one that tells most about the mean."""
+        """Choose outcomes until there are `count`: mostly the one that tells most about the mean."""
         done = len(self.order)
         self.factor = np.pad(self.factor, ((0, 0), (0, max(count - done, 0)), (0, 0)))
         for place in range(done, count):
             gains = self._importance @ (self._left_with_mean**2 / np.maximum(self._left, _NUGGET))
+            if place % _EXTREME_EVERY == _EXTREME_EVERY - 1:
+                gains = self._importance @ np.maximum(self._left, 0.0)
             gains[self.order] = -1.0
             day, known = int(gains.argmax()), self.factor[:, :place]
             column = self._with(day) - (known[:, None, :, day] @ known)[:, 0]
@@ -157,6 +162,7 @@ def _loads(request: Request) -> tuple[Floats, Floats]:
     arrivals, work = (np.add.reduceat(rates * lengths * by, firsts[:-1], axis=1).T for by in (1.0, service))
     opening, closing = recent[firsts[:-1]].transpose(1, 0, 2), recent[firsts[1:]].transpose(1, 0, 2)
     loads = np.concatenate([opening, closing, [work / np.diff(edges)[:, None]]])
-    return loads / np.sqrt(len(loads) * ((loads @ table.weights).mean(axis=0) + 1e-9))[
-        :, None
-    ] / _REACH, arrivals
+    usual = loads @ table.weights
+    poisson = len(loads) * usual.mean(axis=0)
+    between = ((loads - usual[:, :, None]) ** 2 @ table.weights).sum(axis=0)
+    return loads / (_REACH * np.sqrt(np.minimum(poisson, between) + 1e-18))[:, None], arrivals

@@ -60,7 +60,8 @@ def stretch(request: Request, edges: Floats, initial: int | Result, closed: floa
             fields[name] = Profile(times, values)
     asked = {field.name: getattr(request, field.name) for field in dataclasses.fields(Request)}
     asked |= {"queue": queue.replace(horizon=length, **fields), "horizon": length, "initial": initial}
-    return _Stretch(**asked | {"periodic": False, "cycle_tol": None}, cuts=tuple((edges - start).tolist()))
+    asked |= {"periodic": False, "cycle_tol": None}
+    return _Stretch(**asked, cuts=tuple((edges - start).tolist()))
 
 
 class Rows(NamedTuple):
