@@ -44,7 +44,9 @@ def _sum(values: Floats, weights: Floats) -> Floats:
 
 def with_sums(result: Result, sums: Sums, **changes: Any) -> Result:
     """The Result with other tallies, and the measures that follow from them."""
-    return dataclasses.replace(result, **measure_fields(sums, MEASURES.keys() - result.summary.keys()), **changes)
+    return dataclasses.replace(
+        result, **measure_fields(sums, MEASURES.keys() - result.summary.keys()), **changes
+    )
 
 
 def pooled_tallies(parts: Sequence[Tallies], weights: Floats) -> Tallies:

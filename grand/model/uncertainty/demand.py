@@ -49,7 +49,9 @@ def draw_times(queue: Queue) -> Floats:
     """When a factor is drawn, and lastly the horizon. The draws start anew with each horizon."""
     assert queue.horizon is not None
     every = (isinstance(queue.uncertainty, DayFactor) and queue.uncertainty.every) or queue.horizon
-    return merge_times(queue.horizon, np.arange(math.ceil(queue.horizon / every - 1e-9), dtype=np.float64) * every)
+    return merge_times(
+        queue.horizon, np.arange(math.ceil(queue.horizon / every - 1e-9), dtype=np.float64) * every
+    )
 
 
 def scaled(queue: Queue, factors: Floats | float, starts: Floats | None = None) -> Queue:
