@@ -101,3 +101,11 @@ def test_going_on_from_a_pooled_result_draws_afresh():
     assert second.mean_queue == pytest.approx(grand.solve(both).mean_queue[4:], rel=1e-3)
     with pytest.raises(grand.UnsupportedError, match="pools several outcomes"):
         grand.solve(DAY, initial=grand.solve(DAY.replace(uncertainty=TWO), method="frontier"))
+
+
+def test_states_in_different_expansions_are_mixed():
+    queue = DAY.replace(servers=[6, 8], service=grand.Erlang(6, 3), patience=4, uncertainty=TWO)
+    counted, expanded = (
+        grand.solve(queue, method="ctmc", periodic=True, depth=d, tol=1e-4) for d in (None, 4)
+    )
+    assert wre(expanded.mean_queue, counted.mean_queue) < max(expanded.error, 1e-4) < 0.01
