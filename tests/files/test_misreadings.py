@@ -425,3 +425,44 @@ def test_headings_in_a_code_page_are_not_garbled(encoding, headings):
         f"{headings};AHT\n8:00;1;2",
         encoding,
     )
+
+
+def test_a_stray_byte_does_not_garble_the_rest():
+    assert decode("Früh,Spät,Tög".encode() + b"\xff", "x")[0].startswith("Früh,Spät")
+
+
+def test_a_footnote_under_the_shifts_is_left_out_and_named(tmp_path):
+    found = read_shift_file(csv_file(tmp_path, "name,start,end | A,8:00,9:00 | Valid until May"))
+    assert "1 shift; totals or remarks left out (row 3)" in found.lines[0]
+
+
+def test_a_blank_part_does_not_blank_a_sum(tmp_path):
+    source = read(csv_file(tmp_path, "Time,Answer,Abandon | 8:00,40, | 8:30,51,9"), "4min", missing="zero")
+    assert counts(source.queue) == [40, 60]
+
+
+def test_a_label_that_only_sounds_like_a_total_or_a_queue_drops_no_row(tmp_path):
+    text = "Time,Team,Campaign,Calls | 8:00,All,Spring,4 | 8:30,Blue,Spring,5 | 9:00,Blue,Summer,6"
+    source = read(csv_file(tmp_path, text), "4min")
+    assert counts(source.queue) == [4, 5, 6]
+    assert "--where Campaign=Spring" in source.warnings[0]
+
+
+def test_plain_calls_beside_a_larger_unknown_count_are_in_doubt(tmp_path):
+    error = refusal(csv_file(tmp_path, day("Time,Calls,Aangeboden", "36,40", "51,60")), service="4min")
+    assert [choice.value for choice in error.choices] == ["B", "C"]
+
+
+def test_a_number_is_not_a_negation(tmp_path):
+    text = day("Time,No. answered,No. abandoned", "36,4", "51,9")
+    assert counts(read(csv_file(tmp_path, text), "4min").queue) == [40, 60]
+
+
+def test_a_long_visit_to_a_busy_clinic_is_no_total(tmp_path):
+    text = day("Hour,Patients,Service time (min),Nurses", "4,35,3", "6,40,4")
+    assert first_row(read(csv_file(tmp_path, text))) == (4, 35 * 60, 3)
+
+
+def test_a_column_of_errors_is_not_passed_over(tmp_path):
+    with pytest.raises(grand.InputError, match="row 2, column B"):
+        read(csv_file(tmp_path, day("Time,Offered,Calls", "#N/A,3", "#N/A,4")), "4min")

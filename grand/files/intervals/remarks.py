@@ -13,11 +13,13 @@ from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, as_number, check_no_error, quoted
 from grand.model.errors import InputError
 
+_CLOCKS = ("time", "end", "date")
+
 
 def drop_remarks(layout: Layout, is_heading: Callable[[Cell], bool]) -> None:
     """Leave out the rows that have no time, and either no count or a sum."""
     records, columns = layout.records, layout.columns
-    clock = next((columns[role] for role in ("time", "end", "date") if role in columns), None)
+    clock = next((columns[role] for role in _CLOCKS if role in columns), None)
     if clock is None:
         return
     cells, calls = records.column(clock), records.column(layout.call_columns[0])
@@ -83,6 +85,7 @@ def _is_sum(total: Cell, cells: list[Cell]) -> bool:
 
 def drop_total_queues(layout: Layout) -> None:
     """Leave out the rows of a queue such as `All queues` or `Total`, where there are others."""
+    clock = next((layout.columns[role] for role in _CLOCKS if role in layout.columns), None)
     for j in layout.free:
         if j not in layout.chosen and contents_of(layout.records, j).kind == "text":
             cells = layout.records.column(j)
@@ -91,5 +94,10 @@ def drop_total_queues(layout: Layout) -> None:
                 for cell in set(cells)
                 if fits(cell, "total|all + total all group team queue calls agent")
             }
-            if totals and len(set(cells) - totals - {""}) > 0:
-                layout.records = layout.records.without([cell in totals for cell in cells])
+            times = [""] * len(cells) if clock is None else layout.records.column(clock)
+            # A total has the time of the rows that it adds up.
+            others = {time for time, cell in zip(times, cells, strict=True) if cell not in totals}
+            if totals:
+                layout.records = layout.records.without(
+                    [cell in totals and time in others for time, cell in zip(times, cells, strict=True)]
+                )

@@ -74,7 +74,7 @@ def _check_one_queue(rows: Intervals, rule: str | None, group: Ints) -> None:
     """Refuse rows of several queues unless they are to be added, and rows of several days even then."""
     layout, records = rows.layout, rows.layout.records
     queues, repeated = queue_columns(records), len(rows) - int(group.max()) - 1
-    columns = [j for j in layout.free if j in queues or repeated]
+    columns = [j for j in layout.free if j in queues or 4 * repeated >= len(rows)]
     found: list[tuple[bool, int, int, list[Cell]]] = []
     for j in columns:
         is_day = says(records.headings[j], "date", "week", "month", "year")
@@ -94,8 +94,13 @@ def _check_one_queue(rows: Intervals, rule: str | None, group: Ints) -> None:
     if not found:
         return
     is_day, told_apart, j, names = max(found, key=lambda one: (one[0], one[2] in queues, one[1], -one[2]))
-    if (rule is None and (told_apart or j not in layout.chosen)) or (is_day and rule == "sum"):
-        choices = where_choices(records, j, names)
+    choices = where_choices(records, j, names)
+    if not told_apart and j not in layout.chosen:
+        rows.warn(
+            f"The rows of {listed_values(names)} in {records.column_name(j)} are taken as one queue. "
+            f"To read just one, give {choices[0].flag}."
+        )
+    elif told_apart and (rule is None or (is_day and rule == "sum")):
         more = (
             "or give each row its whole date"
             if is_day

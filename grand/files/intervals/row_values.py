@@ -49,7 +49,7 @@ def with_values(rows: Intervals, options: TableOptions, agents: object = None) -
         here = rows.column == column
         calls[here] = _counts(rows.take(here), column, options)
     if not layout.across:
-        calls = np.sum([_counts(rows, column, options) for column in layout.parts["calls"]], axis=0)
+        calls = _added(rows, "calls", [_counts(rows, column, options) for column in layout.parts["calls"]])
     if (per := _rate_period(rows, options)) is None:
         check_counts(rows, calls)
     values = {"calls": calls if per is None else calls * rows.length / per}
@@ -57,8 +57,8 @@ def with_values(rows: Intervals, options: TableOptions, agents: object = None) -
     phrases = {"calls": f"arrivals {'' if per is None else f'per {duration_text(per)} '}from {where}"}
     staff, what_if = None, False
     if "agents" in layout.columns:
-        staff = values["agents"] = np.sum(
-            [_numbers(rows, j, options) for j in layout.parts["agents"]], axis=0
+        staff = values["agents"] = _added(
+            rows, "agents", [_numbers(rows, j, options) for j in layout.parts["agents"]]
         )
         phrases["agents"] = f"agents from {layout.named('agents')}"
     elif unread := side_column(rows, "agents"):
@@ -86,6 +86,15 @@ def with_values(rows: Intervals, options: TableOptions, agents: object = None) -
             rows, load_of(rows, values["calls"], values["service"], staff), what_if, settled, lacks_unit
         )
     return rows, [phrases[role] for role in ("calls", *DURATIONS, "agents") if role in phrases]
+
+
+def _added(rows: Intervals, role: str, parts: list[Floats]) -> Floats:
+    """Reports leave a count of 0 blank. A sum is blank only if all its parts are."""
+    blank = np.isnan(parts)
+    for part, row in np.argwhere(blank & ~blank.all(axis=0))[:1]:
+        place = rows.layout.records.place(rows.position[row], rows.layout.parts[role][part])
+        rows.warn(f"{place} is blank. A blank part of a sum is taken as 0.")
+    return np.where(blank.all(axis=0), np.nan, np.nansum(parts, axis=0))
 
 
 def _numbers(rows: Intervals, column: int, options: TableOptions) -> Floats:

@@ -129,11 +129,12 @@ def looks_like_a_total(heading: str, seconds: Floats, served: Floats, load: floa
     )
     if known.sum() > 2 and spread > 0.1 and spread_each < spread / 2:
         return True
-    is_level = known.sum() > 2 and spread_each > 0.1 and spread < spread_each / 2
-    is_long = not says(heading, "service") and np.median(seconds[known]) > _LONGEST_CALL
-    return not is_level and bool(
-        is_long or (load is not None and load > _OVERLOADED and np.median(seconds[known]) > _LONGEST_CALL / 2)
-    )
+    if spread_each > 0.1 and spread < spread_each / 2:
+        return False
+    typical = float(np.median(seconds[known]))
+    if says(heading, "service"):  # A patient may well take an hour, in a clinic that is short of staff.
+        return (load or 0) > 2 * _OVERLOADED and typical > _LONGEST_CALL
+    return typical > _LONGEST_CALL or ((load or 0) > _OVERLOADED and typical > _LONGEST_CALL / 2)
 
 
 def check_load(rows: Intervals, load: float | None, what_if: bool, settled: bool, lacks_unit: bool) -> None:

@@ -180,6 +180,11 @@ def _calls(layout: Layout, role: str) -> list[int]:
         rank = value_role(records.headings[best[0]])[1]
         # `Calls` alone may be any part of them, beside a heading that says `offered` and more.
         rivals = [j for j in doubtful if value_role(records.headings[j], loosely=True)[1] > max(rank, 1)]
+        rivals += [
+            j
+            for j in unexplained(layout, role)
+            if rank < 2 and j not in rivals and _exceeds(layout, j, best[0])
+        ]
         return [only_column(records, role, _WHAT[role], sorted([*best, *rivals]))]
     answered, lost = _best(layout, "answered"), _best(layout, "abandoned")
     unknown = unexplained(layout, role)
@@ -226,7 +231,7 @@ def _calls(layout: Layout, role: str) -> list[int]:
 
 def unexplained(layout: Layout, role: str) -> list[int]:
     """The free columns that can hold a role, and whose headings have no word that rules them out."""
-    open_to_doubt = {"?", "filler", "calls", "volume", "total", "per", "actual", "forecast"}
+    open_to_doubt = {"?", "filler", "calls", "volume", "total", "per", "actual", "forecast", "queue"}
     open_to_doubt |= set() if role in _COUNTED else {"time", "duration", "average", "unit"}
     return [
         j
@@ -234,6 +239,16 @@ def unexplained(layout: Layout, role: str) -> list[int]:
         if all(word & open_to_doubt for word in meanings_of(layout.records.headings[j]))
         and _can_hold(layout, j, role)
     ]
+
+
+def _exceeds(layout: Layout, column: int, calls: int) -> bool:
+    """Whether a column with an unknown word has a little more than `calls` in every row, as all the arrivals would."""
+    records = layout.records
+    if {"?"} not in meanings_of(records.headings[column]):
+        return False
+    pairs = zip(records.column(column), records.column(calls), strict=True)
+    is_above = all((any_number(more) or 0) >= (any_number(fewer) or 0) for more, fewer in pairs)
+    return is_above and _total(layout, calls) < _total(layout, column) < 1.5 * _total(layout, calls)
 
 
 def _total(layout: Layout, column: int) -> float:

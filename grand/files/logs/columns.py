@@ -252,7 +252,7 @@ def _claim(records: Records, column: int, loosely: bool = False) -> tuple[str | 
     if (
         kind in ("flag", "empty")
         and not timed
-        and fits(heading, "abandoned|answered + calls volume queue per agent unit", loosely=True)
+        and fits(heading, "abandoned|answered + calls volume queue per agent unit")
     ):
         return ("outcome" if kind == "flag" else None), int(says(heading, "abandoned"))
     if kind not in ("stamp", "clock") and (label := role_by(_LABELS, heading))[0]:

@@ -33,6 +33,9 @@ def code_page(data: bytes) -> str:
     sample = b"\n".join(
         islice((line[:500] for line in data[: 2**24].splitlines() if not line.isascii()), 200)
     )
+    as_utf8 = sample.decode("utf-8", "replace")
+    if 3 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8):
+        return "utf-8"  # With a few stray bytes.
     words = re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", sample)
     letters = b"".join(words)
     if 3 * sum(byte > 127 for byte in letters) <= 2 * len(letters) or max(map(len, words), default=0) < 3:
@@ -43,6 +46,8 @@ def code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     found = from_bytes(sample).best()
+    if found and found.encoding in ("cp949", "euc_kr") and re.search("[\u4e00-\u9fff]", str(found)):
+        return "gb18030"  # Korean is seldom written with Chinese letters now.
     return "cp1252" if found is None else found.encoding
 
 

@@ -65,8 +65,10 @@ class Contents(NamedTuple):
 def contents_of(records: Records, column: int) -> Contents:
     size = len(records)
     sample = records.only([*range(min(size, _SAMPLE)), *range(_SAMPLE, size, 1 + size // _SAMPLE)])
-    cells = [cell for cell in sample.column(column) if not is_blank(cell)]
-    cells = cells or [cell for cell in records.column(column) if not is_blank(cell)][:_SAMPLE]
+    cells = [cell for cell in sample.column(column) if is_error(cell) or not is_blank(cell)]
+    cells = (
+        cells or [cell for cell in records.column(column) if is_error(cell) or not is_blank(cell)][:_SAMPLE]
+    )
     if cells and all(map(is_error, cells)):
         return Contents("error", cells, [])
     cells = [cell for cell in cells if not is_error(cell)]

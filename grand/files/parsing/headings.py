@@ -74,6 +74,7 @@ def meanings_of(heading: Cell) -> list[set[str]]:
     if not isinstance(heading, str):
         return []
     known, found = _dictionary(), list[set[str]]()
+    heading = re.sub(r"(?i)\bno\.", "number ", heading)
     words = [
         part
         for word in words_of(re.sub(r"(?<!\b[wW])/(?=\s*\d*\s*[a-z])", " per ", heading))

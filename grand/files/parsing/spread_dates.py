@@ -30,7 +30,10 @@ class GuessedYear(NamedTuple):
 
 
 def date_parts(records: Records, free: Collection[int]) -> list[int]:
-    """The columns of the year (if there is one), the month and the day of the month; or none."""
+    """The columns of any year, the month and the day of the month. None are needed beside whole dates."""
+    if any(says(records.headings[j], "date") and contents_of(records, j).kind == "date" for j in free):
+        return []
+    free = [j for j in free if not says(records.headings[j], "weekday")]
 
     def first(meaning: str, numeric: bool) -> list[int]:
         headed = (j for j in free if fits(records.headings[j], f"{meaning} + name volume offered calls"))

@@ -56,6 +56,9 @@ def read_shift_file(
     """
     grid = read_grid(source, sheet=sheet, fits=_has_shifts, sheet_option="shifts_sheet")
     records = _records(_turned(_without_currency(dataclasses.replace(grid, likely_decimal=decimal))))
+    # A lone cell under the table is a footnote.
+    is_text = [signature(records.grid.rows[row]) == "w" for row in records.rows]
+    records = records.without([all(is_text[i:]) for i in range(len(records))])
     if not records.rows:
         raise InputError(f"{grid.title} has no rows under its headings. Give one row a shift.")
     patterns, (cost, *more) = (list_patterns if _is_list(records) else matrix_patterns)(records)
