@@ -9,6 +9,7 @@ from typing import Any
 
 from grand.cli.messages import say, use_time_unit
 from grand.cli.options import FileOptions, RowOptions, given
+from grand.files.class_flags import split_by_class
 from grand.files.parsing.values import parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
 from grand.files.source import Source
@@ -40,8 +41,14 @@ class Loaded(Source):
         self.require_within("--service-level")
         return parse_share(text, "--service-level")
 
+    @property
+    def has_within(self) -> bool:
+        """Whether the wait that is on time is given for all customers."""
+        own = [one.within for one in self.queue.classes or ()] or [None]
+        return self.within is not None or None not in own
+
     def require_within(self, flag: str) -> None:
-        if self.within is None:
+        if not self.has_within:
             raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
 
     def one_day(self) -> Queue:
@@ -56,7 +63,8 @@ class Loaded(Source):
 
 def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
     """Read the file and say how on standard error. A command that chooses the staff does not `need_agents`."""
-    within = None if options.within is None else parse_duration(options.within, "--within")
+    for_all = split_by_class(options.within, "within")[0]
+    within = None if for_all is None else parse_duration(for_all, "--within")
     source = read_source(options.file, given(options), need_agents=need_agents)
     use_time_unit(source.clock.unit)
     if need_agents and source.queue.servers is None:

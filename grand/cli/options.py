@@ -57,6 +57,10 @@ Within = Annotated[
     str | None,
     option(QUEUE, "TIME", "The wait that counts as on time, such as `20s`. Default: no wait at all."),
 ]
+StayLimit = Annotated[
+    str | None,
+    option(QUEUE, "TIME", "Count the stays, wait and service together, that are longer, such as `4h`."),
+]
 Format = Annotated[
     str | None, option(OUTPUT, "FORMAT", "`table` (the default), `csv` or `json`.", "--format")
 ]

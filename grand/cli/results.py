@@ -77,7 +77,7 @@ def emit_result(result: Result, loaded: Loaded, out: OutputOptions, target: floa
             raise UnsupportedError(f"--method {result.method} gives no service level. Drop --service-level.")
     elif target is not None:
         notes.insert(0, misses_sentence(result, target))
-    elif loaded.within is None:
+    elif not loaded.has_within:
         notes.append(_NO_WITHIN)
     emit(
         dataclasses.replace(table, notes=notes),

@@ -66,6 +66,9 @@ class TableOptions:
         "MARK", "The decimal mark: `point` or `comma`.", "point comma", logs=True
     )
     encoding: str | None = table_option("NAME", "The encoding of a text file, such as `cp1251`.", logs=True)
+    class_column: str | None = table_option(
+        "NAME", "The column with each row's priority class. `--priority` ranks them.", logs=True
+    )
     where: Mapping[str, Any] = table_option(
         "COLUMN=VALUE",
         "Only the rows with this value, as in `Skill=Sales`. May be repeated.",

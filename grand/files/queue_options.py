@@ -77,6 +77,17 @@ def _written_law(law: Any, name: str) -> Any:
     return law_to(law, name)
 
 
+def _customers(function: str) -> Callable[..., Any]:
+    """A function of `customer_values`, which is imported at the call."""
+
+    def call(*arguments: Any) -> Any:
+        from grand.files import customer_values
+
+        return getattr(customer_values, function)(*arguments)
+
+    return call
+
+
 def _is_word(value: object, word: str) -> bool:
     return isinstance(value, str) and value.strip().lower() == word
 
@@ -110,12 +121,55 @@ QUEUE_OPTIONS = [
         _shift_end,
         steady=False,
     ),
+    QueueOption(
+        "balking",
+        Flag(
+            "SHARE",
+            "Of those who would have to wait, the share who leave at once: `10%`, or `0,10%,50%` for 0, 1, and 2 "
+            "or more already waiting.",
+        ),
+        _customers("balking_from"),
+        version=2,
+    ),
+    QueueOption(
+        "redial",
+        Flag("SHARE:TIME", "How many of those who are not served try again, and how much later: `40%:5min`."),
+        _customers("return_from"),
+        _customers("return_to"),
+        version=2,
+    ),
+    QueueOption(
+        "revisit",
+        Flag("SHARE:TIME", "How many of those who are served come back, and how much later: `67%:2h`."),
+        _customers("return_from"),
+        _customers("return_to"),
+        version=2,
+    ),
+    QueueOption(
+        "concurrency",
+        Flag(
+            "LIST",
+            "For chat: the multiples of the handling time with 1, 2, ... chats at once: `1,1.17,1.33`.",
+        ),
+        _customers("concurrency_from"),
+        version=2,
+    ),
+    QueueOption("classes", None, _customers("classes_from"), _customers("classes_to"), version=2),
 ]
+
+
+PRIORITY = Flag(
+    "A,B",
+    "The classes of customers, the highest priority first. If no file gives their shares: `urgent=10%,rest=90%`. "
+    "A handling time, patience, `--within` or target for one class is written `urgent=10min`.",
+)
 
 
 def queue_flags(steady: bool = False) -> dict[str, Flag]:
     """By keyword."""
-    return {o.keyword: o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)}
+    return {o.keyword: o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)} | (
+        {} if steady else {"priority": PRIORITY}
+    )
 
 
 def queue_changes(given: Mapping[str, Any], unit: float) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import os
 import warnings
@@ -9,6 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from grand.files.class_flags import class_flags
 from grand.files.clock import duration_text
 from grand.files.days import Day
 from grand.files.intervals.table_queue import table_source
@@ -51,6 +53,11 @@ def read_queue(
         Text such as "4min" or "lognormal:4min:scv=1.5". A shape with no mean takes the means in the table.
     agents, waiting_room, shift_end
         Queue's `servers`, `waiting_room` and `shift_end`. All these replace what the file says.
+    balking, redial, revisit, concurrency : str, or whatever Queue takes
+        Text such as "10%", "40%:5min" and "1,1.17,1.33".
+    priority : str or sequence of str
+        The classes, the highest first: values in `class_column`, headings of columns of counts, or with their
+        shares, as in "urgent=10%,rest=90%". `service` and `patience` may then be mappings from class to law.
 
     Other Parameters
     ----------------
@@ -88,9 +95,10 @@ def read_source(
     Unless `need_agents`, a table's column of agents is passed over.
     """
     options = TableOptions(**{name: given[name] for name in TABLE_FLAGS if given.get(name) is not None})
+    given, classes = class_flags(given)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
-        return _scenario_source(Path(source), options, given, unit)
-    return table_source(source, options, given, unit or MINUTE, need_agents)
+        return classes.applied_to_all(_scenario_source(Path(source), options, given, unit))
+    return classes.applied_to_all(table_source(source, options, given, unit or MINUTE, need_agents))
 
 
 def _scenario_source(
@@ -105,7 +113,11 @@ def _scenario_source(
     clock = scenario.clock
     if unit is not None and not math.isclose(unit, clock.unit):
         raise InputError(f"{path.name} has its own time unit, {duration_text(clock.unit)}. Drop time_unit.")
-    queue = scenario.queue.replace(**queue_changes(overrides, clock.unit))
+    changes = queue_changes(overrides, clock.unit)
+    if scenario.queue.classes:  # A flag for all customers replaces what the file says of each class.
+        replaced = dict.fromkeys(changes.keys() & {"service", "patience"})
+        changes["classes"] = [dataclasses.replace(one, **replaced) for one in scenario.queue.classes]
+    queue = scenario.queue.replace(**changes)
     extent = (
         "in which nothing varies"
         if queue.horizon is None

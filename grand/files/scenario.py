@@ -15,14 +15,13 @@ from grand.files.clock import SOME_MONDAY, Clock
 from grand.files.output.atomic import PathName, write_text
 from grand.files.parsing.cells import read_bytes
 from grand.files.parsing.delimited import decode
-from grand.files.parsing.law_tables import check_keys, time_from
+from grand.files.parsing.law_tables import check_keys, varying_from, varying_to
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import parse_length, quoted
 from grand.files.queue_options import QUEUE_OPTIONS, QueueOption
 from grand.model import checks
 from grand.model.errors import GrandError, InputError, TooLargeError, UnsupportedError
 from grand.model.features import features_of
-from grand.model.profile import Profile
 from grand.model.queue import VARYING, Queue
 
 MAX_BYTES = 64 * 2**20
@@ -92,10 +91,7 @@ def scenario_text(scenario: Scenario) -> str:
 
 def _field_to(given: Any, option: QueueOption) -> Any:
     key = option.field
-    if key in VARYING and isinstance(given, Profile):
-        return {"starts": list(given.starts), "values": _field_to(tuple(given.values), option)}
-    is_list = key in VARYING and isinstance(given, tuple)
-    return [option.write(value, key) for value in given] if is_list else option.write(given, key)
+    return varying_to(given, option.write, key) if key in VARYING else option.write(given, key)
 
 
 def _scenario_from(document: dict[str, Any]) -> Scenario:
@@ -107,7 +103,8 @@ def _scenario_from(document: dict[str, Any]) -> Scenario:
             f"version is {checks.shown(version)}, but this release reads version {newest}{' or less' * (newest > 1)}. "
             f"Write version = {newest}, or get a newer grand for a later one."
         )
-    check_keys(document, scenario_keys(), ("time_unit", "arrival_rate", "service"), "The scenario")
+    needed = ["time_unit", "arrival_rate"] + ["service"] * ("classes" not in document)
+    check_keys(document, scenario_keys(), needed, "The scenario")
     clock = clock_from(parse_length(str(document["time_unit"]), "time_unit"), document.get("start"))
     fields = {
         o.field: _field_from(document[o.field], o, clock.unit) for o in QUEUE_OPTIONS if o.field in document
@@ -134,30 +131,8 @@ def clock_from(unit: float, start: object) -> Clock:
 
 
 def _field_from(given: Any, option: QueueOption, unit: float) -> Any:
-    """A field that may vary in time takes a list, or a table of `starts` and `values`, in place of one value."""
     key = option.field
-
-    def each(values: Any, name: str) -> list[Any]:
-        return [option.read(value, f"{name}[{i}]", unit) for i, value in enumerate(_listed(values, name))]
-
-    if key in VARYING and isinstance(given, list):
-        return each(given, key)
-    if key not in VARYING or not isinstance(given, dict) or "law" in given:
-        return option.read(given, key, unit)
-    check_keys(given, ("starts", "values"), ("starts", "values"), key)
-    starts = _listed(given["starts"], f"{key}.starts")
-    times = [time_from(start, f"{key}.starts[{i}]", unit) for i, start in enumerate(starts)]
-    values = each(given["values"], f"{key}.values")
-    try:
-        return Profile(times, values)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def _listed(values: Any, name: str) -> list[Any]:
-    if not isinstance(values, list):
-        raise InputError(f"{name} is {checks.shown(values)}. Give a list in square brackets.")
-    return values
+    return varying_from(given, option.read, key, unit) if key in VARYING else option.read(given, key, unit)
 
 
 def _toml_text(document: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ from grand.files.clock import Clock
 from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, time_column
 from grand.model.measures import MEASURES
+from grand.model.queue import laws_of
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis
@@ -28,6 +29,8 @@ _FIRST_FIGURES = (
     "mean_wait",
     "p_abandon",
     "p_blocked",
+    "p_balk",
+    "p_long_stay",
     "arrivals",
     "occupancy",
     "mean_queue",
@@ -66,7 +69,7 @@ def result_contents(
     axis, level = Axis(result, clock), targets.get("service_level")
     table = result_table(result, clock or Clock(1.0))
     figures = {figure.key: figure for figure in table.summary if figure.brief}
-    if result.queue.patience is None:
+    if not any(laws_of(result.queue, "patience")):
         figures.pop("p_abandon", None)
     shown = [figures[name] for name in _FIRST_FIGURES if name in figures]
     # A phone shows only the first few.
@@ -81,7 +84,10 @@ def result_contents(
         findings=list(words.findings(result, axis, None if level is None or level.overall else level.value)),
         panels=result_panels(result, axis, targets, rival),
         axis_note=words.axis_note(axis),
-        listings=[_rows(columns) if len(result.time) <= MOST_TABLE_ROWS else _pooled_rows(result, axis)],
+        listings=[
+            *(Listing("Class by class", [c for c in part.columns if c.brief]) for part in table.more),
+            _rows(columns) if len(result.time) <= MOST_TABLE_ROWS else _pooled_rows(result, axis),
+        ],
         assumptions=[*words.assumptions(result, axis), words.method_sentence(result)],
         notes=table.notes,
     )

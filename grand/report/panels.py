@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from grand.files.output.result_table import has_own_withins
+from grand.files.output.text import printable
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
-from grand.model.queue import profile_of
+from grand.model.queue import laws_of, profile_of
 from grand.model.result import Result
 from grand.report import series
 from grand.report.axis import Axis
@@ -20,6 +23,7 @@ from grand.report.drawing import (
     GREEN,
     GREY,
     INK,
+    ORANGE,
     PURPLE,
     RED,
     SKY,
@@ -30,7 +34,7 @@ from grand.report.drawing import (
     steps,
 )
 from grand.report.targets import Level, Levels
-from grand.report.words import on_time
+from grand.report.words import length_text, on_time
 
 # For each measure: the title of its panel, its colour and what it means.
 CHARTS = {
@@ -51,11 +55,23 @@ CHARTS = {
     ),
     "p_abandon": ("Abandonment", RED, "The share of each interval's arrivals who give up before service."),
     "p_blocked": ("Turned away", RED, "The share of each interval's arrivals who find no room to wait."),
+    "p_balk": ("Balking", RED, "The share of each interval's arrivals who leave at once rather than wait."),
+    "mean_stay": (
+        "Mean stay",
+        PURPLE,
+        "Wait and service together, for each interval's arrivals who are served.",
+    ),
+    "p_long_stay": (
+        "Long stays",
+        RED,
+        "Of each interval's arrivals who are served, the share who stay too long.",
+    ),
     "p_delay": ("Chance of waiting", BLUE, "For a customer who arrives at the start of each interval."),
     "p_late": ("Chance of a late start", BLUE, "The chance that a patient customer is not served {on_time}."),
     "occupancy": ("Occupancy", BLUE, "The share of their time on duty that agents spend serving."),
     "mean_busy": ("Busy agents", BLUE, "The number serving at the start of each interval."),
 }
+_CLASS_COLOURS = (RED, ORANGE, GREEN, BLUE, PURPLE, SKY, GREY)
 _RIVAL_STYLE: dict[str, Any] = {
     "label": "Staffed by Erlang C",
     "color": "#9aa3ae",
@@ -71,19 +87,25 @@ def result_panels(result: Result, axis: Axis, targets: Levels, rival: Result | N
     """
     panels = [demand_panel(result, axis, rival)]
     for name in charted(result, targets):
-        caption = CHARTS[name][2].format(on_time=on_time(result, axis.clock))
+        caption = meaning = CHARTS[name][2].format(on_time=on_time(result, axis.clock))
         if name == "mean_queue":
             caption += " The bands show how much days differ." * (result.queue_pmf is not None)
             caption += " A queue that builds and clears within an interval is not seen." * _is_coarse(axis)
         draw = partial(_draw_measure, result, name, axis, targets.get(name), rival)
+        if result.by_class and name != "p_delay":
+            caption, draw = meaning, partial(_draw_classes, result, name, axis, targets)
         panels.append(Panel(title_of(name, result, axis), caption, axis, draw))
     return panels
 
 
 def charted(result: Result, targets: Levels) -> list[str]:
-    names = {"service_level", "mean_queue", "mean_wait", *targets}
-    if result.queue.patience is not None:
+    names = {"service_level", "mean_queue", "mean_wait", *(key.rpartition(".")[2] for key in targets)}
+    if any(laws_of(result.queue, "patience")):
         names.add("p_abandon")
+    if result.queue.balking:
+        names.add("p_balk")
+    if result.stay_limit:
+        names |= {"mean_stay", "p_long_stay"}
     if result.queue.waiting_room is not None:
         names.add("p_blocked")
     if "service_level" not in result.summary:
@@ -92,6 +114,10 @@ def charted(result: Result, targets: Levels) -> list[str]:
 
 
 def title_of(name: str, result: Result, axis: Axis) -> str:
+    if name == "p_long_stay" and result.stay_limit:
+        return f"Stays over {length_text(result.stay_limit, axis.clock)}"
+    if name == "service_level" and has_own_withins(result):
+        return "Served on time"
     return f"Served {on_time(result, axis.clock)}" if name == "service_level" else CHARTS[name][0]
 
 
@@ -102,11 +128,11 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
     limited = np.isfinite(result.servers).all()
 
     def draw(axes: Axes) -> None:
-        work = axis.mean(series.workload(result.queue, axis), axis.lengths)
+        work = axis.mean(series.workload(result, axis), axis.lengths)
         staff = axis.mean(series.staff(result.queue, axis), axis.lengths)
         band(axes, axis, np.zeros(len(work)), work, color=SKY, alpha=0.55, label="Workload")
         if axis.pool is not None:
-            peaks = axis.extremes(series.workload(result.queue, axis))[1]
+            peaks = axis.extremes(series.workload(result, axis))[1]
             band(axes, axis, work, peaks, color=SKY, alpha=0.25, label="Busiest interval")
         if (work > staff + 1e-9).any():
             band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
@@ -121,6 +147,8 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
         "The workload is the number of agents that the arrivals would keep busy: their rate times the handling "
         "time. Waits grow quickly as it nears the agents on duty."
     )
+    caption += " Those who come back count in it." * bool(result.queue.redial or result.queue.revisit)
+    caption += " It takes each agent to hold as many chats as they can." * bool(result.queue.concurrency)
     return Panel("Demand against staff" if limited else "Demand", caption, axis, draw)
 
 
@@ -152,6 +180,22 @@ def _draw_measure(
         band(axes, axis, 0 * height, height, color=RED, alpha=0.18, label="Grows without bound")
     if np.isnan(values).all():
         axes.text(0.5, 0.5, "No customers to measure", ha="center", color=GREY, transform=axes.transAxes)
+
+
+def _draw_classes(result: Result, name: str, axis: Axis, targets: Levels, axes: Axes) -> None:
+    """A line for each class, and its own target in its colour."""
+    for (label, part), colour in zip(result.by_class.items(), itertools.cycle(_CLASS_COLOURS)):
+        # The legend passes over a label that begins with an underscore.
+        text = printable(label).replace("$", r"\$").replace("_", "\u200b_", 1)
+        if name in ("service_level", "p_late") and has_own_withins(result):
+            text += f", {on_time(part, axis.clock)}"
+        curve(axes, name, axis, series.measure(part, name, axis), color=colour, label=text)
+        if level := targets.get(f"{label}.{name}"):
+            axes.plot([0, axis.edges[-1]], [level.value] * 2, color=colour, linewidth=1, linestyle="--")
+    if name in targets:
+        curve(axes, name, axis, series.measure(result, name, axis), color=INK, label="All")
+        draw_target(axes, name, axis, targets[name])
+    scale(axes, name, axis, axes.dataLim.y1)
 
 
 def draw_target(axes: Axes, name: str, axis: Axis, target: Level | None) -> None:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
-from grand.model.queue import Queue, profile_of
+from grand.model.profile import Profile
+from grand.model.queue import Queue, chats_each, class_profiles, profile_of
 from grand.model.result import Result
 from grand.report.axis import Axis
 
@@ -23,13 +27,31 @@ def staff(queue: Queue, axis: Axis) -> Floats:
     return _row_means(np.array(servers.starts), np.array(servers.values, dtype=float), axis)
 
 
-def workload(queue: Queue, axis: Axis) -> Floats:
-    """The mean of arrival rate times handling time during each row: the agents that the work would keep busy."""
-    rates, laws = profile_of(queue, "arrival_rate"), profile_of(queue, "service")
-    knots = np.union1d(rates.starts, laws.starts)
-    rate = np.array(rates.values)[np.searchsorted(rates.starts, knots, side="right") - 1]
-    mean = np.array([law.mean for law in laws.values])[np.searchsorted(laws.starts, knots, side="right") - 1]
-    return _row_means(knots, rate * mean, axis)
+def workload(result: Result, axis: Axis) -> Floats:
+    """The mean of arrival rate times handling time during each row: the agents that the work would keep busy.
+
+    Those who come back count in it, and each agent holds as many chats as they can.
+    """
+    queue, total = result.queue, np.zeros(len(axis.starts))
+    rates, rows = profile_of(queue, "arrival_rate"), np.searchsorted(result.time, axis.starts, "right") - 1
+    parts = list(result.by_class.values())
+    for k, (shares, laws) in enumerate(
+        zip(class_profiles(queue, "share"), class_profiles(queue, "service"), strict=True)
+    ):
+        knots = np.unique([*rates.starts, *shares.starts, *laws.starts])
+        means = np.array([law.mean for law in laws.values])[_place(laws, knots)]
+        fresh = np.array(rates.values)[_place(rates, knots)] * np.array(shares.values)[_place(shares, knots)]
+        total += _row_means(knots, fresh * means, axis)
+        if (queue.redial or queue.revisit) and (parts or not queue.classes):
+            sums = (parts[k] if parts else result)._sums
+            total += ((sums["arrivals"] - sums["fresh"]) / sums["length"])[rows] * _row_means(
+                knots, means, axis
+            )
+    return total * (queue.concurrency or [1.0])[-1] / chats_each(queue)
+
+
+def _place(profile: Profile[Any], times: Floats) -> NDArray[np.intp]:
+    return np.searchsorted(profile.starts, times, side="right") - 1
 
 
 def _row_means(knots: Floats, values: Floats, axis: Axis) -> Floats:

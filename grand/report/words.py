@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from grand.files.clock import DAY, Clock, duration_text
-from grand.files.output.result_table import misses_sentence
+from grand.files.output.result_table import has_own_withins, misses_sentence
 from grand.files.output.table import whole_error
 from grand.files.output.text import value_text
 from grand.methods.auto.fits import rough_percent
@@ -17,7 +17,7 @@ from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import Deterministic, Empirical
 from grand.model.method import Method
-from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.queue import Queue, class_profiles, is_exponential, profile_of
 from grand.model.result import Result
 from grand.report.axis import Axis
 
@@ -53,6 +53,8 @@ def time_label(time: float, clock: Clock | None) -> str:
 
 
 def on_time(result: Result, clock: Clock | None) -> str:
+    if has_own_withins(result):
+        return "within the time for their class"
     return f"within {length_text(result.within, clock)}" if result.within else "at once"
 
 
@@ -102,13 +104,10 @@ def findings(result: Result, axis: Axis, target: float | None) -> Iterator[str]:
 
 def assumptions(result: Result, axis: Axis) -> Iterator[str]:
     queue, clock = result.queue, axis.clock
-    yield "There is one queue, served in order of arrival, and any agent can serve any customer."
+    order = "by priority and then " * bool(queue.classes)
+    yield f"There is one queue, served {order}in order of arrival, and any agent can serve any customer."
     yield f"{_arrivals(queue)} The rates are taken as known, so an error in the forecast is not in these figures."
-    yield f"Handling time {_law(queue, 'service', clock)}."
-    if queue.patience is None:
-        yield "Nobody gives up, however long the wait."
-    else:
-        yield f"Customers give up when their patience runs out. Patience {_law(queue, 'patience', clock)}."
+    yield from _customers(queue, clock)
     staff = profile_of(queue, "servers").values
     if np.isinf(result.servers).any():
         yield "There is no limit to the number of agents."
@@ -125,6 +124,39 @@ def assumptions(result: Result, axis: Axis) -> Iterator[str]:
         yield "The same cycle repeats for ever, so it begins with the queue that it ends with."
     else:
         yield f"{_start(result)} After the end nobody arrives, and the last agents stay until the queue has cleared."
+
+
+def _customers(queue: Queue, clock: Clock | None) -> Iterator[str]:
+    if queue.classes:
+        names = ", ".join(one.name for one in queue.classes)
+        yield f"The classes are {names}, the highest priority first. Service is not interrupted for a higher one."
+    laws = zip(class_profiles(queue, "service"), class_profiles(queue, "patience"), strict=True)
+    for one, (service, patience) in zip(queue.classes or [None], laws, strict=True):
+        sentences = [
+            f"Handling time {_law(service.values, clock)}.",
+            "Nobody gives up, however long the wait.",
+        ]
+        if patience.values[0] is not None:
+            sentences[1] = (
+                f"Customers give up when their patience runs out. Patience {_law(patience.values, clock)}."
+            )
+        yield from [f"Class {one.name}: {' '.join(sentences)}"] if one else sentences
+    if queue.balking:
+        chances = _between([f"{100 * chance:.4g}%" for chance in sorted(np.atleast_1d(queue.balking))])
+        by_length = ", by the length of the queue" * isinstance(queue.balking, tuple)
+        yield f"Of those who would have to wait, {chances} leave at once{by_length}."
+    for way, who in ((queue.redial, "leave without service"), (queue.revisit, "are served")):
+        if way:
+            yield (
+                f"Of those who {who}, {100 * way.chance:.4g}% come back, and count as arrivals again. "
+                f"The time away {_law([way.after], clock)}."
+            )
+    if queue.concurrency:
+        yield (
+            f"An agent holds up to {len(queue.concurrency)} chats, spread evenly over the agents. With 1, 2, ... at "
+            f"once, each takes {', '.join(f'{x:.3g}' for x in queue.concurrency)} times the handling time. "
+            "Occupancy is the share of those places that are taken."
+        )
 
 
 def method_sentence(result: Result) -> str:
@@ -167,8 +199,8 @@ def _arrivals(queue: Queue) -> str:
     return f"The gaps between arrivals have a standard deviation of {spread} times their mean (1 for random arrivals)."
 
 
-def _law(queue: Queue, name: str, clock: Clock | None) -> str:
-    laws = sorted(set(profile_of(queue, name).values), key=lambda law: law.mean)
+def _law(given: Iterable[Distribution], clock: Clock | None) -> str:
+    laws = sorted(set(given), key=lambda law: law.mean)
     shapes = list(dict.fromkeys(map(_shape, laws)))
     shape = shapes[0] if len(shapes) == 1 else "of a shape that changes with the time"
     if laws[-1].mean == math.inf:

@@ -125,7 +125,8 @@ def test_the_summary_of_many_days_is_that_of_their_tallies_added_up():
     days = [Day(result.queue, Clock(), 100 * i) for i, result in enumerate(results)]
     joined = join_days(results, days, results[0].queue)
     together = Tallies(**{name: np.concatenate([day[name] for day in tallies]) for name in tallies[0]})
-    assert joined.summary == pytest.approx(
-        summary_of(together, joined.servers * 1.0, np.arange(13.0)), rel=1e-12
-    )
+    expected = summary_of(together, joined.servers * 1.0, np.arange(13.0))
+    expected["mean_stay"] = expected["mean_wait"] + results[0].queue.service.mean
+    del expected["p_long_stay"]
+    assert joined.summary == pytest.approx(expected, rel=1e-12)
     assert (joined.time[2:5].tolist(), joined.error) == ([2, 100, 101], 40)

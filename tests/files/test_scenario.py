@@ -88,7 +88,7 @@ def test_a_law_without_a_name_is_not_written(tmp_path):
     ("text", "message"),
     [
         ("service = 1", "no version"),
-        ("version = 2", "newer grand"),
+        ("version = 3", "newer grand"),
         (BASE, "no service"),
         (BASE + "service = ", "not valid TOML"),
         (BASE + "service = 1\npatiense = 2", "unknown key 'patiense'. Did you mean patience"),

@@ -24,8 +24,8 @@ LogFlags: Any = flag_group(
         "columns": Flag(
             "ROLE=NAME",
             "Which column is the `date`; the time `arrival`, `queued`, `dequeued`, `answer` or `end`; the duration "
-            "`wait`, `service`, `hold`, `wrap`, `total` or `abandon`; or the `outcome`, `agent`, `id` or `direction`. "
-            "`service=D+E` is a sum. May be repeated.",
+            "`wait`, `service`, `hold`, `wrap`, `total` or `abandon`; or the `outcome`, `agent`, `id`, `caller` or "
+            "`direction`. `service=D+E` is a sum. May be repeated.",
             list[str],
         ),
         "outcomes": Flag(
@@ -48,6 +48,12 @@ FitFlags: Any = flag_group(
         ),
         "vary_service": Flag("", "Let the mean of that shape change through the day.", bool),
         "patience": Flag("SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`."),
+        "priority": Flag(
+            "A,B", "The values in `--class-column`, the highest first. `4+5` makes one class of two."
+        ),
+        "redial_within": Flag(
+            "TIME", "A caller's next call within this time of giving up is a redial. Default: `2h`."
+        ),
     },
 )
 _FIGURES: dict[str, tuple[str, Any]] = {
@@ -61,6 +67,11 @@ _FIGURES: dict[str, tuple[str, Any]] = {
     "queued": ("Calls that queued", "count"),
     "abandoned": ("Calls that hung up in the queue", "count"),
     "dispersion": ("Variance of the counts over their mean", "number"),
+    "redials": ("Redials", "count"),
+    "redial_chance": ("Share of those who hung up who redial", "share"),
+    "redial_after": ("Mean time before a redial", "duration"),
+    "share": ("Share", "share"),
+    "mean_wait": ("Mean wait", "duration"),
 }
 
 
@@ -112,6 +123,13 @@ def _table(fit: "LogFit", form: str) -> "Table":
         Column("reason", "Why", "text", list(fit.set_aside)),
     ]
     more = [Table(aside, rows_key="set_aside")] if fit.set_aside or form == "json" else []
+    if fit.by_class:
+        columns = [Column("class", "Class", "text", list(fit.by_class))]
+        for key in next(iter(fit.by_class.values())):
+            heading, kind = _FIGURES[key]
+            values = [own[key] * (60 if kind == "duration" else 1) for own in fit.by_class.values()]
+            columns.append(Column(key, heading, kind, values))
+        more.append(Table(columns, rows_key="classes"))
     # The warnings have gone to standard error, where a person sees them.
     notes = fit.notes if form == "json" else fit.notes[: len(fit.notes) - len(fit._warnings)]
     return Table(summary=figures, notes=notes, more=more)

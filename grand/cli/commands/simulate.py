@@ -12,6 +12,7 @@ from grand.cli.options import (
     RowOptions,
     Seed,
     ServiceLevel,
+    StayLimit,
     flag_group,
     given,
 )
@@ -49,6 +50,7 @@ def command(
     runs: RunFlags,
     seed: Seed = 0,
     service_level: ServiceLevel = None,
+    stay_limit: StayLimit = None,
 ) -> None:
     """Simulate the customers one by one, and give every measure with its 95% half-width.
 
@@ -61,6 +63,7 @@ def command(
     loaded = load(file)
     target, seeds = loaded.service_level(service_level), _seeds_of_days(seed)
     options: dict[str, Any] = loaded.request(rows) | {"replications": 1000} | given(runs)
+    options["stay_limit"] = loaded.duration(stay_limit, "--stay-limit")
     result = solve_days(
         loaded,
         lambda day, progress: grand.simulate(day.queue, seed=next(seeds), progress=progress, **options),

@@ -1,6 +1,16 @@
 """`grand solve`."""
 
-from grand.cli.options import Delta, Depth, FileOptions, Method, OutputOptions, RowOptions, ServiceLevel, Tol
+from grand.cli.options import (
+    Delta,
+    Depth,
+    FileOptions,
+    Method,
+    OutputOptions,
+    RowOptions,
+    ServiceLevel,
+    StayLimit,
+    Tol,
+)
 from grand.cli.output import check_output
 
 
@@ -9,6 +19,7 @@ def command(
     out: OutputOptions,
     rows: RowOptions,
     service_level: ServiceLevel = None,
+    stay_limit: StayLimit = None,
     method: Method = "auto",
     tol: Tol = None,
     delta: Delta = None,
@@ -30,6 +41,7 @@ def command(
         tol=tol,
         delta=loaded.duration(delta, "--delta"),
         depth=depth,
+        stay_limit=loaded.duration(stay_limit, "--stay-limit"),
         **loaded.request(rows),
     )
     emit_result(result, loaded, out, target)

@@ -13,9 +13,10 @@ from grand.files.options import ROLES, TableOptions
 from grand.files.parsing.columns import given_columns
 from grand.files.parsing.grid import Grid
 from grand.files.parsing.heading_rows import find_records
+from grand.files.parsing.headings import words_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.selection import direction_column, inbound_only, selected, where_columns
-from grand.files.parsing.values import Cell, any_number
+from grand.files.parsing.values import Cell, any_number, quoted
 from grand.model.errors import InputError
 
 _SUMMED = ("time", "date", "calls", "service", "total_service", "agents")
@@ -28,8 +29,13 @@ def has_intervals(grid: Grid) -> bool:
     return has_counts and any(clock_kinds(records).values())
 
 
-def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> Layout:
-    """Find the time, the calls and, where the table has them, the `wanted` roles."""
+def find_layout(
+    grid: Grid, options: TableOptions, wanted: Collection[str], classes: Collection[str] = ()
+) -> Layout:
+    """Find the time, the calls and, where the table has them, the `wanted` roles.
+
+    `classes` are named by --priority. With no column of classes, each has a column of calls.
+    """
     records = find_records(grid, _is_heading, _is_data)
     if not records.rows:
         raise InputError(
@@ -42,7 +48,17 @@ def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> L
     sums = parts.pop("total_service", [])
     if sums:
         parts["service"] = [*parts.get("service", []), *sums]
-    layout = Layout(records, parts, frozenset(parts), frozenset(where), set(sums))
+    by_column = bool(classes) and options.class_column is None
+    if options.class_column is not None:
+        parts["class"] = [records.find(options.class_column, "--class-column")]
+    elif by_column:
+        parts["calls"] = parts.get("calls") or [_calls_of(records, name) for name in classes]
+        if len(set(parts["calls"])) != len(classes):
+            raise InputError(
+                f"--priority names {len(classes)} classes, but their calls are in {records.listed(parts['calls'])}. "
+                "Give a column for each, in the same order, as in --column calls=B+C."
+            )
+    layout = Layout(records, parts, frozenset(parts), frozenset(where), set(sums), by_column=by_column)
     if "calls" not in parts:
         layout.across = find_across(records, options.dates)
     find_clock(layout)
@@ -57,6 +73,24 @@ def find_layout(grid: Grid, options: TableOptions, wanted: Collection[str]) -> L
         layout.warnings += doubts
     drop_total_queues(layout)
     return layout
+
+
+def _calls_of(records: Records, name: str) -> int:
+    """The column that is headed by a class's name, alone or beside a word for calls."""
+    words, headings = set(words_of(name)), list(enumerate(records.headings))
+    found = [j for j, heading in headings if set(words_of(heading)) == words] or [
+        j
+        for j, heading in headings
+        if words < set(words_of(heading))
+        and value_role(" ".join(word for word in words_of(heading) if word not in words))[0] == "calls"
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"--priority names {quoted(name)}, but {records.grid.title} has {len(found) or 'no'} columns of its calls. "
+            "Give --class-column NAME if a column names each row's class, --column calls=B+C for a column each, or "
+            "shares as in --priority urgent=10%,standard=90%."
+        )
+    return found[0]
 
 
 def _is_heading(cell: Cell) -> bool:

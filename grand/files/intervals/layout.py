@@ -22,6 +22,7 @@ class Layout:
     chosen: frozenset[int] = frozenset()
     sums: set[int] = field(default_factory=set)
     across: dict[int, Moment] = field(default_factory=dict)
+    by_column: bool = False  # Whether each column of calls is a class.
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -47,9 +47,9 @@ def with_values(rows: Intervals, options: TableOptions, agents: object = None) -
     calls = np.empty(len(rows))
     for column in layout.across:
         here = rows.column == column
-        calls[here] = _counts(rows.take(here), column, options)
+        calls[here] = counts_in(rows.take(here), column, options)
     if not layout.across:
-        calls = _added(rows, "calls", [_counts(rows, column, options) for column in layout.parts["calls"]])
+        calls = _added(rows, "calls", [counts_in(rows, column, options) for column in layout.parts["calls"]])
     if (per := _rate_period(rows, options)) is None:
         check_counts(rows, calls)
     values = {"calls": calls if per is None else calls * rows.length / per}
@@ -103,7 +103,7 @@ def _numbers(rows: Intervals, column: int, options: TableOptions) -> Floats:
     return np.array(records.only(rows.position.tolist()).parse(column, parser, gaps=True), dtype=np.float64)
 
 
-def _counts(rows: Intervals, column: int, options: TableOptions) -> Floats:
+def counts_in(rows: Intervals, column: int, options: TableOptions) -> Floats:
     records, counts = rows.layout.records, _numbers(rows, column, options)
     is_rated = options.rate_per or rate_period(records.headings[column]) or is_rate(records.headings[column])
     for position in rows.position[counts > 0].tolist() if records.grid.merged and not is_rated else ():

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from grand.files.class_flags import priority_of
 from grand.files.clock import DAY, Clock, clock_at, duration_text
 from grand.files.days import Day
+from grand.files.intervals.classes import OF, classes_of, with_classes
 from grand.files.intervals.find_layout import find_layout, has_intervals
 from grand.files.intervals.gaps import closures, filled
 from grand.files.intervals.history import averaged, on_days
@@ -30,6 +32,7 @@ from grand.files.parsing.values import counted, first_of
 from grand.files.queue_options import queue_changes
 from grand.files.source import Source
 from grand.files.spelling import flag
+from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError
@@ -48,12 +51,14 @@ def table_source(
         {"agents"} if need_agents and "servers" not in changes else set()
     )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=has_intervals)
-    rows = timed_rows(find_layout(grid, options, wanted), options)
+    priority = priority_of(overrides.get("priority"))
+    counted_classes = [name for name, share in priority.items() if share is None]
+    rows = timed_rows(find_layout(grid, options, wanted, counted_classes), options)
     round_the_clock = longest_lull(rows, DAY)[0] <= 0
     if options.day is not None:
         rows = on_days(rows, options.day, options.dates)
     rows, phrases = with_values(rows, options, changes.get("servers"))
-    rows = without_repeats(rows, options.repeats)
+    rows = without_repeats(with_classes(rows, options, priority), options.repeats)
     for role in ({"service"} - changes.keys() | shapes.keys()) - rows.values.keys():
         raise ChoiceError(
             f"{grid.title} has no column with the mean {role} time{', such as aht' * (role == 'service')}. "
@@ -179,14 +184,15 @@ def _queue(rows: Intervals, *, unit: float, changes: dict[str, Any], shapes: Sha
     def over_time(values: list[Any]) -> Any:
         return Profile(starts, values) if np.ptp(rows.length) else values
 
+    def field(role: str, column: Floats) -> Any:
+        values = column[: None if np.ptp(column) else 1].tolist()
+        if role != "share":
+            values = [int(n) if role == "agents" else shapes[role](n / unit) for n in values]
+        return over_time(values) if len(values) > 1 else values[0]
+
     fields: dict[str, Any] = {"arrival_rate": over_time((rows.values["calls"] * unit / rows.length).tolist())}
     for role, column in rows.values.items():
-        if role != "calls":
-            distinct = column[: None if np.ptp(column) else 1].tolist()
-            values = (
-                [int(n) for n in distinct] if role == "agents" else [shapes[role](s / unit) for s in distinct]
-            )
-            fields["servers" if role == "agents" else role] = (
-                over_time(values) if len(values) > 1 else values[0]
-            )
+        if role != "calls" and OF not in role:
+            fields["servers" if role == "agents" else role] = field(role, column)
+    fields["classes"] = classes_of(rows, field)
     return Queue(horizon=float(rows.length.sum()) / unit, **fields | changes)

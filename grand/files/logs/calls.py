@@ -22,7 +22,10 @@ from grand.model.errors import InputError
 
 # Two clocks of one system may disagree by this many seconds.
 _SLACK = 5
-_NO_AGENT = ("no server", "no agent", "unknown", "unassigned", "nobody", "0")
+_NOBODY = (
+    *("no server", "no agent", "unknown", "unassigned", "nobody", "0"),
+    *("anonymous", "withheld", "private", "restricted", "unavailable", "blocked"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Calls:
     """One entry for each row of the log, of which those `kept` are calls. Times are in seconds.
 
     `joined` is when the call reached the queue or an agent, on the wall clock from the start of SOME_MONDAY.
-    A `wait` or `service` that the log does not tell is NaN, and such an `agent` is -1.
+    A `wait` or `service` that the log does not tell is NaN, and such an `agent` or `caller` is -1.
     """
 
     records: Records
@@ -39,6 +42,7 @@ class Calls:
     service: Floats
     served: Flags
     agent: NDArray[np.intp]
+    caller: NDArray[np.intp]
     dated: bool
     kept: Flags
     # For each reason, the number of rows and the first of them as the file numbers it.
@@ -78,10 +82,15 @@ def read_calls(
     ):
         _settle_total(records, columns, values, served)
     joined, wait, service = _wait_and_service(values, served)
-    agent = _agents(reader, columns["agent"][0]) if "agent" in columns else np.full(len(records), -1)
+    agent, caller = (
+        _people(reader, columns[role][0]) if role in columns else np.full(len(records), -1)
+        for role in ("agent", "caller")
+    )
     kept = np.ones(len(records), dtype=bool)
     aside = {why: (len(rows), records.grid.row_number(rows[0])) for why, rows in records.set_aside.items()}
-    calls = Calls(records, joined, np.maximum(wait, 0), service, served, agent, dated, kept, aside, warnings)
+    calls = Calls(
+        records, joined, np.maximum(wait, 0), service, served, agent, caller, dated, kept, aside, warnings
+    )
     calls.drop(reader.unreadable, f"A cell cannot be read. {reader.complaint}".removesuffix("."))
     for reason, rows in ignored.items():
         calls.drop(rows, reason)
@@ -235,6 +244,8 @@ def _wait_and_service(values: dict[str, Floats], served: Flags) -> tuple[Floats,
         np.where(never_queued, 0.0, np.where(served, answer, dequeued) - joined),
         dequeued - joined,
         _first(end - joined, total - (joined - arrival)) - np.where(served, service + np.nan_to_num(hold), 0),
+        # Hospitals stamp a patient who has left as seen, when they are called and found gone.
+        np.where(served, np.nan, answer - joined),
     )
     # The time from answer to end has the holds in it already.
     until_end = _first(end - answer, end - joined - wait, total - (joined - arrival) - wait)
@@ -250,12 +261,12 @@ def _first(*choices: Floats) -> Floats:
     return best
 
 
-def _agents(reader: CellReader, column: int) -> NDArray[np.intp]:
+def _people(reader: CellReader, column: int) -> NDArray[np.intp]:
     codes, cells = reader.codes(column)
     numbers: dict[str, int] = {}
     for_cell = [
         -1
-        if is_blank(cell) or label.replace("_", " ") in _NO_AGENT
+        if is_blank(cell) or label.replace("_", " ") in _NOBODY
         else numbers.setdefault(label, len(numbers))
         for cell, label in zip(cells, map(label_of, cells), strict=True)
     ]

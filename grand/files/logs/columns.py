@@ -29,7 +29,18 @@ from grand.model.errors import InputError
 
 MOMENTS = ("arrival", "queued", "dequeued", "answer", "end")
 DURATIONS = ("wait", "service", "hold", "wrap", "total", "abandon")
-ROLES = ("date", *MOMENTS, *DURATIONS[:-1], "outcome", "agent", "id", "abandon", "direction")
+ROLES = (
+    "date",
+    *MOMENTS,
+    *DURATIONS[:-1],
+    "outcome",
+    "agent",
+    "id",
+    "abandon",
+    "direction",
+    "class",
+    "caller",
+)
 
 _WHEN, _HOW_LONG = "time date calls unit", "time duration total calls unit average agent"
 _SERVING = "talk|service|handle|answered|agent"
@@ -64,6 +75,11 @@ _DURATIONS: list[Rule] = [
     ("service", 0, f"talk|service + {_HOW_LONG}"),
     ("total", 0, f"duration|stay + {_HOW_LONG}"),
 ]
+# A name alone may be shared, and `Customer` alone may be the firm that is served.
+_CALLER = re.compile(
+    r"(caller|calling( party)?|customer|client|patient|from|source) ?(id|number|num|no|phone|phone number)"
+    r"|caller|ani|cli|clid|mrn|(tele)?phone( number)?"
+)
 
 
 class Log(NamedTuple):
@@ -82,6 +98,8 @@ def find_columns(grid: Grid, given: Mapping[str, str], options: TableOptions) ->
             f"{grid.title} is not a log: it has no rows under its headings. Give one row a call."
         )
     parts = given_columns(records, given, ROLES, ("date", *MOMENTS, *DURATIONS), "a log")
+    if options.class_column is not None:
+        parts["class"] = [records.find(options.class_column, "--class-column")]
     log = _one_queue(Log(records, parts, []), options)
     if "arrival" not in parts:
         _refuse_counts(records)
@@ -97,7 +115,9 @@ def find_columns(grid: Grid, given: Mapping[str, str], options: TableOptions) ->
         if best := [j for j in ranks if ranks[j] == max(ranks.values())]:
             # An agent's name and number, or two ids of a call, tell the same.
             parts[role] = [
-                only_column(records, role, f"the {role}", best[: 1 if role in ("agent", "id") else None])
+                only_column(
+                    records, role, f"the {role}", best[: 1 if role in ("agent", "id", "caller") else None]
+                )
             ]
             parts[role] += days[:1] * (_kind(log.records, best[0]) == "clock")
     if "outcome" not in parts:
@@ -255,6 +275,8 @@ def _claim(records: Records, column: int, loosely: bool = False) -> tuple[str | 
         and fits(heading, "abandoned|answered + calls volume queue per agent unit")
     ):
         return ("outcome" if kind == "flag" else None), int(says(heading, "abandoned"))
+    if kind in ("text", "number", "stamp") and _CALLER.fullmatch(" ".join(words_of(heading))):
+        return "caller", 0
     if kind not in ("stamp", "clock") and (label := role_by(_LABELS, heading))[0]:
         of_a_person = label[0] == "id" and any(
             word.startswith(("pa", "cu", "cl", "ku")) or word == "caller" for word in words

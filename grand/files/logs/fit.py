@@ -5,17 +5,21 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from grand.files.class_flags import priority_of
 from grand.files.clock import DAY, clock_at, duration_text
 from grand.files.intervals.dispersion import dispersion
 from grand.files.logs.calls import Calls, read_calls
 from grand.files.logs.cells import CellReader
+from grand.files.logs.classes import ClassFits, fit_classes, of_class, read_ranks
 from grand.files.logs.columns import ROLES, find_columns, is_log
 from grand.files.logs.cycle import Cycle, date_of, find_cycle, require_calls
 from grand.files.logs.laws import PATIENCE_SHAPES, SERVICE_SHAPES, fit_patience, fit_service
+from grand.files.logs.redials import Redials, fit_redials
 from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
@@ -38,6 +42,8 @@ def fit_log(
     service: str = "empirical",
     vary_service: bool = False,
     patience: str = "empirical",
+    priority: Any = None,
+    redial_within: str = "2h",
     columns: Mapping[str, str] | None = None,
     outcomes: Mapping[str, str] | None = None,
     **reading: Any,
@@ -63,13 +69,18 @@ def fit_log(
         Give each interval of the day its own mean handling time. `service` must then name a law.
     patience : {"empirical", "exponential", "none"}
         The Kaplan-Meier estimate, the likeliest exponential law, or no abandonment.
+    priority : str or sequence of str, optional
+        The values in `class_column`, the highest priority first. "4+5" makes one class of two. Each class gets
+        its own share, handling times and patience.
+    redial_within : str
+        If the log names the caller, their next call within this time of giving up is a redial.
     columns : mapping, optional
         From a role to a heading or a column's letter, or to "" for no column. The roles are date; the times
         arrival, queued, dequeued, answer and end; the durations wait, service, hold, wrap, total and
-        abandon; and outcome, agent, id and direction. "D+E" adds durations, or joins a date and a time.
+        abandon; and outcome, agent, id, direction, class and caller. "D+E" adds durations, or joins a date and a time.
     outcomes : mapping, optional
         From a value in the column of outcomes to "served", "abandoned" or "ignore".
-    sheet, dates, timezone, duration_unit, decimal, encoding, where
+    sheet, dates, timezone, duration_unit, decimal, encoding, where, class_column
         As for `read_queue`.
 
     Examples
@@ -87,6 +98,7 @@ def fit_log(
     options = TableOptions(day=day, **reading)
     length = _interval_length(interval)
     check_choice("day" if average is None else average, "--average", ("day", "week", "none"))
+    window = parse_length(redial_within, "--redial-within")
     check_choice(service, "--service", SERVICE_SHAPES)
     check_choice(patience, "--patience", PATIENCE_SHAPES)
     if vary_service and service == "empirical":
@@ -95,20 +107,40 @@ def fit_log(
         )
     grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=is_log)
     records, roles, doubts = find_columns(grid, columns or {}, options)
-    calls = read_calls(CellReader(records, options), roles, outcomes or {}, fixed=set(columns or ()))
+    if priority is not None and "class" not in roles:
+        raise InputError("--priority needs --class-column, the column with each call's class.")
+    if any(share is not None for share in priority_of(priority).values()):
+        raise InputError("--priority has shares, but these are fitted from the log. Give only the classes.")
+    reader = CellReader(records, options)
+    calls = read_calls(reader, roles, outcomes or {}, fixed=set(columns or ()))
     calls.warnings[:0] = doubts
     cycle = find_cycle(calls, length, average, options)
     require_calls(calls)
-    handling = fit_service(calls, cycle, service, vary_service, _UNIT)
-    lasting = fit_patience(calls, patience, _UNIT)
+    service_of = partial(fit_service, cycle=cycle, shape=service, vary=vary_service, unit=_UNIT)
+    patience_of = partial(fit_patience, shape=patience, unit=_UNIT)
+    handling, lasting = service_of(calls), patience_of(calls)
+    # Where nobody gives up, nobody could redial, so every call must stay in the demand.
+    redials = fit_redials(calls, window, _UNIT) if lasting.law else Redials(np.ones(len(calls.kept)))
     observed, spread = _observed(calls, cycle)
     servers, staffing = _staff(calls, cycle, observed, handling.figures["service_mean"])
+    cells = cycle.cells(calls.joined[calls.kept])
+    fresh = cycle.mean(np.bincount(cells, redials.fresh[calls.kept], len(cycle.slots)).astype(float))
+    observed |= {"fresh_arrivals": fresh} if redials.way else {}
+    classes = ClassFits([], {}, [])
+    if "class" in roles:
+        ranks = read_ranks(reader, calls, roles, priority_of(priority))
+        classes = fit_classes(calls, cycle, ranks, redials.fresh, service_of, patience_of)
+        for rank, name in enumerate(ranks.names):
+            own = _observed(of_class(calls, ranks, rank), cycle)[0]
+            observed |= {f"{name}.{key}": values for key, values in own.items() if key != "time"}
     queue = Queue(
         horizon=cycle.size * length / _UNIT,
-        arrival_rate=observed["arrivals"] * _UNIT / length,
+        arrival_rate=fresh * _UNIT / length,
         servers=servers,
         service=handling.law,
         patience=lasting.law,
+        classes=classes.classes or None,
+        redial=redials.way,
     )
     figures = {
         "rows": len(records.including_set_aside()),
@@ -116,8 +148,19 @@ def fit_log(
         **handling.figures,
         **lasting.figures,
     }
-    figures |= {"service_mean": figures["service_mean"] / _UNIT, "dispersion": spread}
-    notes = (_arrivals_note(calls, cycle), *handling.notes, *lasting.notes, staffing)
+    figures |= {
+        "service_mean": figures["service_mean"] / _UNIT,
+        "dispersion": spread,
+        **dict(redials.figures),
+    }
+    notes = (
+        _arrivals_note(calls, cycle),
+        *handling.notes,
+        *lasting.notes,
+        *classes.notes,
+        *redials.notes,
+        staffing,
+    )
     warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
     clock = clock_at(cycle.origin, _UNIT, "date" if cycle.kind == "none" and calls.dated else cycle.kind)
     for warning in calls.warnings:
@@ -127,6 +170,10 @@ def fit_log(
         periodic=cycle.periodic,
         start=clock.label(0),
         summary=figures,
+        by_class={
+            name: own | {key: own[key] / _UNIT for key in ("service_mean", "mean_wait")}
+            for name, own in classes.figures.items()
+        },
         set_aside={reason: rows for reason, (rows, _) in calls.set_aside.items()},
         notes=(*notes, *warned),
         _scenario=Scenario(queue, clock, cycle.periodic, (*notes, *warned)),

@@ -46,7 +46,7 @@ def fit_service(calls: Calls, cycle: Cycle, shape: str, vary: bool, unit: float)
     times, of_day = calls.service[timed], (calls.joined[timed] % DAY // cycle.length).astype(np.intp)
     mean, scv = float(times.mean()), float(times.var() / times.mean() ** 2)
     fit = Estimate(figures={"service_samples": len(times), "service_mean": mean, "service_scv": scv})
-    means, drift = _means_through_the_day(times, of_day, DAY // cycle.length)
+    means, drift = means_through_the_day(times, of_day, DAY // cycle.length)
     if vary:
         relative = times / means[of_day]
         laws = [_named_law(shape, one / unit, float(relative.var() / relative.mean() ** 2)) for one in means]
@@ -89,7 +89,7 @@ def _named_law(shape: str, mean: float, scv: float) -> Distribution:
     return Deterministic(mean) if scv < 1e-12 else FAMILIES[shape][0](mean, scv)
 
 
-def _means_through_the_day(times: Floats, of_day: Ints, size: int) -> tuple[Floats, float]:
+def means_through_the_day(times: Floats, of_day: Ints, size: int) -> tuple[Floats, float]:
     """A mean for each interval of the day, and their relative spread, or 0 if chance could explain it.
 
     Each is drawn towards the overall mean as far as its calls are few, by Buhlmann and Straub's credibility.

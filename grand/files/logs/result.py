@@ -34,6 +34,9 @@ class LogFit:
         `rows` and `calls`; `service_samples`, `service_mean`, `service_scv`, `service_correlation` and
         `peakedness`; `queued`, `abandoned`, and Kaplan-Meier's `patience_over_30s` and so on; and `dispersion`,
         the variance of an interval's count from day to day over its mean. NaN where the log cannot tell.
+        With redials, also `redials`, `redial_chance` and `redial_after`.
+    by_class : mapping
+        For each class: `calls`, `share`, `service_mean`, `service_scv`, `queued`, `abandoned` and `mean_wait`.
     set_aside : mapping
         From each reason to the number of rows that were not used for it.
     notes : tuple of str
@@ -44,6 +47,7 @@ class LogFit:
     periodic: bool
     start: str
     summary: Mapping[str, float]
+    by_class: Mapping[str, Mapping[str, float]]
     set_aside: Mapping[str, int]
     notes: tuple[str, ...]
     _scenario: Scenario
@@ -62,7 +66,8 @@ class LogFit:
         """What the log shows in each interval, to set beside a Result.
 
         The columns are `time`, `arrivals`, `p_abandon` and `mean_wait`, as in a Result; `mean_service`; and the
-        unrounded `agents_present` and `agents_available`.
+        unrounded `agents_present` and `agents_available`. With redials `fresh_arrivals` follows, and with classes
+        each one's own, such as `urgent.p_abandon`.
         """
         import pandas as pd
 

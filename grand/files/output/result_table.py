@@ -4,47 +4,116 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator, Mapping
 
 from grand.files.clock import Clock, duration_text
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.model.measures import COLUMNS
-
-if TYPE_CHECKING:
-    from grand.model.result import Result
+from grand.model.result import Result
+from grand.model.steady import Steady
 
 BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
 # A smaller share of rows without arrivals is a quiet spell, and moves no average much.
 _NOTABLY_CLOSED = 0.05
 # Overtime is printed from this share of the time worked on duty.
 _NOTABLE_OVERTIME = 0.05
+_MOST_BRIEF_CLASSES = 5
+_NOT_BY_CLASS = ("p_delay", "occupancy", "overtime")  # On the terminal.
 
 
 def result_table(result: Result, clock: Clock) -> Table:
-    """One row an interval, with durations in seconds. Measures that the method does not give are left out."""
-    columns = [time_column(clock, result.time)]
-    margins = result.half_width
-    room = result.queue.waiting_room is not None
-    long_hours = result.summary.get("overtime", 0.0) > _NOTABLE_OVERTIME * result._sums["busy_time"].sum()
-    for name, (_, _, kind, heading, _) in COLUMNS.items():
-        if name in result.summary:
-            scale = clock.unit if kind == "duration" else 1.0
-            values = (getattr(result, name) * scale).tolist()
-            widths = None if margins is None else (getattr(margins, name) * scale).tolist()
-            columns.append(Column(name, heading, kind, values, widths, _is_brief(name, room, long_hours)))
+    """One row an interval, with durations in seconds. Measures that the method does not give are left out.
+
+    With classes, each one's columns follow, and a further table has a line for each.
+    """
+    columns = [time_column(clock, result.time), *_measure_columns(result, clock)]
     columns.insert(1, Column("servers", "Agents", "count", result.servers.tolist()))
-    summary = summary_figures(
-        result.summary, clock, result.within, margins and margins.summary, blocking=room, overtime=long_hours
-    )
+    for name, part in result.by_class.items():
+        columns += [
+            dataclasses.replace(
+                column,
+                key=f"{name}.{column.key}",
+                heading=f"{name}: {column.heading.lower()}",
+                brief=column.key == "service_level" and len(result.queue.classes) <= _MOST_BRIEF_CLASSES,
+            )
+            for column in _measure_columns(part, clock)
+        ]
+    table = dataclasses.replace(summary_table(result, clock), columns=columns)
     if (closed := float((result.arrivals == 0).mean())) < _NOTABLY_CLOSED:
-        return Table(columns, summary, result.method, result.error, result.notes)
+        return table
     note = (
         f"Nobody arrives for {closed:.0%} of the time. Those hours count in the averages over time (the mean queue "
         "and the chance of waiting), but not in the service level, the mean wait or the share who abandon."
     )
-    summary = [_over_closed_hours(figure) for figure in summary]
-    return Table(columns, summary, result.method, result.error, [*result.notes, note])
+    summary = [_over_closed_hours(figure) for figure in table.summary]
+    return dataclasses.replace(table, summary=summary, notes=[*result.notes, note])
+
+
+def summary_table(answer: Result | Steady, clock: Clock) -> Table:
+    """The summary and the notes, and a line for each class."""
+    table = Table((), _figures(answer, clock), answer.method, answer.error, answer.notes)
+    if not (classes := answer.by_class):
+        return table
+    columns = [
+        Column("class", "Class", "text", list(classes)),
+        Column(
+            "within", "On time within", "duration", [part.within * clock.unit for part in classes.values()]
+        ),
+    ]
+    simulated = getattr(answer, "half_width", None) is not None
+    lines = [{figure.key: figure for figure in _figures(part, clock)} for part in classes.values()]
+    for key in (key for key in COLUMNS if any(key in line for line in lines)):
+        blank = Figure(key, "", COLUMNS[key].unit, math.nan, math.nan, brief=False)
+        alike = [line.get(key, blank) for line in lines]
+        widths = [math.nan if figure.half_width is None else figure.half_width for figure in alike]
+        heading = (
+            "Mean queue" if key == "mean_queue" else COLUMNS[key].heading.replace("at start", "on average")
+        )
+        brief = key not in _NOT_BY_CLASS and any(figure.brief for figure in alike)
+        values = [figure.value for figure in alike]
+        columns.append(Column(key, heading, blank.kind, values, widths if simulated else None, brief))
+    return dataclasses.replace(table, more=[Table(columns, rows_key="classes")])
+
+
+def _figures(answer: Result | Steady, clock: Clock) -> list[Figure]:
+    margins = getattr(answer, "half_width", None)
+    return summary_figures(
+        answer.summary,
+        clock,
+        None if has_own_withins(answer) else answer.within,
+        margins and margins.summary,
+        brief=_brief_measures(answer),
+        stay_limit=answer.stay_limit,
+    )
+
+
+def has_own_withins(answer: Result | Steady) -> bool:
+    """Whether it adds up classes that are not all judged by its `within`."""
+    return any(part.within != answer.within for part in answer.by_class.values())
+
+
+def _measure_columns(result: Result, clock: Clock) -> Iterator[Column]:
+    margins, brief = result.half_width, _brief_measures(result)
+    for name, (_, _, kind, heading, _) in COLUMNS.items():
+        if name in result.summary:
+            scale = clock.unit if kind == "duration" else 1.0
+            widths = None if margins is None else (getattr(margins, name) * scale).tolist()
+            yield Column(name, heading, kind, (getattr(result, name) * scale).tolist(), widths, name in brief)
+
+
+def _brief_measures(answer: Result | Steady) -> set[str]:
+    """Those that go to the terminal: the usual ones, and others where they matter."""
+    queue, overtime = answer.queue, answer.summary.get("overtime", 0.0)
+    matters = {
+        "p_blocked": queue.waiting_room is not None,
+        "overtime": isinstance(answer, Result)
+        and overtime > _NOTABLE_OVERTIME * answer._sums["busy_time"].sum(),
+        "mean_stay": answer.stay_limit,
+        "p_long_stay": answer.stay_limit,
+        "p_balk": queue.balking,
+        "fresh_arrivals": queue.redial or queue.revisit,
+    }
+    return {*BRIEF, *(name for name, shown in matters.items() if shown)}
 
 
 def misses_sentence(result: Result, target: float) -> str:
@@ -68,30 +137,27 @@ def _over_closed_hours(figure: Figure) -> Figure:
 def summary_figures(
     measures: Mapping[str, float],
     clock: Clock,
-    within: float,
+    within: float | None,
     half_widths: Mapping[str, float] | None = None,
     *,
     blocking: bool = False,
-    overtime: bool = False,
+    brief: Collection[str] = BRIEF,
     stay_limit: float | None = None,
 ) -> list[Figure]:
-    """The known measures in a mapping, with durations in seconds. The flags put two more on the terminal."""
-    wait = duration_text(within * clock.unit)
+    """The known measures in a mapping, with durations in seconds. `within` is None if classes have their own."""
+    wait = "the time for their class" if within is None else duration_text(within * clock.unit)
     words = (
         {"within": f"within {wait}", "over": f"over {wait}"}
-        if within
+        if within != 0
         else {"within": "at once", "over": "at all"}
     )
     words["long"] = "too long" if stay_limit is None else f"over {duration_text(stay_limit * clock.unit)}"
-    figures = []
+    figures, brief = [], {*brief, *["p_blocked"] * blocking}
     for name, (_, _, kind, _, label) in COLUMNS.items():
         if name in measures:
             scale = clock.unit if kind == "duration" else 1.0
             margin = None if half_widths is None else half_widths[name] * scale
-            brief = _is_brief(name, blocking, overtime)
-            figures.append(Figure(name, label.format(**words), kind, measures[name] * scale, margin, brief))
+            figures.append(
+                Figure(name, label.format(**words), kind, measures[name] * scale, margin, name in brief)
+            )
     return figures
-
-
-def _is_brief(name: str, blocking: bool, overtime: bool) -> bool:
-    return name in BRIEF or (blocking and name == "p_blocked") or (overtime and name == "overtime")

@@ -74,7 +74,9 @@ def _clock_text(moment: datetime, kind: Kind, between: str = " ") -> str:
 
 def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> str:
     """The brief columns (unless `rows` is false), the summary, the method and the notes, in `width` if given."""
-    parts = [part.columns for part in (table, *table.more) if rows and part.columns]
+    parts = [
+        part.columns for part in (table, *table.more) if part.columns and (rows or part.rows_key == "classes")
+    ]
     blocks = [block for columns in parts for block in _fitted([c for c in columns if c.brief], width)]
     figures = [(printable(c.heading), _shown(c)[0] or "-") for c in table.summary_columns() if c.brief]
     longest = max((len(heading) for heading, _ in figures), default=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import timedelta
 from typing import Any
 
@@ -14,6 +14,7 @@ from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.laws import Deterministic, Empirical, ScipyLaw, Uniform
 from grand.model.distributions.phase_type import Exponential, PhaseType
 from grand.model.errors import InputError
+from grand.model.profile import Profile
 
 # For each value of `law`: its class, the keys that it needs, and those that it may have.
 _LAWS: dict[str, tuple[Any, tuple[str, ...], tuple[str, ...]]] = {
@@ -42,6 +43,35 @@ def check_keys(table: dict[str, Any], known: Collection[str], needed: Collection
 def time_from(value: Any, name: str, unit: float) -> float:
     """A length of time in the scenario's unit: a number as it is, or text with a unit of its own."""
     return parse_duration(value, name) / unit if isinstance(value, str) else checks.finite(value, name)
+
+
+def varying_from(given: Any, read: Callable[[Any, str, float], Any], key: str, unit: float) -> Any:
+    """A field that may vary in time takes a list, or a table of `starts` and `values`, in place of one value."""
+
+    def each(values: Any, name: str, read: Callable[[Any, str, float], Any]) -> list[Any]:
+        if not isinstance(values, list):
+            raise InputError(f"{name} is {checks.shown(values)}. Give a list in square brackets.")
+        return [read(value, f"{name}[{i}]", unit) for i, value in enumerate(values)]
+
+    if isinstance(given, list):
+        return each(given, key, read)
+    if not isinstance(given, dict) or "law" in given:
+        return read(given, key, unit)
+    check_keys(given, ("starts", "values"), ("starts", "values"), key)
+    times, values = (
+        each(given["starts"], f"{key}.starts", time_from),
+        each(given["values"], f"{key}.values", read),
+    )
+    try:
+        return Profile(times, values)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def varying_to(given: Any, write: Callable[[Any, str], Any], key: str) -> Any:
+    if isinstance(given, Profile):
+        return {"starts": list(given.starts), "values": varying_to(tuple(given.values), write, key)}
+    return [write(value, key) for value in given] if isinstance(given, tuple) else write(given, key)
 
 
 def law_from(value: Any, name: str, unit: float) -> Any:
