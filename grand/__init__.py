@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from grand.methods.simulate import simulate as simulate
     from grand.methods.solve import solve as solve
     from grand.methods.steady import steady_state as steady_state
+    from grand.methods.uncertain.replay import replay as replay
     from grand.model.customers import CustomerClass as CustomerClass
     from grand.model.customers import Return as Return
     from grand.model.distributions.arrivals import MarkovArrivals as MarkovArrivals
@@ -86,6 +87,7 @@ _HOMES = {
     "fit_log": "grand.files.logs.fit",
     "fit_phase_type": "grand.model.fitting",
     "read_queue": "grand.files.reading",
+    "replay": "grand.methods.uncertain.replay",
     "schedule": "grand.planning.shifts.schedule",
     "simulate": "grand.methods.simulate",
     "solve": "grand.methods.solve",

@@ -102,7 +102,7 @@ def simulate(
     result = simulate_request(
         request,
         checks.count(replications, option("replications"), least=1),
-        _checked_seed(seed),
+        checked_seed(seed),
         threads=None if threads is None else checks.count(threads, option("threads"), least=1),
         warm_up=None if warm_up is None else checks.count(warm_up, option("warm_up")),
         dependence=checked_dependence(queue, repeat_service, repeat_interarrival, earma),
@@ -111,7 +111,7 @@ def simulate(
     return _with_infinite_servers(result) if infinite_servers else result
 
 
-def _checked_seed(seed: object) -> int:
+def checked_seed(seed: object) -> int:
     if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
         raise InputError(f"{option('seed')} is {checks.shown(seed)}. Give a whole number, 0 or more.")
     return int(seed)

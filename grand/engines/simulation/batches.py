@@ -124,6 +124,7 @@ class _Run:
         lanes["within"] = request.class_withins
         self.world = World(
             *(batch.legs, model.segments, model.class_segments, model.laws, model.nodes, model.moves),
+            model.factors,
             *(request.edges, grid.jumps, state, lanes, pools, np.empty(pools["stop"].max(initial=0))),
             *(np.empty((classes, 0), CUSTOMER), np.empty((classes, 0), TIMER), np.empty((classes, 0), TIMER)),
             *(batch.tallies, counts.lengths, counts.waits, counts.jumps),

@@ -12,6 +12,7 @@ from grand.model.errors import TooLargeError
 from grand.model.queue import Queue, chats_each, laws_of
 from grand.model.request import Request
 from grand.model.timeline import Timeline, timeline_of
+from grand.model.uncertainty.demand import mean_day
 
 SECONDS_PER_CUSTOMER = 1.5e-7  # On a nominal core.
 _EACH_CLASS = 0.15  # Of that time.
@@ -22,7 +23,7 @@ MAX_SIMULATED_ROWS = 200_000
 
 def cycle_work(stage: Stage, rows: int = 0) -> float:
     """The customers in one horizon. A row, an epoch and a change of arrival phase each cost about as much."""
-    timeline = timeline_of(stage.queue)
+    timeline = timeline_of(mean_day(stage.queue))
     events = {shape: _events_per_arrival(shape) for shape in set(timeline.interarrival)}
     rates = timeline.arrival_rate * np.array([events[shape] for shape in timeline.interarrival])
     customers = float(rates @ timeline.lengths) * _attempts(stage.queue, timeline)

@@ -38,6 +38,9 @@ class Stage:
     dependence: Dependence
     periodic: bool
     cycles: int = 1
+    is_counted: bool = (
+        False  # Each step of the arrival rate brings exactly the number that it leads one to expect.
+    )
 
 
 @dataclass(frozen=True)

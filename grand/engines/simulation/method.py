@@ -9,7 +9,7 @@ from grand.model.result import Result
 class Simulator(Method):
     name = "simulation"
     label = "by simulating the customers one by one, many times over"
-    features = PLAIN | ROOM_AND_PREEMPTION | CUSTOMERS
+    features = PLAIN | ROOM_AND_PREEMPTION | CUSTOMERS | {"uncertainty"}
     # It is for the caller to choose replications that reach tol.
     options = frozenset({"tol", "initial", "stay_limit"})
     state = "history"

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grand.engines.simulation.demand import demand_cuts, set_demand
 from grand.engines.simulation.history import History, Stage
 from grand.engines.simulation.sampling import Sampler
 from grand.engines.simulation.shapes import Shapes
@@ -49,6 +50,7 @@ class SimulationModel:
     laws: Records
     nodes: Records
     moves: Records
+    factors: Floats
     samplers: list[Sampler]
     habits: Habits | None  # None if the plain kernel will do.
 
@@ -76,8 +78,8 @@ class SimulationModel:
 
 
 def simulation_model(request: Request, history: History) -> SimulationModel:
-    timelines = [timeline_of(stage.queue) for stage in history.stages[:-1]]
-    timelines.append(timeline_of(request.queue, request.edges))
+    timelines = [timeline_of(stage.queue, *demand_cuts(stage.queue)) for stage in history.stages[:-1]]
+    timelines.append(timeline_of(request.queue, request.edges, *demand_cuts(request.queue)))
     parts = [_segments(stage, timeline) for stage, timeline in zip(history.stages, timelines, strict=True)]
     _mark_rows(parts[-1], timelines[-1], request)
     starts = np.cumsum([0, *map(len, parts)]).tolist()
@@ -100,9 +102,10 @@ def simulation_model(request: Request, history: History) -> SimulationModel:
     queues = [stage.queue for stage in history.stages]
     is_plain = request.stay_limit is None and not any(CUSTOMERS & features_of(q).keys() for q in queues)
     habits = None if is_plain else _habits(queues, shapes)
+    factors = set_demand(segments, history.stages, timelines, shapes.samplers)
     tables = np.array(shapes.laws, LAW), np.array(shapes.nodes, NODE), np.array(shapes.moves, MOVE)
     return SimulationModel(
-        request, history, starts, segments, class_segments, *tables, shapes.samplers, habits
+        request, history, starts, segments, class_segments, *tables, factors, shapes.samplers, habits
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from grand.engines.simulation.estimates import Estimator, SimulatedResult
 from grand.engines.simulation.history import INDEPENDENT, Dependence, History, history_of
 from grand.engines.simulation.model import SimulationModel, simulation_model
 from grand.engines.simulation.warm_up import TRIAL_LAGS, TRIAL_RUNS, WARM_UP_LAGS, find_warm_up, first_lag
+from grand.model.checks import Floats
 from grand.model.distributions.laws import Deterministic
 from grand.model.notes import Note
 from grand.model.queue import laws_of
@@ -66,7 +68,31 @@ def simulate_request(
     dependence: Dependence = INDEPENDENT,
 ) -> SimulatedResult:
     """Simulate checked arguments. The replications set the error: it is for the caller to hold it to `tol`."""
-    history = history_of(request, dependence)
+    return simulate_history(
+        request, history_of(request, dependence), replications, seed, threads, warm_up
+    ).result
+
+
+class Simulation(NamedTuple):
+    """A Result, and what its half-widths come from."""
+
+    result: SimulatedResult
+    estimator: Estimator
+    sums: list[Floats]  # Of each batch.
+    sizes: list[int]
+
+
+def simulate_history(
+    request: Request,
+    history: History,
+    replications: int,
+    seed: int,
+    threads: int | None = None,
+    warm_up: int | None = None,
+    stream: int = 0,
+) -> Simulation:
+    """The request is for the last stage. Runs with one seed are independent if they differ in `stream`."""
+    dependence = history.stages[-1].dependence
     count, work = _batch_count(request, replications), cost.replication_work(request, history)
     cost.require_within_limits(request, history, work * (replications + count * (warm_up or 0)))
     require_stable(request)
@@ -79,7 +105,7 @@ def simulate_request(
         notes += _warm_up_notes(count, warm_up, checked, replications)
         history = History(0, (dataclasses.replace(history.stages[0], cycles=warm_up + 1),))
     sizes = [(replications + i) // count for i in range(count)]
-    batches = [_batch(model, warm_up or 0, size, seed, i) for i, size in enumerate(sizes)]
+    batches = [_batch(model, warm_up or 0, size, seed, stream, i) for i, size in enumerate(sizes)]
     counts = run_batches(model, grid, batches, threads, request.progress)
     notes += _count_notes(request, grid, counts)
     # (table, row, TALLY field)
@@ -98,7 +124,7 @@ def simulate_request(
         class_pmfs=class_pmfs,
         class_tails=[CountedWaits(grid, *tail, replications, request) for tail in tails],
     )
-    return estimator.with_half_widths(plain, sums, sizes)
+    return Simulation(estimator.with_half_widths(plain, sums, sizes), estimator, sums, sizes)
 
 
 def _batch_count(request: Request, replications: int) -> int:
@@ -108,10 +134,10 @@ def _batch_count(request: Request, replications: int) -> int:
     )
 
 
-def _batch(model: SimulationModel, warm_up: int, size: int, seed: int, index: int) -> Batch:
+def _batch(model: SimulationModel, warm_up: int, size: int, seed: int, *stream: int) -> Batch:
     """A periodic batch is one long run, and a transient one is many runs of one horizon."""
     cycles, runs = (size, 1) if model.request.periodic else (1, size)
-    return new_batch(model, model.legs(warm_up, cycles), runs, seed, 0, index)
+    return new_batch(model, model.legs(warm_up, cycles), runs, seed, *stream)
 
 
 def _warm_up_notes(runs: int, cycles: int, checked: bool, replications: int) -> Iterable[Note]:

@@ -6,7 +6,13 @@ import numpy as np
 from numpy.random import Generator
 
 from grand_kernels.common.jit import part
-from grand_kernels.simulation.customers import patience_due, service_due, tidy_line, time_worked
+from grand_kernels.simulation.customers import (
+    patience_due,
+    place_next_arrival,
+    service_due,
+    tidy_line,
+    time_worked,
+)
 from grand_kernels.simulation.draws import (
     draw_later_phases,
     draw_move,
@@ -19,6 +25,7 @@ from grand_kernels.simulation.draws import (
 from grand_kernels.simulation.observing import offer_server
 from grand_kernels.simulation.records import (
     CLOCK_ROUNDING,
+    DRAWN,
     GONE,
     GRID_ROUNDING,
     NO_MAP,
@@ -37,7 +44,7 @@ def restart(w: World, s: Any, more: More | None, rng: Generator) -> None:
     s.now = s.leg_start = s.arrival_clock = 0.0
     s.last_service = s.earma_memory = -1.0
     s.leg = s.cycle = s.segment = s.rows_begun = s.busy = s.waiting = s.full = 0
-    s.away = s.unsettled = s.visits = 0
+    s.away = s.unsettled = s.visits = s.to_come = 0
     s.running, s.free_visit = 1, NONE
     for k in range(len(w.lanes)):
         lane = w.lanes[k]
@@ -46,6 +53,7 @@ def restart(w: World, s: Any, more: More | None, rng: Generator) -> None:
     _set_staff(s, more, w.segments[0].servers)
     _open_segment(w, s)
     _restart_arrivals(w, s, rng)
+    _open_arrivals(w, s, rng)
     if more is None:
         tidy_line(w, s, 0, s.initial)
     else:
@@ -85,9 +93,26 @@ def _open_segment(w: World, s: Any) -> None:
 
 
 @hot_part
+def _open_arrivals(w: World, s: Any, rng: Generator) -> None:
+    segment = w.segments[s.segment]
+    if segment.draw != NONE:
+        s.drawn = take(w, s, segment.draw)
+    s.rate = segment.rate
+    if segment.factors != NONE:
+        s.rate *= s.drawn if segment.factors == DRAWN else w.factors[segment.factors + int(s.drawn)]
+    if segment.count != NONE:
+        s.arrival_due, s.count_end, s.to_come = (
+            s.arrival_clock,
+            s.arrival_clock + segment.count,
+            segment.count,
+        )
+        place_next_arrival(s, rng)
+
+
+@hot_part
 def cross_boundary(w: World, s: Any, more: More | None, rng: Generator) -> None:
     before, leg, classes = s.segment, w.legs[s.leg], class_count(w, more)
-    s.arrival_clock += (s.now - s.since) * w.segments[before].rate
+    s.arrival_clock += (s.now - s.since) * s.rate
     for k in range(classes):
         w.lanes[k].service_clock += time_worked(s, more) / w.class_segments[k, before].service_scale
         w.lanes[k].patience_clock += (s.now - s.since) / w.class_segments[k, before].patience_scale
@@ -102,6 +127,7 @@ def cross_boundary(w: World, s: Any, more: More | None, rng: Generator) -> None:
                 return
             s.segment = w.legs[s.leg].first
     _open_segment(w, s)
+    _open_arrivals(w, s, rng)
     for k in range(classes):  # What ends at this very instant ends before anything changes.
         lane, old = w.lanes[k], w.class_segments[k, before]
         while lane.timers and (w.patiences[k, 0].due - lane.patience_clock) * old.patience_scale <= s.slack:

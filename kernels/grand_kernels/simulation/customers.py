@@ -23,6 +23,10 @@ from grand_kernels.simulation.visits import balks, begin_visit, end_visit, in_ph
 @hot_part
 def arrival_due(w: World, s: Any, rng: Generator) -> bool:
     """Set the arrival process's next event, and say whether the present one brings a customer."""
+    if s.to_come:
+        s.to_come -= 1
+        place_next_arrival(s, rng)
+        return True
     if s.arrival_phase != NONE:
         move = draw_move(w, rng, s.arrival_phase)
         s.arrival_phase = move.target
@@ -33,6 +37,15 @@ def arrival_due(w: World, s: Any, rng: Generator) -> bool:
         s.last_gap = draw(w, s, rng, w.laws[segment.arrival])[0]
     s.arrival_due += s.last_gap
     return True
+
+
+@hot_part
+def place_next_arrival(s: Any, rng: Generator) -> None:
+    """The first of those `to_come`, who are spread uniformly from the last arrival to `count_end`."""
+    if s.to_come:
+        s.arrival_due -= (s.count_end - s.arrival_due) * np.expm1(-rng.standard_exponential() / s.to_come)
+    else:
+        s.arrival_due = np.inf
 
 
 @hot_part

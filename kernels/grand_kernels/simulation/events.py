@@ -126,8 +126,8 @@ def _next_event(w: World, s: Any, more: More | None, rng: Generator) -> None:
         if s.chatting and s.busy:
             pace = chat_pace(s, more)
             finish = s.now - s.since + (finish - s.worked) / pace
-    if segment.rate > 0 and arriving:
-        arrival = (s.arrival_due - s.arrival_clock) / segment.rate
+    if s.rate > 0 and arriving:
+        arrival = (s.arrival_due - s.arrival_clock) / s.rate
     first = min(arrival, finish, give_up)
     if more is not None:
         first = min(first, comeback)

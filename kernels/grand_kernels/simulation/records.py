@@ -14,6 +14,7 @@ IDLE_FIRST, RANDOM, PREEMPTIVE = range(3)
 REDIAL, REVISIT, COMING_BACK, WAYS_AWAY = range(4)
 NONE = -1
 NO_MAP = -(2**62)
+DRAWN = -2  # The factor on the arrival rate is the value drawn itself.
 GONE = -2  # The row of a place in the line whose customer gave up.
 
 # Fixed times that meet on paper miss by rounding: by these shares of the cycle and of the time so far.
@@ -33,9 +34,11 @@ LEG = _record("length", "first stop cycles role heads")
 # A stretch in which nothing changes, ending `end` after the start of its cycle. `arrival` indexes the laws.
 # With a change of law, the phase p moves by the node `p + *_map`. `stage` indexes the habits.
 # The one segment that `is_after` follows a horizon that does not repeat.
+# It may begin by taking a value from the pool `draw`. The factor on `rate` is at `factors` plus the latest of those.
+# With a `count`, exactly so many arrive from its start until as many are expected.
 SEGMENT = _record(
     "end rate repeat_service repeat_gap earma_beta earma_rho",
-    "row opens_row is_after servers room rule arrival arrival_map stage",
+    "row opens_row is_after servers room rule arrival arrival_map stage draw factors count",
 )
 # What holds for one class in one segment. `shares` is the sum of its own share and those of the classes above.
 CLASS_SEGMENT = _record("shares service_scale patience_scale", "service patience service_map patience_map")
@@ -85,10 +88,12 @@ STATE = _record(
     "now since boundary leg_start record_start slack "
     # The arrivals expected up to `since`; and the time since then that each chat would have taken alone.
     "arrival_clock arrival_due worked "
+    # The arrival rate; the latest draw behind it; and the clock by which the counted arrivals `to_come` have come.
+    "rate drawn count_end "
     # What dependent times remember.
     "last_gap last_service earma_memory",
     "replications initial done running steps dry chatting "
-    "leg cycle segment role row rows_begun rows_in_all row_opening arrival_phase full "
+    "leg cycle segment role row rows_begun rows_in_all row_opening arrival_phase full to_come "
     # `places` is how many the servers can hold. The others count all classes.
     "servers places busy waiting away "
     # The initial customers yet to come; the recorded ones yet to leave; the places used and free among the visits.
@@ -106,6 +111,7 @@ class World(NamedTuple):
     laws: Records
     nodes: Records
     moves: Records
+    factors: Records
     edges: Records
     jumps: Records  # (row, j): the wait from the start of the row to the j-th change in staff or service.
     # Where it stands.
