@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from grand.model.errors import InputError, TooLargeError, UnsupportedError
-from grand.model.messages import call, either, option
+from grand.model.messages import call, either, offer, option
 from grand.model.notes import Note
 from grand.model.request import Request
 from grand.model.result import Result
@@ -55,7 +55,8 @@ def check_tol(request: Request, method: str, smallest: float) -> None:
 def tol_out_of_reach(method: str, error: float, tol: float) -> TooLargeError:
     return TooLargeError(
         f"{method} has reached an error of {error:.2g}, and {option('tol', tol)} would take it past its limits. "
-        f"Give a {TOL} of {1.1 * error:.2g} or more, or use {AUTO}."
+        + offer("tol", f"Give a {TOL} of {1.1 * error:.2g} or more. ")
+        + f"{AUTO} can choose another method."
     )
 
 

@@ -42,8 +42,12 @@ def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bo
         better = max(named[i] for i in runs[later - 1][1]) > max([1, *(named[i] for i in above)])
         if better and {kinds[i] for i in runs[later][1]}.isdisjoint(kinds[i] for i in above):
             first = later
-    # A lone cell at the left is a title.
-    texts = [i for i in runs[first - 1][1] if _filled(kinds[i][1:])] if first else []
+    # A lone cell at the left is a title, unless it is a unit.
+    texts = (
+        [i for i in runs[first - 1][1] if _filled(kinds[i][1:]) or fits(grid.rows[i][0], "unit")]
+        if first
+        else []
+    )
     if not texts:
         return records_under(grid, [], [], runs[first][1][0])
     width = _filled(kinds[runs[first][1][0]])
@@ -77,7 +81,7 @@ def _stack(grid: Grid, main: int, kinds: dict[int, str]) -> list[int]:
     """The `main` row of headings, with any rows of groups above it, and of parts or units below it."""
     rows = [main]
     while (i := rows[-1] + 1) in kinds and "n" not in kinds[i]:
-        if is_total(grid.rows[i][0], alone=True):
+        if "t" in kinds[i] and is_total(grid.rows[i][0], alone=True):
             break
         rows.append(i)
     while (i := rows[0] - 1) in kinds and "n" not in kinds[i] and _groups(grid.rows[i], grid.rows[rows[0]]):
