@@ -41,3 +41,15 @@ def emergency_week(data):
             totals[24 * time.weekday() + time.hour] += float(row["n_attendance"])
             weeks[24 * time.weekday() + time.hour] += 1
     return totals / weeks
+
+
+def contact_centre_month(data):
+    """Calls and their mean handling time in minutes, for each quarter of an hour of March 2023 (pyworkforce)."""
+    if data is None:
+        day = np.interp(np.arange(96), [0, 16, 40, 70, 95], [12, 3, 110, 90, 15])
+        rng = np.random.default_rng(1)
+        return rng.poisson(np.tile(day, 31)).astype(float), rng.uniform(5, 8, 96 * 31)
+    calls, seconds = np.loadtxt(
+        data / "contact_centre_15min.csv", delimiter=",", skiprows=1, usecols=(1, 2)
+    ).T
+    return calls, np.where(seconds > 0, seconds, seconds.mean()) / 60

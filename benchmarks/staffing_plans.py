@@ -15,10 +15,10 @@ from grand.files.clock import HOUR, Clock
 from grand.files.shifts.patterns import pattern_of, placed
 from grand.files.shifts.reading import read_shift_file
 from grand.planning.criteria import criteria_of
+from grand.planning.formulas import ErlangStaffing
 from grand.planning.problem import planning_request
 from grand.planning.shifts.programme import minimise
 from grand.planning.shifts.shift import cover_of, most_of
-from grand.planning.staffing.formulas import ErlangStaffing
 
 BANK_COSTS = [252, 288, 180, 180, 180, 288, 288, 288]
 

@@ -48,6 +48,8 @@ if _typing.TYPE_CHECKING:
     from grand.planning.shifts.schedule import schedule as schedule
     from grand.planning.shifts.shift import Shift as Shift
     from grand.planning.staffing.staff import staff as staff
+    from grand.planning.steady import steady_capacity as steady_capacity
+    from grand.planning.steady import steady_staff as steady_staff
     from grand.planning.target import Target as Target
 
 __version__ = "0.1.0"
@@ -93,6 +95,8 @@ _HOMES = {
     "solve": "grand.methods.solve",
     "solve_many": "grand.parallel.sweeps",
     "staff": "grand.planning.staffing.staff",
+    "steady_capacity": "grand.planning.steady",
+    "steady_staff": "grand.planning.steady",
     "steady_state": "grand.methods.steady",
     "tradeoff": "grand.methods.compare.tradeoff",
 }

@@ -9,12 +9,16 @@ from typing import Any
 
 from grand.cli.messages import say, use_time_unit
 from grand.cli.options import FileOptions, RowOptions, given
+from grand.files.carry_over import Closures, carried_over
 from grand.files.class_flags import split_by_class
+from grand.files.days import Day
 from grand.files.parsing.values import parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
 from grand.files.source import Source
 from grand.model.errors import InputError
 from grand.model.queue import Queue
+
+CARRIED_OVER = "Those waiting at closing time are there at the next opening, and nobody stays to clear them."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +28,7 @@ class Loaded(Source):
     path: Path
     within: float | None
     sources: tuple[str, ...]
+    closures: Closures = ()  # Of a queue that carries over, which is then its only day.
 
     def request(self, rows: RowOptions) -> dict[str, Any]:
         """The keywords that `solve`, `simulate` and `compare` share."""
@@ -83,10 +88,13 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
         within=within,
         sources=(*lines, *source.notes),
     )
+    if options.carry_over:
+        loaded = with_carry_over(loaded)
+        lines.append(CARRIED_OVER if loaded.closures else "It never closes, so --carry-over changes nothing.")
     if periodic:
         loaded.one_day()
     say(*lines, *_briefly(source.notes))
-    return loaded
+    return dataclasses.replace(loaded, sources=(*lines, *source.notes))
 
 
 def _briefly(notes: tuple[str, ...]) -> tuple[str, ...]:
@@ -96,3 +104,10 @@ def _briefly(notes: tuple[str, ...]) -> tuple[str, ...]:
         if len(notes) <= 2
         else (f"Its {len(notes)} notes on how it was made are in the file, and in reports.",)
     )
+
+
+def with_carry_over(loaded: Loaded) -> Loaded:
+    if loaded.queue.horizon is None:
+        return loaded
+    queue, closures = carried_over(loaded.queue, loaded.days, loaded.clock)
+    return dataclasses.replace(loaded, queue=queue, days=(Day(queue, loaded.clock),), closures=closures)

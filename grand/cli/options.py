@@ -115,6 +115,15 @@ class FileOptions(TableFlags, QueueFlags):  # type: ignore[misc]
             show_default=False,
         ),
     ] = None
+    carry_over: Annotated[
+        bool,
+        option(
+            QUEUE,
+            "",
+            "Those waiting at closing time are there at the next opening, as email is.",
+            "--carry-over",
+        ),
+    ] = False
 
 
 @dataclass(frozen=True)

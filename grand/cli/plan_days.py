@@ -15,28 +15,53 @@ from grand.cli.messages import say
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
 from grand.cli.results import each_day
+from grand.files.carry_over import Closures, closed_rows, opening_hours
 from grand.files.days import Day, join_days
 from grand.files.output.plan_table import plan_table, roster_table
 from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.progress import Progress
+from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.timeline import step_at
 from grand.planning.notes import ShortfallWarning
-from grand.planning.plans import Plan, Roster, Staffing, verdict_on
+from grand.planning.plans import Plan, Proposal, Roster, Staffing, verdict_on
+from grand.planning.problem import planning_request
+from grand.planning.staffing.staff import checked_bounds
 
 Planned = TypeVar("Planned", Plan, Roster)
+Staffed = TypeVar("Staffed", bound=Staffing)
 
 
 def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Planned:
-    """Call `plan` on each day under one progress bar, and join the plans."""
+    """Call `plan` on each day under one progress bar, and join the plans. Ctrl-C leaves out the later days."""
+    plans: list[Planned] = []
+
+    def keep(day: Day, progress: Progress) -> None:
+        plans.append(plan(day, progress))
+        if plans[-1].interrupted:
+            raise KeyboardInterrupt
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ShortfallWarning)  # `emit_plan` says it by the clock.
-        days, plans = loaded.days, each_day(loaded, plan, "Planning")
+        try:
+            each_day(loaded, keep, "Planning", searching=True)
+        except KeyboardInterrupt:
+            if not plans:
+                raise
+            if left := len(loaded.days) - len(plans):
+                note = Note(
+                    f"The search was interrupted, so the last {left:,} of the days have no plan.",
+                    topic="interrupted",
+                )
+                plans[0] = dataclasses.replace(plans[0], notes=(note, *plans[0].notes), interrupted=True)
     if len(plans) == 1:
-        return plans[0]
+        return _opening_hours(plans[0], loaded.closures)
+    days = loaded.days[: len(plans)]
     rivals = [one.erlang_c for one in plans if one.erlang_c]
     fields: dict[str, Any] = _joined(plans, loaded) | {
         "erlang_c": Staffing(**_joined(rivals, loaded)) if len(rivals) == len(plans) else None,
         "notes": _joined_notes(plans, days),
+        "interrupted": any(one.interrupted for one in plans),
     }
     if rosters := [one for one in plans if isinstance(one, Roster)]:
         fields |= _joined_shifts(rosters, days)
@@ -50,14 +75,46 @@ def emit_plan(plan: Plan | Roster, loaded: Loaded, out: OutputOptions, *inputs: 
         first = plan.shortfalls[0]
         where = "" if first.row is None else f" The first is at {loaded.clock.label(first.start)}."
         say(f"Warning: This is a best effort, with the {verdict_on(plan)}.{where} {first.reason}")
+    if plan.interrupted:
+        raise KeyboardInterrupt  # For the exit status, now that the plan is out.
+
+
+def bounds_when_closed(loaded: Loaded, interval: float | None, least: Any, most: Any) -> tuple[Any, Any]:
+    """The floor and the ceiling for every interval, from those for the open ones."""
+    closed = closed_rows(planning_request(loaded.queue, interval, {}).edges, loaded.closures)
+    bounds = np.zeros((2, len(closed)))
+    bounds[:, ~closed] = checked_bounds(least, most, int((~closed).sum()))
+    return bounds[0], bounds[1]
+
+
+def _opening_hours(plan: Staffed, closures: Closures) -> Staffed:
+    """Without the intervals in which the queue is closed."""
+    if not closures:
+        return plan
+    horizon = plan.result.queue.horizon or 0.0
+    closed = closed_rows(np.append(plan.result.time, horizon), closures)
+    rows, slots = np.cumsum(~closed) - 1, ~closed[step_at(plan.result.time, plan.time, horizon)]
+    fields: dict[str, Any] = {
+        "time": plan.time[slots],
+        "servers": plan.servers[slots],
+        "result": opening_hours(plan.result, closures),
+        "shortfalls": tuple(
+            dataclasses.replace(miss, row=miss.row and int(rows[miss.row])) for miss in plan.shortfalls
+        ),
+    }
+    if isinstance(plan, Proposal) and plan.erlang_c:
+        fields["erlang_c"] = _opening_hours(plan.erlang_c, closures)
+    return dataclasses.replace(plan, **fields)
 
 
 def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:
     """The fields of one Staffing on the clock of the whole file."""
-    days = loaded.days
+    days = loaded.days[: len(plans)]
     time = np.concatenate([plan.time + day.offset for plan, day in zip(plans, days, strict=True)])
     servers = np.concatenate([plan.servers for plan in plans])
     whole = loaded.queue.replace(servers=Profile(time, servers.tolist()))
+    if len(days) < len(loaded.days):
+        whole = _until(whole, days[-1].offset + (days[-1].queue.horizon or 0.0))
     firsts = np.cumsum([0, *(len(plan.result.time) for plan in plans)]).tolist()
     shortfalls = [
         dataclasses.replace(
@@ -79,6 +136,15 @@ def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:
     }
 
 
+def _until(queue: Queue, end: float) -> Queue:
+    profiles = {name: profile_of(queue, name) for name in VARYING if getattr(queue, name) is not None}
+    sizes = {
+        name: int(np.searchsorted(profile.starts, end * (1 - 1e-12))) for name, profile in profiles.items()
+    }
+    cut = {name: Profile(p.starts[: sizes[name]], p.values[: sizes[name]]) for name, p in profiles.items()}
+    return queue.replace(horizon=end, **cut)
+
+
 def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, Any]:
     return {
         "shifts": tuple(
@@ -94,9 +160,13 @@ def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, 
 
 def _joined_notes(plans: Sequence[Plan | Roster], days: Sequence[Day]) -> tuple[Note, ...]:
     notes = [Note("Each day is planned on its own, and a target over the horizon holds for each.")]
-    for note in dict.fromkeys(note for plan in plans for note in plan.notes):
-        having = [day for plan, day in zip(plans, days, strict=True) if note in plan.notes]
-        others = f" and {len(having) - 1:,} more" * (len(having) > 1)
-        which = f"On the day from {having[0].clock.label(0)}{others}: " * (len(having) < len(days))
-        notes.append(note.reworded(which + note.template))
+    alike: dict[str, list[tuple[Note, Day]]] = {}
+    for plan, day in zip(plans, days, strict=True):
+        for note in plan.notes:
+            alike.setdefault(note.topic, []).append((note, day))
+    for (note, day), *others in alike.values():
+        is_general = note.topic == "interrupted" or [other for other, _ in others] == [note] * (len(days) - 1)
+        which = f"On the day from {day.clock.label(0)}: " * (not is_general)
+        more = f" The like holds for {len(others):,} more." * bool(which and others)
+        notes.append(note.reworded(which + note.template + more))
     return tuple(notes)

@@ -10,6 +10,7 @@ from grand.cli.loading import Loaded
 from grand.cli.messages import progress_bar
 from grand.cli.options import OutputOptions
 from grand.cli.output import emit
+from grand.files.carry_over import opening_hours
 from grand.files.days import Day, join_days
 from grand.files.output.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
@@ -26,10 +27,12 @@ _NO_WITHIN = (
 )
 
 
-def each_day(loaded: Loaded, run: Callable[[Day, Progress], Outcome], label: str) -> list[Outcome]:
+def each_day(
+    loaded: Loaded, run: Callable[[Day, Progress], Outcome], label: str, searching: bool = False
+) -> list[Outcome]:
     """Call `run` on each day under one progress bar."""
     outcomes = list[Outcome]()
-    with progress_bar(label) as progress:
+    with progress_bar(label, searching) as progress:
         for day in loaded.days:
             try:
                 outcomes.append(run(day, lambda share: progress((len(outcomes) + share) / len(loaded.days))))
@@ -40,7 +43,7 @@ def each_day(loaded: Loaded, run: Callable[[Day, Progress], Outcome], label: str
 
 def solve_days(loaded: Loaded, run: Callable[[Day, Progress], Result], label: str = "Solving") -> Result:
     """Call `run` on each day, and join the results."""
-    return join_days(each_day(loaded, run, label), loaded.days, loaded.queue)
+    return opening_hours(join_days(each_day(loaded, run, label), loaded.days, loaded.queue), loaded.closures)
 
 
 def solve_all_days(loaded: Loaded, **options: Any) -> Result:

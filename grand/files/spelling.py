@@ -23,6 +23,7 @@ _FLAGS = {
     "p_delay": "--max-delayed",
     "p_late": "--max-late",
     "occupancy": "--max-occupancy",
+    "overtime": "--max-overtime",
 }
 _TIMES = ("delta", "report_every", "within", "interval", "mean_wait", "horizon", "stay_limit")
 _COMMANDS = {

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.model.notes import Note, fit_error
 from grand.model.queue import profile_of
+from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import Timeline, step_at, timeline_of
 from grand.planning.target import Target, limits_of
@@ -22,6 +24,12 @@ INSTANTS = 10
 NEVER = 1e12
 # With a smaller share of all arrivals left for ever, the queue counts as cleared.
 _CLEARED = 1e-6
+_ON_LOG_SCALE = ("mean_wait", "occupancy", "overtime")
+# A model's error is an average over rows, and that of a fit over queues too. One row's may be this many times it.
+_ERRORS_A_MARGIN = 2.0
+# The WRE to allow for an approximation that does not know its own.
+_UNKNOWN_ERROR = 0.03
+_LARGEST_MARGIN = 0.25
 
 
 class Criterion(NamedTuple):
@@ -36,6 +44,10 @@ class Criterion(NamedTuple):
     def at_instants(self) -> bool:
         return self.measure in ("p_delay", "p_late")
 
+    @property
+    def is_share(self) -> bool:
+        return self.measure != "mean_wait"
+
     def use(self, values: Floats) -> Floats:
         """Values of the measure as shares of the cap. Over 1, the limit is missed."""
         return (1 - values if self.measure == "service_level" else values) / self.cap
@@ -49,9 +61,14 @@ class Criterion(NamedTuple):
         """Use on a scale on which each server makes about the same difference."""
         from scipy.special import ndtri
 
-        if self.measure in ("mean_wait", "occupancy"):
+        if self.measure in _ON_LOG_SCALE:
             return np.log(np.maximum(use, 1e-12))
         return ndtri(np.clip(use * self.cap, 1e-12, 1 - 1e-12))
+
+    def unscore(self, score: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return np.exp(score) if self.measure in _ON_LOG_SCALE else ndtr(score) / self.cap
 
 
 def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
@@ -62,8 +79,13 @@ def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
         for name, limit in limits_of(target).items():
             cap = 1 - limit if name == "service_level" else limit
             within = target.within if name in TIMED_MEASURES else first
-            criteria.append(Criterion(name, cap, within, target.per))
+            criteria.append(Criterion(name, cap, within, "horizon" if name == "overtime" else target.per))
     return criteria
+
+
+def shown_within(criteria: Sequence[Criterion]) -> float:
+    """That of the Result that is returned."""
+    return next((c.within for c in criteria if c.measure in TIMED_MEASURES), criteria[0].within)
 
 
 def uses_of(
@@ -74,6 +96,9 @@ def uses_of(
     An interval in which nobody arrives has nobody to fail, and uses nothing.
     """
     name = criterion.measure
+    if name == "overtime":
+        work = result._sums["busy_time"] + result.overtime
+        return np.zeros(len(work)), criterion.use(result.overtime), work
     if criterion.at_instants:
         worst, open_ = np.zeros(len(edges) - 1), demand.arrival_rate[demand.epoch_at(result.time)] > 0
         rows = step_at(edges[:-1], result.time, edges[-1])
@@ -95,6 +120,27 @@ def uses_of(
         weights = weights * np.nan_to_num(1 - result.p_abandon - result.p_blocked)
     use = np.where(open_, np.nan_to_num(use, nan=NEVER), 0.0)
     return use, np.where(use < NEVER, use * weights, NEVER * result.arrivals.sum()), weights
+
+
+def margins_of(criterion: Criterion, result: Result, use: Floats, request: Request) -> Floats:
+    """By how much the `use` in each row and over the horizon may truly be higher than the Result has it."""
+    if result.half_width is None:
+        return error_margin(criterion, use, result.error, result.notes)
+    name, edges = criterion.measure, request.edges
+    widths = np.zeros(len(use))
+    np.fmax.at(widths, step_at(edges[:-1], result.time, edges[-1]), getattr(result.half_width, name))
+    widths[-1] = np.nan_to_num(result.half_width.summary[name])
+    if name == "overtime":
+        return widths * (np.arange(len(use)) == len(use) - 1) * use / (result.summary[name] or 1.0)
+    return widths / criterion.cap
+
+
+def error_margin(criterion: Criterion, use: Floats, error: float, notes: Iterable[Note]) -> Floats:
+    """The margin for a method's numerical `error`, and for the approximations in its notes."""
+    fits = fit_error(notes)
+    error = np.nan_to_num(error) + (_UNKNOWN_ERROR if fits is None else fits)
+    room = np.maximum(1 - use * criterion.cap, 0.0) if criterion.is_share else 1.0
+    return np.where(use < NEVER, use * room, 0.0) * min(_ERRORS_A_MARGIN * error, _LARGEST_MARGIN)
 
 
 def stranded_in(result: Result) -> float:

@@ -69,8 +69,22 @@ class Staffing:
         rows = [shortfall.row for shortfall in self.shortfalls if shortfall.row is not None]
         return np.isin(np.arange(len(self.result.time)), rows)
 
+    @property
+    def overtime(self) -> float:
+        """The server time worked off duty: after a shift ends, or after a horizon that does not repeat."""
+        return self.result.summary["overtime"]
+
     def __repr__(self) -> str:
         return f"Staffing: cost {self.cost:,.6g}, {verdict_on(self)}"
+
+
+def _time_of(plan: Staffing) -> str:
+    return f"server time {plan.server_time:,.6g} and overtime {plan.overtime:,.4g}"
+
+
+def steps_of(servers: Counts, periodic: bool) -> int:
+    """The servers added and removed from each interval to the next."""
+    return int(np.abs(np.diff(servers, append=servers[0 if periodic else -1])).sum())
 
 
 def verdict_on(plan: Staffing) -> str:
@@ -86,11 +100,14 @@ class Proposal(Staffing):
     """What a Plan and a Roster share: the `targets`, the baseline `erlang_c`, and `notes` for the reader.
 
     `erlang_c` is None if it cannot be solved. The solver's notes are in `result.notes`.
+    `interrupted` is whether Ctrl-C ended the search.
     """
 
     targets: tuple[Target, ...]
     erlang_c: Staffing | None
     notes: tuple[Note, ...]
+    shrinkage: float
+    interrupted: bool
 
     def plot(
         self,
@@ -109,8 +126,6 @@ class Plan(Proposal):
 
     `erlang_c` has each interval staffed by Erlang C, within the same floors and ceilings.
     """
-
-    shrinkage: float
 
     @property
     def headcount(self) -> Floats:
@@ -131,13 +146,11 @@ class Plan(Proposal):
 
     def __repr__(self) -> str:
         lines = [
-            f"Plan: server time {self.server_time:,.6g}, {verdict_on(self)}",
+            f"Plan: {_time_of(self)}, {verdict_on(self)}",
             f"  servers {np.array2string(self.servers, threshold=100, prefix=' ' * 10)}",
         ]
         if self.erlang_c:
-            lines += [
-                f"  Erlang C: server time {self.erlang_c.server_time:,.6g}, {verdict_on(self.erlang_c)}"
-            ]
+            lines += [f"  Erlang C: {_time_of(self.erlang_c)}, {verdict_on(self.erlang_c)}"]
         return display.as_text(lines, self.notes)
 
 
@@ -150,7 +163,7 @@ class Roster(Proposal):
     shifts, counts
         `counts[i]` people work `shifts[i]`.
     lower_bound : float
-        No schedule that meets the target costs less, under the assumption that `notes` states.
+        No schedule that meets the target costs less. It may be far under the least cost, or 0.
     timed_out : bool
         Whether the time limit ended the search.
     erlang_c : Staffing or None

@@ -10,7 +10,16 @@ from grand.model.errors import InputError
 from grand.model.messages import option
 
 # `service_level` is the only floor. The others are caps.
-TARGET_MEASURES = ("service_level", "p_abandon", "p_blocked", "mean_wait", "p_delay", "p_late", "occupancy")
+TARGET_MEASURES = (
+    "service_level",
+    "p_abandon",
+    "p_blocked",
+    "mean_wait",
+    "p_delay",
+    "p_late",
+    "occupancy",
+    "overtime",
+)
 # A smaller share of misses is lost in the solver's own error.
 SMALLEST_MISS = 1e-7
 
@@ -34,6 +43,8 @@ class Target:
         interval is judged by the worst of ten evenly spaced instants, and the horizon by its time average.
     occupancy : float, optional
         The largest share of the time on duty that is spent serving.
+    overtime : float, optional
+        The largest share of all the work that is done in overtime. It is always over the whole horizon.
     per : {"interval", "horizon"}
         Whether the limits hold in every interval, or only over the whole horizon.
 
@@ -52,6 +63,7 @@ class Target:
     p_late: float | None = None
     occupancy: float | None = None
     per: str = "interval"
+    overtime: float | None = None
 
     def __post_init__(self) -> None:
         within = 0.0 if self.within is None else checks.non_negative(self.within, option("within"))
@@ -76,6 +88,10 @@ def checked_targets(target: object) -> tuple[Target, ...]:
     targets = tuple(target) if isinstance(target, Sequence) else (target,)
     if not targets or not all(isinstance(one, Target) for one in targets):
         raise InputError(f"target is {checks.shown(target)}. Give a grand.Target, or a list of them.")
+    if all(limits_of(one).keys() == {"overtime"} for one in targets):
+        raise InputError(
+            "The target limits only overtime, which a plan with no staff meets. Add a limit on service."
+        )
     return targets
 
 
@@ -85,6 +101,8 @@ def checked_limit(name: str, given: object, label: str) -> float:
     if name != "mean_wait" and value > 1:
         raise InputError(f"{label} is {value:g}. Give a share from 0 to 1, such as 0.8 for 80%.")
     miss = 1 - value if name == "service_level" else value
+    if miss == 0 and name == "overtime":
+        raise InputError(f"{label} is 0, but whoever leaves may be busy. Give a share above 0, such as 1%.")
     if miss == 0:
         why = "servers always have some work" if name == "occupancy" else "now and then all of them are busy"
         limit = "of 0" if name == "mean_wait" else f"of {value:.0%}"

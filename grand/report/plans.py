@@ -64,12 +64,13 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
             isinstance(plan, Roster) and _is_priced(plan, clock)
         )
         findings.append(
-            f"Staffing by Erlang C would take {_time_text(rival.server_time, clock)}{price}, "
-            f"with the {verdict_on(rival)}."
+            f"This plan takes {_paid_text(plan, clock)}. Staffing by Erlang C would take {_paid_text(rival, clock)}"
+            f"{price}, with the {verdict_on(rival)}."
         )
     return dataclasses.replace(
         base,
-        alerts=[f"This is a best effort, with the {verdict_on(plan)}."] * bool(plan.shortfalls),
+        alerts=[f"This is a best effort, with the {verdict_on(plan)}."] * bool(plan.shortfalls)
+        + ["The search was interrupted. This is the best plan so far."] * plan.interrupted,
         figures=[
             Figure("hours", "Agent time" if clock is None else "Agent hours", "number", hours),
             *base.figures,
@@ -86,6 +87,11 @@ def _time_text(server_time: float, clock: Clock | None) -> str:
     return f"{round(server_time * clock.unit / 3600, 1):,.10g} agent hours"
 
 
+def _paid_text(plan: Staffing, clock: Clock | None) -> str:
+    overtime = f"{plan.overtime:,.4g}" if clock is None else f"{plan.overtime * clock.unit / 3600:,.1f}"
+    return f"{_time_text(plan.server_time, clock)} plus {overtime} of overtime"
+
+
 def _is_priced(roster: Roster, clock: Clock | None) -> bool:
     """Whether the costs are anything but the paid lengths, in the queue's unit or in hours."""
     paid = (shift.length - sum(pause for _, pause in shift.breaks) for shift in roster.shifts)
@@ -95,10 +101,10 @@ def _is_priced(roster: Roster, clock: Clock | None) -> bool:
 
 
 def _optimality(roster: Roster) -> Iterator[str]:
-    if not roster.shortfalls and roster.cost > 0 and math.isfinite(roster.lower_bound):
+    if not roster.shortfalls and roster.lower_bound > 0:
         gap = 1 - roster.lower_bound / roster.cost
         saving = "is cheaper" if gap < 1e-9 else f"can save more than {math.ceil(1000 * gap) / 1000:.1%}"
-        yield f"No other choice of these shifts that meets the target {saving}, under the assumption in the notes."
+        yield f"No other choice of these shifts that meets the target {saving}."
 
 
 def _shortfalls(plan: Staffing, clock: Clock | None) -> Iterator[Listing]:

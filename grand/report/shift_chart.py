@@ -32,7 +32,9 @@ def shift_panel(roster: Roster, axis: Axis) -> Panel:
         title = f"The {_MOST_LANES} largest of {len(lanes):,} shifts"
         largest = sorted(lanes, key=lambda lane: -sum(count for _, count in lane))[:_MOST_LANES]
         lanes = [lane for lane in lanes if any(lane is other for other in largest)]
-    caption = "Each bar is a shift, with the number of people who work it. A gap in a bar is a break."
+    caption = (
+        "Each bar is a shift, with the number of people who work it. A gap in a bar is a break, or time off."
+    )
     return Panel(
         title, caption, axis, partial(_draw, lanes, axis, roster.result.periodic), 0.75 + 0.22 * len(lanes)
     )

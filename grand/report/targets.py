@@ -19,6 +19,7 @@ _LIMITS = {
     "mean_wait": "a mean wait of at most {limit}",
     "p_delay": "a chance of waiting of at most {limit}",
     "p_late": "a chance of at most {limit} of not being served {within}",
+    "overtime": "at most {limit} of all the work done in overtime",
     "occupancy": "an occupancy of at most {limit}",
 }
 
@@ -55,7 +56,7 @@ def levels_of(targets: Sequence[Target], within: float) -> Levels:
         name: Level(limit, target.per == "horizon")
         for target in sorted(targets, key=lambda target: target.per == "interval")
         for name, limit in limits_of(target).items()
-        if _applies(target, name, within)
+        if _applies(target, name, within) and name != "overtime"
     }
 
 

@@ -1,11 +1,14 @@
 """`grand staff` and `grand schedule`."""
 
 import json
+import threading
+from pathlib import Path
 
 import pytest
 from python_calamine import CalamineWorkbook
 
 import grand
+from grand.cli import messages
 from grand.cli.app import run
 
 AIM = "--service 4min --patience 5min --service-level 80% --within 30s"
@@ -107,3 +110,92 @@ def test_workbooks_and_pages(call, tmp_path, command):
 )
 def test_bad_input(call, line, message):
     assert message in call(line, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "figures"),
+    [
+        (
+            "--calls 100 --per 30min --service 3min",
+            {"servers": 14, "fractional_servers": 13.037, "calls": 100},
+        ),
+        ("--calls 100 --per 30min --service 3min --shrinkage 50%", {"headcount": 26.074}),
+        ("--agents 10 --service 5min", {"servers": 10, "calls": 85.56}),
+        ("--agents 10 --service 5min --per 30min", {"calls": 42.78}),
+    ],
+)
+def test_steady_finds_the_agents_or_the_calls(call, line, figures):
+    summary = json.loads(call(f"steady {line} --service-level 80% --within 20s --format json").out)["summary"]
+    assert {name: summary[name] for name in figures} == pytest.approx(figures, rel=5e-5)
+
+
+def test_steady_says_whether_a_target_is_met(call):
+    line = "steady --calls 100 --per 30min --service 3min"
+    assert "target is missed" in call(f"{line} --agents 13 --service-level 80% --within 20s").out
+    assert "Give two of" in call(line, status=2).err
+
+
+def test_the_costs_reach_the_search(call):
+    flags = "--overtime-cost 2 --change-cost 20min --max-change 4 --max-overtime 30%"
+    answer = json.loads(call(f"staff day.csv {AIM} {flags} --format json").out)
+    target = grand.Target(service_level=0.8, within=0.5, overtime=0.3)
+    plan = grand.staff(QUEUE, target, overtime_cost=2, change_cost=20, max_change=4)
+    assert [row["servers"] for row in answer["intervals"]] == plan.servers.tolist()
+    assert answer["summary"]["overtime_hours"] == pytest.approx(plan.overtime / 60)
+
+
+@pytest.fixture
+def emails(tmp_path):
+    rows = [f"2024-03-0{day} {hour}:00,40" for day in (4, 5) for hour in range(8, 18)]
+    (tmp_path / "emails.csv").write_text("\n".join(["time,calls", *rows]))
+    return "emails.csv --service 6min --format json"
+
+
+def test_a_backlog_carries_over(call, emails):
+    apart = json.loads(call(f"solve {emails} --agents 3").out)["intervals"]
+    answer = json.loads(call(f"solve {emails} --agents 3 --carry-over").out)
+    rows = answer["intervals"]
+    assert [row["time"] for row in rows] == [row["time"] for row in apart]
+    closing = grand.solve(grand.Queue(horizon=660, arrival_rate=[2 / 3] * 10 + [0], servers=3, service=6))
+    # The three who open take an email each.
+    assert (apart[10]["mean_queue"], rows[10]["mean_queue"]) == pytest.approx(
+        (0, closing.mean_queue[10] - 3), abs=1e-3
+    )
+    assert rows[9]["overtime"] == pytest.approx(3 * 360, rel=1e-4)
+    assert answer["summary"]["occupancy"] > 0.98
+
+
+def test_nobody_is_planned_for_the_night_of_a_backlog(call, emails):
+    answer = json.loads(
+        call(f"staff {emails} --service-level 90% --within 18h --carry-over --max-change 2").out
+    )
+    summary = answer["summary"]
+    assert len(answer["intervals"]) == 20 and summary["target_met"]
+    assert summary["hours"] == sum(row["servers"] for row in answer["intervals"])
+    assert 78 < summary["hours"] + summary["overtime_hours"] < 88
+
+
+def test_five_days_on_and_two_off(call):
+    data = Path(__file__).parents[1] / "data"
+    line = f"schedule {data / 'week.csv'} --shifts {data / 'week_patterns.csv'} --service 5min"
+    answer = json.loads(call(f"{line} --service-level 80% --within 20s --format json").out)
+    summary, shifts = answer["summary"], answer["shifts"]
+    assert (summary["people"], summary["cost"], summary["target_met"]) == (13, 13 * 40, True)
+    for day, row in zip(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], answer["intervals"][::8], strict=True):
+        assert row["servers"] == sum(shift["count"] for shift in shifts if day not in shift["name"])
+
+
+def test_a_long_search_reports_in_lines_and_ctrl_c_keeps_the_days_so_far(call, monkeypatch):
+    plan, reported = grand.staff, threading.Event()
+
+    def slow(*given, **options):
+        if reported.is_set():
+            raise KeyboardInterrupt
+        assert reported.wait(60)
+        return plan(*given, **options)
+
+    monkeypatch.setattr(grand, "staff", slow)
+    monkeypatch.setattr(messages, "say", lambda line: "Planning: about 0% done" in line and reported.set())
+    answer = json.loads(call(f"staff days.csv {AIM} --format json", status=130).out)
+    assert len(answer["intervals"]) == 2 and answer["summary"]["interrupted"]
+    assert "the last 1 of the days have no plan" in answer["notes"][0]

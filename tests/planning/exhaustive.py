@@ -88,9 +88,22 @@ def least_cost(costs, found, works):
     return next((total for total, counts in cheaper if works(counts)), found)
 
 
-def best_server_time(queue, target, periodic, found):
-    intervals = round(queue.horizon / INTERVAL)
-    return least_cost([INTERVAL] * intervals, found, lambda servers: meets(queue, servers, target, periodic))
+def plan_cost(queue, servers, periodic, overtime_cost, change_cost):
+    steps = np.abs(np.diff([*servers, servers[0 if periodic else -1]])).sum()
+    cost = INTERVAL * sum(servers) + change_cost * steps
+    if not overtime_cost:
+        return cost
+    result = grand.solve(queue.replace(servers=servers), periodic=periodic)
+    return cost + overtime_cost * result.summary["overtime"]
+
+
+def best_plan_cost(queue, target, periodic, found, overtime_cost, change_cost):
+    """The least cost of any plan that meets the target, given that `found` is one such cost."""
+    everything = itertools.product(range(int(found // INTERVAL) + 1), repeat=round(queue.horizon / INTERVAL))
+    for least, servers in sorted((plan_cost(queue, s, periodic, 0, change_cost), s) for s in everything):
+        if least < found and meets(queue, servers, target, periodic):
+            found = min(found, plan_cost(queue, servers, periodic, overtime_cost, change_cost))
+    return found
 
 
 def best_shift_cost(queue, shifts, target, periodic, found):

@@ -1,3 +1,7 @@
+import dataclasses
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -5,6 +9,7 @@ import grand
 from grand import Shift
 from tests.planning import exhaustive
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TARGET = grand.Target(service_level=0.8, within=0.5)
 DAY = grand.Queue(horizon=180, arrival_rate=[1, 2, 1], service=4, patience=5)
 
@@ -16,7 +21,6 @@ def test_small_cases_reach_the_optimum_of_exhaustive_search(seed):
     assert exhaustive.meets(queue, exhaustive.on_duty(shifts, roster.counts), target, periodic)
     assert roster.cost == exhaustive.best_shift_cost(queue, shifts, target, periodic, roster.cost)
     assert (roster.lower_bound, roster.timed_out) == (roster.cost, False)
-    assert "lower bound assumes" in roster.notes[0]
 
 
 @pytest.mark.parametrize("target", [TARGET, grand.Target(p_late=0.1, within=0.5)])
@@ -117,3 +121,50 @@ def test_erlang_c_is_covered_at_the_least_cost():
 def test_bad_shifts(shifts, message):
     with pytest.raises(grand.InputError, match=message):
         grand.schedule(DAY, shifts, TARGET)
+
+
+def test_the_bound_is_under_a_roster_that_tangents_miss():
+    queue = grand.read_queue(EXAMPLES / "call_centre.csv", patience="3min")
+    shifts = [
+        Shift(f"{hours} h from {start}", start, 60 * hours, 20 * hours + 10)
+        for hours in (4, 6, 8)
+        for start in range(0, 721 - 60 * hours, 30)
+    ]
+    target = grand.Target(service_level=0.7, within=1 / 3)
+    roster = grand.schedule(queue, [*shifts, Shift("dear", 0, 60, 1e9)], target, time_limit=None, tol=1e-5)
+    assert 3000 < roster.lower_bound <= roster.cost == 3340
+    assert grand.solve(roster.result.queue, within=1 / 3, report_every=30).service_level.min() >= 0.7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_holds_with_no_proof_by_trial(seed, monkeypatch):
+    queue, shifts, target, periodic = exhaustive.scheduling_case(seed + 1)
+    least = grand.schedule(queue, shifts, target, periodic).cost
+    monkeypatch.setattr("grand.planning.shifts.rostering._ALL_SLOTS", 0)
+    assert 0 < grand.schedule(queue, shifts, target, periodic).lower_bound < least
+
+
+@pytest.mark.parametrize(("dear", "needed"), [(1e9, 0), (1e30, 0), (1e9, 1)])
+def test_costs_of_very_different_sizes(dear, needed):
+    shifts = [Shift(f"at {start}", start, 90, 90 + start**2 / 1e4) for start in (0, 30, 60, 105)]
+    queue = DAY.replace(horizon=240, arrival_rate=[1, 2, 1, 0.01 * needed])
+    last = Shift("last", 195, 45, 1)
+    plain = grand.schedule(queue, [*shifts, dataclasses.replace(last, cost=1000)], TARGET)
+    roster = grand.schedule(queue, [*shifts, dataclasses.replace(last, cost=dear)], TARGET)
+    assert roster.counts.tolist() == plain.counts.tolist() and roster.counts[-1] == needed
+
+
+def test_shrinkage_takes_its_share_of_the_people_on_duty():
+    shifts = [Shift(str(k), 60 * k, 60) for k in range(3)]
+    roster, plan = grand.schedule(DAY, shifts, TARGET, shrinkage=0.3), grand.staff(DAY, TARGET, shrinkage=0.3)
+    assert (roster.counts.tolist(), roster.servers.tolist()) == (
+        plan.rounded_headcount.tolist(),
+        plan.servers.tolist(),
+    )
+
+
+def test_schedules_on_several_threads():
+    shifts = [Shift(f"at {start}", start, 90) for start in range(0, 120, 30)]
+    with ThreadPoolExecutor(4) as pool:
+        costs = list(pool.map(lambda _: grand.schedule(DAY, shifts, TARGET).cost, range(4)))
+    assert costs == [grand.schedule(DAY, shifts, TARGET).cost] * 4

@@ -5,8 +5,9 @@ import pytest
 
 import grand
 from benchmarks import cases
-from grand.planning.problem import StaffingProblem, planning_request
-from grand.planning.staffing.effects import FiniteDifferences
+from grand.planning.accurate import AccurateModel
+from grand.planning.problem import planning_request
+from grand.planning.shifts.effects import FiniteDifferences
 from tests.planning import exhaustive
 
 TARGET = grand.Target(service_level=0.8, within=0.5)
@@ -39,12 +40,15 @@ def assert_confirmed_by_simulation(plan, level, replications):
 
 
 @pytest.mark.parametrize("per", ["interval", "horizon"])
-@pytest.mark.parametrize("seed", range(4))
-def test_small_cases_reach_the_optimum_of_exhaustive_search(seed, per):
+@pytest.mark.parametrize(
+    ("seed", "costs"), [(0, (0, 0)), (1, (1.5, 10)), (2, (0, 0)), (2, (3, 0)), (3, (1.5, 4))]
+)
+def test_small_cases_reach_the_optimum_of_exhaustive_search(seed, costs, per):
     queue, target, periodic = exhaustive.staffing_case(seed, per, intervals=2 + (per == "interval"))
-    plan = grand.staff(queue, target, 30, periodic)
+    plan = grand.staff(queue, target, 30, periodic, overtime_cost=costs[0], change_cost=costs[1])
     assert exhaustive.meets(queue, plan.servers, target, periodic)
-    assert plan.server_time == exhaustive.best_server_time(queue, target, periodic, plan.server_time)
+    found = exhaustive.plan_cost(queue, plan.servers, periodic, *costs)
+    assert found == pytest.approx(exhaustive.best_plan_cost(queue, target, periodic, found, *costs))
 
 
 @pytest.mark.parametrize(
@@ -54,7 +58,7 @@ def test_no_server_can_be_taken_where_many_intervals_are_tried_at_once(service, 
     rates = np.random.default_rng(service).uniform(1, 6, 16) / service
     queue = grand.Queue(horizon=480, arrival_rate=rates, service=service, patience=2 * service)
     target = grand.Target(service_level=0.85, within=service / 4, per=per)
-    plan = grand.staff(queue, target, 30, periodic)
+    plan = grand.staff(queue, target, 30, periodic, overtime_cost=0, change_cost=0)
     assert_met_with_none_to_spare(plan, lambda servers: exhaustive.meets(queue, servers, target, periodic))
 
 
@@ -63,7 +67,7 @@ def test_effects_measured_together_are_those_of_separate_solves(periodic):
     queue = grand.Queue(horizon=600, arrival_rate=np.linspace(0.3, 0.6, 20), service=8, patience=10)
     targets = [grand.Target(service_level=0.8, within=2), grand.Target(mean_wait=1, per="horizon")]
     request = planning_request(queue, 30, {"periodic": periodic})
-    problem, servers = StaffingProblem(request, targets, request.edges, "auto"), np.tile([5, 6], 10)
+    problem, servers = AccurateModel(request, targets, request.edges, "auto"), np.tile([5, 6], 10)
     changes = (
         FiniteDifferences(problem, 1e-6)
         .effects(servers, -1, servers > 0)

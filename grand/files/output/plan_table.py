@@ -6,13 +6,16 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
-from grand.files.clock import HOUR, Clock, duration_text, time_text
+from grand.files.clock import DAY, HOUR, Clock, duration_text, time_text
 from grand.files.output.result_table import result_table
-from grand.files.output.table import Column, Figure, Table, time_column
+from grand.files.output.table import Column, Figure, Kind, Table, time_column
 from grand.files.output.text import value_text
 from grand.model.measures import LATER_COLUMNS, MEASURES
-from grand.planning.plans import Plan, Proposal, Roster, Staffing, worked_shifts
+from grand.planning.plans import Plan, Proposal, Roster, Staffing, steps_of, worked_shifts
+from grand.planning.shifts.shift import Shift
 from grand.planning.target import limits_of
+
+_TIME_OFF = 6 * HOUR
 
 
 def headcount_columns(plan: Plan) -> list[Column]:
@@ -36,7 +39,13 @@ def roster_table(roster: Roster, clock: Clock) -> Table:
     rival = roster.erlang_c
     figures = [
         Figure("cost", "Cost", "number", roster.cost),
-        Figure("lower_bound", "Lower bound on the cost", "number", roster.lower_bound),
+        Figure(
+            "lower_bound",
+            "Lower bound on the cost",
+            "number",
+            roster.lower_bound,
+            brief=roster.lower_bound > 0,
+        ),
         Figure("people", "Shifts worked", "count", int(roster.counts.sum())),
         Figure("timed_out", "Ended by the time limit", "text", roster.timed_out, brief=False),
         Figure("erlang_c_cost", "Covering Erlang C: cost", "number", rival and rival.cost),
@@ -48,8 +57,9 @@ def roster_table(roster: Roster, clock: Clock) -> Table:
 
 def shift_columns(roster: Roster, clock: Clock) -> list[Column]:
     worked = worked_shifts(roster)
-    pauses = [[(s.start + at, s.start + at + pause) for at, pause in s.breaks] for s, _ in worked]
-    breaks = ["; ".join("-".join(time_text(clock.at(t)) for t in pause) for pause in its) for its in pauses]
+    breaks, days = (
+        zip(*(_breaks_and_days(shift, clock) for shift, _ in worked), strict=True) if worked else ((), ())
+    )
     return [
         Column("name", "Shift", "text", [shift.name for shift, _ in worked]),
         _times(clock, [shift.start for shift, _ in worked], "start"),
@@ -57,7 +67,17 @@ def shift_columns(roster: Roster, clock: Clock) -> list[Column]:
         Column("breaks", "Breaks", "text", breaks, brief=any(breaks)),
         Column("count", "People", "count", [count for _, count in worked]),
         Column("cost", "Cost", "number", [count * shift.cost for shift, count in worked]),
+        *[Column("days", "Days", "text", days)] * any(days),
     ]
+
+
+def _breaks_and_days(shift: Shift, clock: Clock) -> tuple[str, str]:
+    """The breaks by the clock. A weekly pattern also has days, between which its time off is no break."""
+    pauses = [(shift.start + at, shift.start + at + pause) for at, pause in shift.breaks]
+    off = [(a, b) for a, b in pauses if shift.length * clock.unit > DAY and (b - a) * clock.unit >= _TIME_OFF]
+    texts = ("-".join(time_text(clock.at(time)) for time in pause) for pause in pauses if pause not in off)
+    starts = [shift.start, *(end for _, end in off)] if off and clock.knows_weekday else []
+    return "; ".join(dict.fromkeys(texts)), " ".join(f"{clock.at(time):%a}" for time in starts)
 
 
 def _times(clock: Clock, times: list[float], key: str) -> Column:
@@ -70,22 +90,39 @@ def _hours(staffing: Staffing, clock: Clock) -> float:
     return staffing.server_time * clock.unit / HOUR
 
 
+def _effort(plan: Staffing, clock: Clock, key: str, heading: str) -> list[Figure]:
+    figures: list[tuple[str, str, Kind, float]] = [
+        ("hours", "agent hours", "number", _hours(plan, clock)),
+        ("overtime_hours", "overtime hours", "number", plan.overtime * clock.unit / HOUR),
+        ("changes", "agents added and removed", "count", steps_of(plan.servers, plan.result.periodic)),
+    ]
+    return [
+        Figure(key + name, heading + words if heading else words.capitalize(), kind, value)
+        for name, words, kind, value in figures
+    ]
+
+
 def _table(
     plan: Proposal, clock: Clock, columns: Sequence[Column], figures: Sequence[Figure], rival_name: str
 ) -> Table:
     """The plan's Result, with the `columns` after its agents, and Erlang C's plan at its side."""
     table, rival = result_table(plan.result, clock), plan.erlang_c
     aims = list(dict.fromkeys(name for target in plan.targets for name in limits_of(target)))
+    aims = [name for name in aims if name != "overtime"]
     shown = {"arrivals", "service_level", *aims}
     shown |= {"p_abandon"} if plan.result.summary["p_abandon"] > 0 else {"mean_wait"}
     time, servers, *measures = table.columns
     rows = [time, servers, *columns, *(dataclasses.replace(c, brief=c.key in shown) for c in measures)]
     summary = [
         Figure("target_met", "Target met", "text", not plan.shortfalls, brief=False),
-        Figure("hours", "Agent hours", "number", _hours(plan, clock)),
+        Figure("interrupted", "Interrupted", "text", plan.interrupted, brief=False),
+        *_effort(plan, clock, "", ""),
         *(figure for figure in figures if not figure.key.startswith("erlang_c")),
         Figure("missed_intervals", "Intervals that miss the target", "count", plan.missed.sum()),
-        *(dataclasses.replace(f, brief=f.brief or f.key in aims) for f in table.summary),
+        *(
+            dataclasses.replace(f, brief=(f.brief or f.key in aims) and f.key != "overtime")
+            for f in table.summary
+        ),
         *(figure for figure in figures if figure.key.startswith("erlang_c")),
     ]
     if rival is not None:
@@ -101,7 +138,7 @@ def _table(
         rows.sort(key=lambda column: column.key in LATER_COLUMNS)
         missing = f"{rival_name}: intervals that miss the target"
         summary += [
-            Figure("erlang_c_hours", f"{rival_name}: agent hours", "number", _hours(rival, clock)),
+            *_effort(rival, clock, "erlang_c_", f"{rival_name}: "),
             Figure("erlang_c_missed_intervals", missing, "count", rival.missed.sum()),
             *(
                 dataclasses.replace(

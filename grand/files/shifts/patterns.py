@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from grand.files.clock import DAY, HOUR, Clock, duration_text
 from grand.files.parsing.values import seconds_of_day
+from grand.model.checks import shown
 from grand.model.errors import InputError
 from grand.planning.shifts.shift import Shift
 
@@ -48,7 +51,7 @@ def pattern_of(
 
 
 def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: bool) -> list[Shift]:
-    """A Shift for each day on which a pattern falls in the horizon.
+    """A Shift for each day on which a pattern falls in the horizon, or for each week if worked `together`.
 
     Without `periodic` that includes a shift that began before time 0. With it, the cycle's last night does.
     """
@@ -59,15 +62,32 @@ def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: 
             f"The horizon of {duration_text(seconds)} repeats, but shifts repeat by the day. "
             "Give whole days, or --no-periodic."
         )
-    shifts = []
-    for shift, weekdays, _ in patterns:
+    shifts: list[Shift] = []
+    for shift, weekdays, together in patterns:
+        if together and not clock.knows_weekday and wall > DAY:
+            raise InputError(
+                f"Shift {shown(shift.name)} is a weekly pattern, but the demand has no weekdays. "
+                "Give the demand dates, or a column of weekdays."
+            )
+        weeks: dict[int, list[Shift]] = {}
         for day in range(-math.ceil(shift.length / DAY), math.ceil(wall / DAY) + 1):
             start = day * DAY + shift.start - seconds_of_day(origin)
             inside = (start >= 0 if periodic else start + shift.length > 0) and start < wall - 1e-6
             allowed = (origin.weekday() + day) % 7 in weekdays if clock.knows_weekday else bool(weekdays)
             if inside and allowed and (found := _in_queue_time(shift, start, clock)):
-                shifts.append(found)
+                weeks.setdefault(max(day, 0) // 7 if together else day, []).append(found)
+        shifts += map(_as_one, weeks.values())
     return shifts
+
+
+def _as_one(days: Sequence[Shift]) -> Shift:
+    """The days that the same people work, as one shift whose breaks include the time off between them."""
+    first, last = days[0], days[-1]
+    breaks = [(day.start - first.start + at, length) for day in days for at, length in day.breaks]
+    for day, following in itertools.pairwise(days):
+        if (off := following.start - day.start - day.length) > 0:
+            breaks.append((day.start + day.length - first.start, off))
+    return dataclasses.replace(first, length=last.start + last.length - first.start, breaks=tuple(breaks))
 
 
 def _in_queue_time(shift: Shift, start: float, clock: Clock) -> Shift | None:

@@ -1,4 +1,4 @@
-"""Linear limits on the staff, learnt from the solver, that stand in for the target in an integer programme."""
+"""Linear limits on the staff, learnt from the quick model, that stand in for the target in an integer programme."""
 
 from __future__ import annotations
 
@@ -8,16 +8,17 @@ import numpy as np
 
 from grand.model.checks import Floats
 from grand.planning.criteria import NEVER
+from grand.planning.feasible import FeasibleRegion
 from grand.planning.plans import Counts
 from grand.planning.problem import Mask
-from grand.planning.staffing.effects import FiniteDifferences
-from grand.planning.staffing.feasible import FeasibleRegion
+from grand.planning.shifts.effects import FiniteDifferences
 
 _PRECISION = 1e-3
 # A cut must be missed by this much to rule a schedule out, or HiGHS's own tolerance would let it back in.
 _CLEARLY = 1e-4
 # Each takes a few solves and some binary variables.
 _CHOICES_A_ROUND = 6
+_DOUBT = 0.02
 
 
 class Cuts:
@@ -31,12 +32,12 @@ class Cuts:
     def __init__(self, region: FeasibleRegion, safe: Counts) -> None:
         from scipy.sparse import csr_array
 
-        self._region, self._problem, self._safe = region, region.problem, safe
-        self._differences = FiniteDifferences(region.problem, _PRECISION)
+        self._region, self._problem, self._safe = region, region.quick, safe
+        self._differences = FiniteDifferences(region.quick, _PRECISION)
         self.slopes: Any = csr_array((0, len(safe)))
         self.caps: Floats = np.zeros(0)
         self.choices: list[tuple[Counts, Counts]] = []  # Slots, and the servers of which one must be reached.
-        self.loosenings = 0
+        self.loosenings, self._doubt = 0, 0.0
         self._lines = np.zeros(0, dtype=np.intp)  # The limit that each tangent stands for.
         self._seen: list[tuple[Counts, Mask]] = []
         self.witness(safe)
@@ -51,7 +52,13 @@ class Cuts:
             self.caps, self.loosenings = np.maximum(self.caps, needed), self.loosenings + 1
         return self._problem.meets(servers)
 
-    def excess(self, servers: Counts) -> float:
+    def doubt(self) -> bool:
+        """Loosen every tangent a little, once: changes in two slots do not quite add up. False the second time."""
+        was_sure, self._doubt = not self._doubt, _DOUBT
+        self.caps = self.caps + _DOUBT * was_sure
+        return was_sure
+
+    def excess(self, servers: Counts | Floats) -> float:
         """By how much the staff misses the worst tangent."""
         return float((self.slopes @ servers - self.caps).max(initial=0.0))
 
@@ -74,7 +81,7 @@ class Cuts:
         """Staff raised towards `safe` where it is so short that returns do not yet diminish."""
         problem = self._problem
         caps = np.array([[c.cap] for c in problem.criteria])
-        waits = np.array([[c.measure == "mean_wait"] for c in problem.criteria])
+        waits = np.array([[not c.is_share] for c in problem.criteria])
         margins = np.where(waits, 3.0, np.minimum(0.3, (1 - caps) / 2) / caps)
         reach = 0
         while (gap := np.maximum(self._safe - servers, 0)).any():
@@ -109,6 +116,7 @@ class Cuts:
         slopes.data *= 1 / np.repeat(scale, entries)
         slopes.eliminate_zeros()
         caps = (problem.limits - use).ravel()[lines] / scale + slopes @ servers
+        caps += np.clip((slopes @ servers - caps) / 2, 0.0, self._doubt)
         for seen, met in self._seen:
             caps = np.maximum(caps, np.where(met[lines], slopes @ seen, -np.inf))
         self.slopes = vstack([self.slopes, slopes], format="csr")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,25 @@ from grand.model.errors import InputError, TooLargeError
 from grand.model.messages import duration, option
 from grand.model.notes import Note
 from grand.model.queue import Queue
+from grand.planning.accurate import AccurateModel
+from grand.planning.feasible import FeasibleRegion
+from grand.planning.formulas import ErlangStaffing
 from grand.planning.notes import finish, notes_on
-from grand.planning.plans import Roster, Staffing
-from grand.planning.problem import StaffingProblem, planning_request
-from grand.planning.shifts.search import ShiftSearch
-from grand.planning.shifts.shift import Shift, checked_shifts, cover_of, most_of
-from grand.planning.staffing.feasible import FeasibleRegion
-from grand.planning.staffing.formulas import ErlangStaffing
+from grand.planning.plans import Roster
+from grand.planning.problem import checked_shrinkage, planning_request
+from grand.planning.shifts.bound import lower_bound
+from grand.planning.shifts.offer import Offer
+from grand.planning.shifts.rostering import Rostering
+from grand.planning.shifts.shift import Shift, checked_shifts
 from grand.planning.target import Target, checked_targets
 
 MAX_SHIFTS = 5_000
 _TIMED_OUT = (
     "The time limit ended the search. This is the best schedule found, and more time may find a cheaper."
+)
+_BOUND = (
+    "The lower bound is what the shifts would cost if each interval began with nobody waiting or in service. "
+    "The least cost is usually well above it."
 )
 
 
@@ -37,12 +45,13 @@ def schedule(
     *,
     interval: float | None = None,
     time_limit: float | None = 60.0,
+    shrinkage: float = 0.0,
     **options: Any,
 ) -> Roster:
     """Find how many people to give each shift, so that a target is met at the least cost.
 
-    The solver confirms the schedule. Where the shifts cannot meet the target, the schedule is a best effort,
-    with `shortfalls` and a `RuntimeWarning`.
+    The schedule is confirmed as a plan of `staff` is. Where the shifts cannot meet the target, it is a best effort,
+    with `shortfalls` and a `RuntimeWarning`. Ctrl-C gives the best so far, with `interrupted` set and a warning.
 
     Parameters
     ----------
@@ -57,8 +66,10 @@ def schedule(
         The length of the intervals in which the target is judged. By default, the finest grid of the queue.
         Shifts and breaks may start at any time.
     time_limit : float or None
-        Seconds after which the best schedule so far is returned. The first schedule, and the step that is
-        under way, are always finished. None: no limit.
+        Seconds after which the best schedule so far is returned. The first schedule is always found and
+        confirmed, however long that takes. None: no limit.
+    shrinkage : float
+        The share of rostered time that is lost. The servers are the rest of the people on duty, rounded down.
     **options
         `method`, `tol`, `delta`, `initial`, `max_wait` and `progress`, as for `solve`.
 
@@ -75,48 +86,45 @@ def schedule(
             f"There are {len(offered):,} shifts, past the limit of {MAX_SHIFTS:,}. Give fewer."
         )
     seconds = math.inf if time_limit is None else checks.positive(time_limit, option("time_limit"))
+    deadline, shrinkage = time.monotonic() + seconds, checked_shrinkage(shrinkage)
     request = planning_request(queue, interval, {**options, "periodic": periodic})
-    slots, cover = cover_of(offered, request.edges, request.periodic)
-    if not cover.any():
+    offer, method = Offer(offered, request, shrinkage), options.get("method", "auto")
+    if not offer.cover.any():
         raise InputError(
             f"No shift falls in the horizon, which runs from 0 to {duration(request.horizon)}. "
             "Give their starts and lengths in the queue's own time."
         )
-    costs, most = np.array([shift.cost for shift in offered]), most_of(offered)
-    ceiling = (cover * np.where(cover > 0, most, 0)).sum(axis=1)
-    problem = StaffingProblem(request, targets, slots, options.get("method", "auto"))
-    region = FeasibleRegion(problem, np.zeros(len(ceiling), dtype=np.int64), ceiling)
-    search = ShiftSearch(region, cover, costs, most, seconds)
-    need = np.minimum(ErlangStaffing(request, problem.criteria).servers()[problem.row_of], ceiling).astype(
-        np.int64
-    )
-    usual = search.covering(need)
-    search.run(usual)
+    model = AccurateModel(request, targets, offer.slots, method)
+    region = FeasibleRegion(model, np.zeros(len(offer.ceiling), dtype=np.int64), offer.ceiling)
+    usual = np.minimum(ErlangStaffing(request, model.criteria).servers()[model.row_of], offer.ceiling)
+    search, interrupted = Rostering(region, offer, deadline), False
+    try:
+        search.run(usual.astype(np.int64), lambda time: lower_bound(region, offer, targets, method, time))
+    except KeyboardInterrupt:
+        interrupted = True
+    counts, achieved = search.best()
     reasons = region.reasons(
         lambda most: f"Its shifts allow at most {most:,} on duty.", "No shift covers {}."
     )
-    ours = dataclasses.replace(problem.staffing(search.servers(search.best), reasons), cost=search.cost)
-    rival = problem.erlang_c(search.servers(usual))
+    ours = dataclasses.replace(
+        model.staffing(offer.servers(counts), achieved, reasons), cost=offer.cost(counts)
+    )
+    rival, timed_out = search.baseline, search.timed_out and not interrupted
     roster = Roster(
         **vars(ours),
         shifts=offered,
-        counts=search.best,
+        counts=counts,
         targets=targets,
-        lower_bound=search.bound,
-        timed_out=search.timed_out,
-        erlang_c=rival and dataclasses.replace(rival, cost=float(costs @ usual)),
-        notes=(*_search_notes(search, ours), *notes_on(ours, problem)),
+        shrinkage=shrinkage,
+        lower_bound=min(search.bound, ours.cost),
+        timed_out=timed_out,
+        interrupted=interrupted,
+        erlang_c=rival and dataclasses.replace(rival[1], cost=offer.cost(rival[0])),
+        notes=(
+            *[Note(_TIMED_OUT)] * timed_out,
+            *[Note(_BOUND)] * (0 < search.bound < ours.cost),
+            *notes_on(ours, model, interrupted),
+        ),
     )
-    finish(roster, problem)
+    finish(roster, model)
     return roster
-
-
-def _search_notes(search: ShiftSearch, found: Staffing) -> Iterator[Note]:
-    if search.timed_out:
-        yield Note(_TIMED_OUT)
-    yield Note(
-        "The lower bound assumes that one more server never does harm, and helps no more than the one before. "
-        "That can fail where service is very poor, or where much of the work is overtime."
-        + " It is for the same best effort where the target is out of reach."
-        * bool(found.shortfalls)
-    )

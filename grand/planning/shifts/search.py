@@ -1,4 +1,4 @@
-"""The search for the cheapest shifts: HiGHS proposes, the solver checks, and each failure becomes a cut."""
+"""The cheapest shifts on the quick model: HiGHS proposes, the model checks, and each failure becomes a cut."""
 
 from __future__ import annotations
 
@@ -8,146 +8,122 @@ import time
 
 import numpy as np
 
-from grand.model.checks import Floats
+from grand.planning.feasible import FeasibleRegion
 from grand.planning.plans import Counts
+from grand.planning.problem import OutOfTime, StaffingProblem
 from grand.planning.shifts.cuts import Cuts
-from grand.planning.shifts.programme import GAP, Solution, minimise
-from grand.planning.staffing.feasible import FeasibleRegion
+from grand.planning.shifts.offer import Offer
+from grand.planning.shifts.programme import Solution, minimise
 
-# Neighbours of the best schedule that are put to the solver although the cuts rule them out.
-_NEIGHBOURS = 40
+# Neighbours of the best schedule that are put to the model although the cuts rule them out.
+_NEIGHBOURS = 60
 # At first, one programme may take this share of the time limit.
 _PROGRAMME_SHARE = 0.05
-# For a programme that must be answered even after the time limit.
-_LAST_SECONDS = 2.0
+# The part of a server that rounding down may not drop in a programme, which keeps its rows closed.
+_ALMOST = 1e-4
 
 
 class ShiftSearch:
-    """`best` always meets the target, or the best effort that stands in for it."""
+    """`best` is the cheapest that meets the quick model's limits, or the nearest to them that the shifts allow."""
 
-    def __init__(
-        self, region: FeasibleRegion, cover: Floats, costs: Floats, most: Floats, seconds: float
-    ) -> None:
-        self._region, self._cover, self._costs = region, cover.astype(np.int64), costs
-        self._deadline, self._allowance = time.monotonic() + seconds, seconds * _PROGRAMME_SHARE
-        self._safe = region.first_plan()
-        self._most = np.where(cover.any(axis=0), most, 0)
-        first = self.covering(self._safe)
-        mended = self._mended(first)
-        self.best: Counts = first if mended is None else mended
-        self.bound, self.timed_out = 0.0, False
+    def __init__(self, region: FeasibleRegion, offer: Offer, seconds: float) -> None:
+        self._region, self._quick, self._offer = region, region.quick, offer
+        self.allowance, self.deadline = seconds * _PROGRAMME_SHARE, time.monotonic() + seconds
+        self._safe = region.raised(region.first_plan(), region.quick)
+        self.best = self.mended(offer.covering(self._safe, self.allowance), region.quick)
 
-    @property
-    def cost(self) -> float:
-        return float(self._costs @ self.best)
-
-    def servers(self, counts: Counts) -> Counts:
-        return self._cover @ counts
-
-    def covering(self, need: Counts, at_least: Counts | None = None) -> Counts:
-        """The cheapest shifts that give `need`, which must be within the ceilings."""
-        low = np.zeros(len(self._costs), dtype=np.int64) if at_least is None else at_least
-        enough = np.maximum(np.minimum(self._most, (self._cover * need[:, None]).max(axis=0)), low)
-        start = enough.astype(np.int64)
-        seconds = max(self._allowance, _LAST_SECONDS)
-        found = minimise(self._costs, -self._cover, -1.0 * need, low, enough, start=start, seconds=seconds)
-        return start if found.values is None else found.values
-
-    def run(self, rival: Counts) -> None:
-        """Improve `best`, which also takes `rival` if that is cheaper and will do."""
-        cuts = Cuts(self._region, self._safe)
-        cuts.witness(self.servers(self.best))
-        self._offer(rival, cuts)
-        self._offer(self._trimmed(self.best, cuts), cuts)
-        bounds: dict[int, float] = {}  # A bound stands only until a cut is loosened.
-        while self._seconds_left() > 0:
-            found = self._programme(cuts, min(self._allowance, self._seconds_left()))
-            bounds[cuts.loosenings] = max(found.bound, bounds.get(cuts.loosenings, 0.0))
-            if found.values is not None and self._is_cheaper(found.values):
-                self._learn_from(found.values, cuts)
-            elif not found.proven:
-                self._allowance *= 2
-            elif not self._polished(cuts) and cuts.loosenings in bounds:
+    def mended(self, counts: Counts, model: StaffingProblem) -> Counts:
+        """Add shifts until a model's limits are met, or the ceilings leave no way up from here."""
+        while not self._will_do(servers := self._offer.servers(counts), model):
+            need = self._region.raised(np.maximum(servers, self._region.floor), model)
+            if (need <= servers).all():
                 break
-        else:
-            self.timed_out = True
-        if cuts.loosenings not in bounds:
-            bounds[cuts.loosenings] = self._programme(cuts, min(self._allowance, _LAST_SECONDS)).bound
-        bound = max(bounds[cuts.loosenings], 0.0)
-        self.bound = self.cost if bound >= self.cost * (1 - 2 * GAP) else bound
+            seconds = min(self.allowance, self.deadline - time.monotonic())
+            counts = self._offer.covering(need, seconds, counts)
+        return counts
 
-    def _seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+    def run(self, rivals: list[Counts], deadline: float) -> bool:
+        """Improve `best`, which takes any of the `rivals` that is cheaper and will do. False: the time ran out."""
+        quick, offer = self._quick, self._offer
+        self.best, quick.deadline = self.mended(self.best, quick), deadline
+        try:
+            self._safe = self._region.raised(self._safe, quick)
+            cuts = Cuts(self._region, self._safe)
+            cuts.witness(offer.servers(self.best))
+            for counts in rivals:
+                self._take(counts, cuts)
+            self._trim(self.best, cuts)
+            while True:
+                loosenings, found = cuts.loosenings, self._programme(cuts)
+                if found.values is not None and offer.is_cheaper(found.values, self.best):
+                    self._learn_from(found.values, cuts)
+                elif not found.proven:
+                    self.allowance *= 2
+                elif not self._polished(cuts) and cuts.loosenings == loosenings and not cuts.doubt():
+                    return True
+        except OutOfTime:
+            return False
+        finally:
+            quick.deadline = math.inf
 
-    def _is_cheaper(self, counts: Counts) -> bool:
-        return bool(self._costs @ counts < self.cost * (1 - GAP))
+    def _will_do(self, servers: Counts, model: StaffingProblem) -> bool:
+        return bool((servers >= self._region.floor).all()) and model.meets(servers)
 
-    def _will_do(self, counts: Counts, cuts: Cuts) -> bool:
-        servers = self.servers(counts)
+    def _passes(self, counts: Counts, cuts: Cuts) -> bool:
+        servers = self._offer.servers(counts)
         return bool((servers >= self._region.floor).all()) and cuts.witness(servers)
 
-    def _offer(self, counts: Counts, cuts: Cuts) -> bool:
-        if self._costs @ counts > self.cost or not self._will_do(counts, cuts):
+    def _take(self, counts: Counts, cuts: Cuts) -> bool:
+        if self._offer.cost(counts - self.best) > 0 or not self._passes(counts, cuts):
             return False
         self.best = counts
         return True
 
     def _learn_from(self, counts: Counts, cuts: Cuts) -> None:
-        if self._offer(counts, cuts):
-            return
-        mended = self._mended(counts)
-        if mended is not None:
-            self._offer(self._trimmed(mended, cuts), cuts)
-        if self._seconds_left() > 0:
-            cuts.rule_out(self.servers(counts))
+        if not self._take(counts, cuts):
+            self._trim(self.mended(counts, self._quick), cuts)
+            cuts.rule_out(self._offer.servers(counts))
 
-    def _mended(self, counts: Counts) -> Counts | None:
-        """Add shifts until the target is met. None if the ceilings leave no way up from here."""
-        while not self._region.problem.meets(servers := self.servers(counts)):
-            need = self._region.raised(servers)
-            if (need <= servers).all():
-                return None
-            counts = self.covering(need, counts)
-        return counts
-
-    def _trimmed(self, counts: Counts, cuts: Cuts) -> Counts:
-        """Drop people, the dearest first, where the cuts allow it and the solver agrees."""
-        for shift in np.argsort(-self._costs, kind="stable"):
-            while counts[shift] and self._seconds_left() > 0:
+    def _trim(self, counts: Counts, cuts: Cuts) -> None:
+        """Drop people, the dearest first, where the cuts allow it and the model agrees."""
+        self._take(counts, cuts)
+        for shift in np.argsort(-self._offer.costs, kind="stable"):
+            while counts[shift]:
                 fewer = counts - (np.arange(len(counts)) == shift)
-                if cuts.excess(self.servers(fewer)) > 1e-9 or not self._will_do(fewer, cuts):
+                if cuts.excess(self._offer.servers(fewer)) > 1e-9 or not self._passes(fewer, cuts):
                     break
-                counts = fewer
-        return counts
+                self._take(counts := fewer, cuts)
 
     def _polished(self, cuts: Cuts) -> bool:
         """Test the cuts on the cheaper schedules next to the best: one person fewer, or moved. True if one does."""
-        unit = np.eye(len(self._costs) + 1, len(self._costs), dtype=np.int64)
-        others = [*np.flatnonzero(self.best < self._most), len(self._costs)]
-        costs = np.append(self._costs, -math.inf)
-        moves = [
-            (a, b) for a, b in itertools.product(np.flatnonzero(self.best), others) if costs[b] < costs[a]
-        ]
-        gives = np.vstack([self._cover.T, np.zeros(len(self._cover), dtype=np.int64)])
-        servers = self.servers(self.best)
-        moves.sort(key=lambda move: cuts.excess(servers - gives[move[0]] + gives[move[1]]))
-        for a, b in moves[:_NEIGHBOURS]:
-            if self._seconds_left() > 0 and self._offer(self.best - unit[a] + unit[b], cuts):
-                return True
-        return False
+        offer, shifts = self._offer, np.arange(len(self.best))
+        others = [*np.flatnonzero(self.best < offer.most), len(shifts)]
+        costs, people = np.append(offer.costs, -math.inf), offer.cover @ self.best
+        gives = np.vstack([offer.cover.T, 0 * people])
+        moves = []
+        for a, b in itertools.product(np.flatnonzero(self.best), others):
+            self._quick.check_time()
+            if costs[b] < costs[a]:
+                moves.append(
+                    (cuts.excess(np.floor((people - gives[a] + gives[b]) * offer.kept + 1e-9)), a, b)
+                )
+        nearest = sorted(moves)[:_NEIGHBOURS]
+        return any(self._take(self.best - (shifts == a) + (shifts == b), cuts) for _, a, b in nearest)
 
-    def _programme(self, cuts: Cuts, seconds: float) -> Solution:
+    def _programme(self, cuts: Cuts) -> Solution:
         """The cheapest counts within the cuts. The variables are the counts, the servers and the choices."""
         from scipy.sparse import block_array, coo_array, eye_array
 
-        (slots, shifts), none = self._cover.shape, np.zeros(0, dtype=np.int64)
+        self._quick.check_time()
+        offer = self._offer
+        (slots, shifts), none = offer.cover.shape, np.zeros(0, dtype=np.int64)
         where, needs = (np.concatenate([none, *(choice[k] for choice in cuts.choices)]) for k in (0, 1))
         size, picks = len(where), np.arange(len(where))
         owner = np.repeat(np.arange(len(cuts.choices)), [len(choice[0]) for choice in cuts.choices] or none)
         matrix = block_array(
             [
-                [coo_array(self._cover), -eye_array(slots), None],
-                [coo_array(-self._cover), eye_array(slots), None],
+                [coo_array(offer.cover * offer.kept), -eye_array(slots), None],
+                [coo_array(-offer.cover * offer.kept), eye_array(slots), None],
                 [None, cuts.slopes, None],
                 [
                     None,
@@ -157,16 +133,19 @@ class ShiftSearch:
                 [None, None, coo_array((-np.ones(size), (owner, picks)), shape=(len(cuts.choices), size))],
             ]
         )
-        caps = np.concatenate([np.zeros(2 * slots), cuts.caps, np.zeros(size), -np.ones(len(cuts.choices))])
-        most = np.maximum(np.minimum(self._most, self._region.top.max()), self.best)
-        servers = self.servers(self.best)
+        dropped = np.full(slots, (1 - _ALMOST) * (offer.kept < 1))
+        caps = np.concatenate(
+            [dropped, np.zeros(slots), cuts.caps, np.zeros(size), -np.ones(len(cuts.choices))]
+        )
+        most = np.maximum(np.minimum(offer.most, offer.people(self._region.top).max()), self.best)
+        servers = offer.servers(self.best)
         found = minimise(
-            np.append(self._costs, np.zeros(slots + size)),
+            np.append(offer.costs, np.zeros(slots + size)),
             matrix,
             caps,
             np.concatenate([np.zeros(shifts), self._region.floor, np.zeros(size)]),
-            np.concatenate([most, self._cover @ most, np.ones(size)]),
+            np.concatenate([most, offer.cover @ most, np.ones(size)]),
             start=np.concatenate([self.best, servers, servers[where] >= needs]),
-            seconds=seconds,
+            seconds=min(self.allowance, self._quick.deadline - time.monotonic()),
         )
         return found._replace(values=None if found.values is None else found.values[:shifts])

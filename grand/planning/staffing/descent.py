@@ -1,132 +1,139 @@
-"""From staff that meets the target to the least that does: taking servers away, and trading them."""
+"""The cheapest staff that local search finds on the quick model."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.planning.feasible import FeasibleRegion
 from grand.planning.plans import Counts
-from grand.planning.shifts.programme import minimise
-from grand.planning.staffing.effects import Effects, FiniteDifferences
-from grand.planning.staffing.feasible import FeasibleRegion
+from grand_kernels.planning import records as r
+from grand_kernels.planning.search import descend
 
-_PRECISION = 2e-3
-# Trades that are put to the solver, from one set of effects, before giving up on them.
-_TRADES = 4
-# The slots in one integer programme, and its branches. A limit in seconds would tie the plan to the machine.
-_WINDOW = 32
-_NODES = 50
-# With this few slots, the nearest cheaper plans are also tried one by one: so many, so far away in any slot.
-_FEW_SLOTS = 4
-_NEIGHBOURS = 60
-_FURTHEST = 4
+# The slots of one call to the kernel, which cannot be interrupted.
+_SLOTS_A_CALL = 16
+_PARTS = 4
+_BLOCKS = (24, 16, 12, 8, 6, 5, 4)
+_MOST_PRICES = 12
+# With no more of a limit on the horizon left over, a new price would gain nothing.
+_CLOSE = 0.003
+
+
+@dataclass(frozen=True)
+class Costs:
+    """In time on duty: of a server in each slot, of a unit of overtime, and of a change by one as each slot begins."""
+
+    duty: Floats
+    overtime: float
+    change: Floats
+
+    def of(self, servers: Counts, overtime: float) -> float:
+        steps = np.abs(servers - np.roll(servers, 1))
+        return float(self.duty @ servers + self.overtime * overtime + self.change @ steps)
 
 
 class Descent:
-    """Every step is first predicted from the effect of single servers, then checked by the solver."""
+    def __init__(self, region: FeasibleRegion, costs: Costs) -> None:
+        self._region, self._quick, self._costs = region, region.quick, costs
+        self._prices: Floats | None = None
 
-    def __init__(self, region: FeasibleRegion) -> None:
-        self._region, self._problem = region, region.problem
-        self._differences = FiniteDifferences(region.problem, _PRECISION)
-        self._windows_drawn = 0
+    def cost(self, servers: Counts) -> float:
+        return self._costs.of(servers, self._quick.evaluate(servers).overtime * self._quick.overtime_factor)
 
-    def lowest(self, servers: Counts) -> Counts:
-        """Go on until no server can be taken from any slot, and no trade is found that saves time."""
-        while (move := next(self._savings(servers), None)) is not None:
-            servers = servers + move
-            while self._allows(servers + move):
-                servers, move = servers + move, 2 * move
+    def lowest(self, servers: Counts, floor: Counts | int = 0) -> Counts:
+        """Staff near `servers`, and not under `floor`, that keeps the quick model's limits at a low cost."""
+        quick, region = self._quick, self._region
+        servers = region.raised(servers, quick, horizon=False)
+        slack = quick.limits[:, -1] - quick.evaluate(servers).use[:, -1]
+        if np.isfinite(slack).any() and (self._prices is None or not 0 <= slack.min() < _CLOSE):
+            servers = self._priced(servers, floor)
+        return self._descended(region.raised(servers, quick), floor)
+
+    def _priced(self, servers: Counts, floor: Counts | int) -> Counts:
+        """Put a price on each limit over the horizon, and move it until the limit is just kept."""
+        quick, best = self._quick, None
+        factors = np.full(len(quick.criteria), 1.5 if self._prices is None else 1.1)
+        prices = self._first_prices(servers) if self._prices is None else self._prices
+        earlier = np.zeros(len(prices))
+        for _ in range(_MOST_PRICES):
+            servers = self._descended(servers if best is None else best, floor, prices)
+            slack = quick.limits[:, -1] - quick.evaluate(servers).use[:, -1]
+            if slack.min() >= 0 and (best is None or self.cost(servers) < self.cost(best)):
+                best, self._prices = servers, prices
+            signs = np.where(slack < 0, 1.0, -1.0)
+            factors = np.where(signs * earlier < 0, np.sqrt(factors), factors ** (1 + 0.2 * (earlier != 0)))
+            if 0 <= slack.min() < _CLOSE or (best is not None and factors[np.isfinite(slack)].max() < 1.02):
+                break
+            prices, earlier = prices * factors**signs, signs
+        return servers if best is None else best
+
+    def _first_prices(self, servers: Counts) -> Floats:
+        """What each limit's use is worth if one more server throughout just pays for itself."""
+        quick = self._quick
+        now, more = quick.evaluate(servers), quick.evaluate(servers + 1)
+        prices = quick.request.horizon / np.clip(now.use[:, -1] - more.use[:, -1], 1e-3, 1.0)
+        work = now.bottoms.sum(axis=1) * quick.caps[:, 0]
+        return np.where(quick.model.kind == r.OVERTIME, work, prices)
+
+    def _descended(self, servers: Counts, floor: Counts | int, prices: Floats | None = None) -> Counts:
+        """With `prices`, on each use over the horizon, those take the place of its limits."""
+        quick, region, servers = self._quick, self._region, np.array(servers, dtype=np.int64)
+        quick.reserve(int(region.top.max()))
+        quick.follow(servers)
+        limits, paid = quick.limits * quick.caps, np.zeros(len(quick.criteria))
+        limits[:, :-1][:, ~quick.open] = np.inf
+        if prices is not None:
+            paid, limits[:, -1] = prices / quick.caps[:, 0] * np.isfinite(limits[:, -1]), np.inf
+        trading = bool(np.isfinite(limits[:, :-1]).any())
+        steps, widths = _moves(len(servers), int(region.guide.max()), trading)
+        search = r.Search(
+            floor=np.minimum(np.maximum(region.floor, floor), servers),
+            top=np.maximum(region.top, servers),
+            limits=limits,
+            prices=paid,
+            overtime_cost=self._costs.overtime * quick.overtime_factor,
+            change_cost=self._costs.change,
+            max_change=region.max_change,
+            steps=steps,
+            widths=widths,
+            untried=np.ones(len(servers), dtype=np.int64),
+            totals=quick.path.tallies.sum(axis=0),
+            reach=np.array([quick.path.reach.max()]),
+            changed=servers.copy(),
+        )
+        trial, seen = quick.new_path(quick.path.states.shape[1]), set[bytes]()
+        # The model's own rounding could lead round in a circle.
+        while search.untried.any() and servers.tobytes() not in seen:
+            seen.add(servers.tobytes())
+            for first in range(0, len(servers), _SLOTS_A_CALL):
+                stop = min(first + _SLOTS_A_CALL, len(servers))
+                descend(quick.model, search, servers, quick.path, trial, first, stop)
+                quick.request.progress(0.0)
         return servers
 
-    def _allows(self, servers: Counts) -> bool:
-        within_bounds = ((self._region.floor <= servers) & (servers <= self._region.top)).all()
-        return bool(within_bounds) and self._problem.meets(servers)
 
-    def _saves(self, move: Counts) -> bool:
-        return bool(move @ self._problem.lengths < -1e-6 * self._problem.lengths.min())
+def _moves(slots: int, most: int, trading: bool) -> tuple[Counts, Counts]:
+    """The steps and widths of `Search`, the boldest first, so that a saving is shared out before it is used up.
 
-    def _savings(self, servers: Counts) -> Iterator[Counts]:
-        """Changes that save time and meet the target."""
-        region, problem, differences = self._region, self._problem, self._differences
-        achieved = problem.evaluate(servers)
-        slack = problem.limits - achieved.use
-        fewer = differences.effects(servers, -1, servers > region.floor)
-        if not fewer.known.any():
-            return
-        yield from self._trades(
-            servers, slack.ravel(), fewer, differences.effects(servers, 1, servers < region.top)
-        )
-        # A removal is ruled out only by a miss far beyond what changes elsewhere could have caused.
-        doubt = np.full(slack.shape, 10 * differences.precision)
-        doubt[:, -1] *= achieved.bottoms.max(axis=1) / np.maximum(achieved.bottoms.sum(axis=1), 1e-300)
-        changes, move = fewer.changes.tocoo(), np.zeros_like(servers)
-        ruled_out = changes.col[changes.data > (slack + doubt).ravel()[changes.row]]
-        for slot in np.setdiff1d(np.flatnonzero(fewer.known), ruled_out):
-            move[slot] = -1
-            move[slot] *= problem.meets(servers + move)
-        if move.any():
-            yield move
-        if len(servers) <= _FEW_SLOTS:
-            yield from (move for move in self._neighbours(servers) if problem.meets(servers + move))
-
-    def _neighbours(self, servers: Counts) -> Counts:
-        """Moves that only just save time. Where each server counts for much, effects are far from adding up."""
-        region, lengths = self._region, self._problem.lengths
-        moves = np.array(list(itertools.product(range(-_FURTHEST, _FURTHEST + 1), repeat=len(servers))))
-        saved = -moves @ lengths / lengths.max()
-        inside = ((region.floor <= servers + moves) & (servers + moves <= region.top)).all(axis=1)
-        moves = moves[inside & (saved > 1e-6) & (saved < 1 + 1e-6)]
-        return moves[np.argsort(np.abs(moves).sum(axis=1), kind="stable")[:_NEIGHBOURS]]
-
-    def _trades(self, servers: Counts, slack: Floats, fewer: Effects, more: Effects) -> Iterator[Counts]:
-        """Choices of one fewer, the same or one more in each slot, made as if effects simply added up."""
-        from scipy.sparse import hstack
-
-        problem, size = self._problem, len(servers)
-        changes = hstack([fewer.changes, more.changes], format="csc")
-        on_horizon = changes.indices % (problem.rows + 1) == problem.rows
-        changes.data = changes.data.clip(-1e3, 1e3) * (on_horizon | (np.abs(changes.data) > _PRECISION))
-        changes.eliminate_zeros()
-        slack, allowed = slack.copy(), np.append(fewer.known, more.known)
-        for _ in range(_TRADES):
-            chosen = self._choice(changes, slack, allowed)
-            trial = servers + chosen[size:] - chosen[:size]
-            if not self._saves(trial - servers) or problem.try_evaluate(trial) is None:
-                return
-            broken, mended = problem.broken(trial), self._region.raised(trial)
-            if self._saves(mended - servers) and problem.meets(mended):
-                yield mended - servers
-            # Ask for more where the prediction was too kind, but let doing nothing stay possible.
-            predicted = changes @ chosen
-            for line in np.flatnonzero(broken):
-                if predicted[line] > 1e-4:
-                    slack[line] = predicted[line] - max(1e-4, predicted[line] / 20)
-                else:
-                    allowed[np.argmax((changes[[line]].toarray()[0] + 1e-9) * chosen)] = False
-
-    def _choice(self, changes: Any, slack: Floats, allowed: Any) -> Counts:
-        """A 1 for each column of `changes` to take. Limits by row make a long programme slow, so it is cut up."""
-        from scipy.sparse import eye_array, hstack, vstack
-
-        problem, size = self._problem, len(allowed) // 2
-        windows = -(-size // _WINDOW) if np.isfinite(problem.limits[:, :-1]).any() else 1
-        # The cuts between them move each time, so that no trade stays hidden by one.
-        self._windows_drawn += 1
-        order = np.roll(np.arange(size), self._windows_drawn * (_WINDOW // 3 + 1))
-        chosen, costs = np.zeros(2 * size, dtype=np.int64), np.append(-problem.lengths, problem.lengths)
-        for slots in np.array_split(order, windows):
-            columns = np.append(slots, slots + size)
-            part = changes[:, columns]
-            lines = np.unique(part.indices)
-            matrix = vstack([part[lines], hstack([eye_array(len(slots))] * 2)])
-            caps = np.append(np.maximum((slack - changes @ chosen)[lines], 0), np.ones(len(slots)))
-            found = minimise(
-                costs[columns], matrix, caps, 0 * columns, 1 * allowed[columns], nodes=_NODES
-            ).values
-            if found is not None and costs[columns] @ found < 0:
-                chosen[columns] = found
-        return chosen
+    A trade adds in one place and takes away in another. Without limits by row, each half pays by itself or not at all.
+    """
+    blocks = [width for width in (slots, *_BLOCKS) if width <= slots] if trading else [slots, 3, 2]
+    shapes = [p for size in (1, 2, 3) for p in itertools.product((-1, 1, 0), repeat=size) if p[0] and p[-1]]
+    shapes = sorted(shapes, key=sum) if trading else [(-1,), (1,)]
+    moves: list[tuple[tuple[int, ...], tuple[int, ...]]] = [((-1,), (width,)) for width in blocks]
+    moves += [((step * size,), (1,)) for size in (64, 16, 4) if 4 * size**2 <= most for step in (-1, 1)]
+    moves += [(shape, (width,) * len(shape)) for width in (0, 1) for shape in shapes]
+    if trading:
+        longer = [p for p in itertools.product((-1, 1, 0), repeat=4) if p[0] and p[-1] and sum(p) == -1]
+        uneven = [(1, -2), (-2, 1), (2, -2), (-2, 2), (-1, 2, -2), (-2, 2, -1)]
+        moves += [(shape, (1,) * len(shape)) for shape in (*longer, *uneven)]
+        for width in (3, 4, 6):
+            moves += [((1, -1), (1, width)), ((-1, 1), (width, 1)), ((1, -1, 1), (1, width, 1))]
+    moves += [((1,), (width,)) for width in blocks]
+    steps, widths = np.zeros((len(moves), _PARTS), np.int64), np.full((len(moves), _PARTS), -1)
+    for line, (its_steps, its_widths) in enumerate(moves):
+        steps[line, : len(its_steps)], widths[line, : len(its_widths)] = its_steps, its_widths
+    return steps, widths

@@ -1,4 +1,4 @@
-"""`staff`: the least time on duty that meets a target."""
+"""`staff`: the cheapest staff that meets a target."""
 
 from __future__ import annotations
 
@@ -15,13 +15,18 @@ from grand.model.errors import InputError
 from grand.model.messages import option
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS
+from grand.planning.accurate import AccurateModel
+from grand.planning.feasible import FeasibleRegion
+from grand.planning.formulas import ErlangStaffing
 from grand.planning.notes import finish, notes_on
 from grand.planning.plans import Plan
-from grand.planning.problem import StaffingProblem, planning_request
-from grand.planning.staffing.descent import Descent
-from grand.planning.staffing.feasible import FeasibleRegion
-from grand.planning.staffing.formulas import ErlangStaffing
+from grand.planning.problem import checked_shrinkage, planning_request
+from grand.planning.staffing.descent import Costs
+from grand.planning.staffing.search import PlanSearch
 from grand.planning.target import Target, checked_targets
+
+# A change of one server costs this many mean service times, unless the caller says otherwise.
+DEFAULT_CHANGE_COST = 0.5
 
 
 def staff(
@@ -33,13 +38,16 @@ def staff(
     min_servers: ArrayLike | None = None,
     max_servers: ArrayLike | None = None,
     shrinkage: float = 0.0,
+    overtime_cost: float = 1.5,
+    change_cost: float | None = None,
+    max_change: int | None = None,
     **options: Any,
 ) -> Plan:
-    """Find servers for each interval that meet a target in the least time on duty.
+    """Find servers for each interval that meet a target at a low cost: time on duty, overtime and changes.
 
-    The solver confirms that the plan meets the target, and that it would not with one server fewer in any
-    interval. If `max_servers` puts the target out of reach, the plan is a best effort, with `shortfalls` and a
-    `RuntimeWarning`.
+    The plan is confirmed by the method that `solve` would take, with a margin for that method's own error. If
+    `max_servers` puts the target out of reach, the plan is a best effort, with `shortfalls` and a
+    `RuntimeWarning`. Ctrl-C gives the best plan so far, with `interrupted` set and a warning.
 
     Parameters
     ----------
@@ -55,6 +63,14 @@ def staff(
         One value, or one for each interval. They count servers on duty, after shrinkage.
     shrinkage : float
         The share of rostered time that is lost. It sets `Plan.headcount`, and does not change the servers.
+    overtime_cost : float
+        The cost of a unit of overtime, in time on duty.
+    change_cost : float, optional
+        The cost of each server added or removed from one interval to the next, in time on duty.
+        By default, half the mean service time.
+    max_change : int, optional
+        The most servers added or removed from one interval to the next. Opening after an interval whose
+        `max_servers` is 0, and closing for one, count as no change.
     **options
         `method`, `tol`, `delta`, `initial`, `max_wait` and `progress`, as for `solve`.
 
@@ -64,36 +80,47 @@ def staff(
     >>> staff(queue, Target(service_level=0.8, within=0.5), interval=30).servers
     array([10, 14,  7])
     """
-    targets, shrinkage = checked_targets(target), _checked_shrinkage(shrinkage)
+    targets, shrinkage = checked_targets(target), checked_shrinkage(shrinkage)
     request = planning_request(queue, interval, {**options, "periodic": periodic})
-    problem = StaffingProblem(request, targets, request.edges, options.get("method", "auto"))
-    floor, ceiling = _checked_bounds(min_servers, max_servers, problem.rows)
-    region = FeasibleRegion(problem, floor.astype(np.int64), ceiling)
-    servers = Descent(region).lowest(region.first_plan())
+    model = AccurateModel(request, targets, request.edges, options.get("method", "auto"))
+    erlang = ErlangStaffing(request, model.criteria)
+    if change_cost is None:
+        change_cost = DEFAULT_CHANGE_COST * float(np.average(erlang.service, weights=erlang.rate + 1e-300))
+    overtime_cost = checks.non_negative(overtime_cost, option("overtime_cost"))
+    change_cost = checks.non_negative(change_cost, option("change_cost"))
+    floor, ceiling = checked_bounds(min_servers, max_servers, model.rows)
+    most_step = MAX_SERVERS if max_change is None else checks.count(max_change, option("max_change"))
+    region = FeasibleRegion(model, floor.astype(np.int64), ceiling, most_step)
+    if (region.floor > region.ceiling).any():
+        raise InputError(
+            f"No plan gets from {option('min_servers')} to {option('max_servers')} in steps of at most "
+            f"{max_change}. Give a larger {option('max_change')}."
+        )
+    search = PlanSearch(
+        region, Costs(model.lengths, overtime_cost, np.where(region.changes, change_cost, 0.0))
+    )
+    rival, interrupted = None, False
+    try:
+        search.run()
+        rival = model.baseline(np.clip(erlang.servers(), floor, ceiling).astype(np.int64))
+    except KeyboardInterrupt:
+        interrupted = True
+    servers, achieved = search.best or search.last or (search.latest, model.evaluate(search.latest))
     reasons = region.reasons(lambda most: f"The ceiling is {most:,}.", "The ceiling allows nobody in {}.")
-    ours = problem.staffing(servers, reasons)
-    usual = np.clip(ErlangStaffing(request, problem.criteria).servers(), floor, ceiling).astype(np.int64)
+    ours = model.staffing(servers, achieved, reasons)
     plan = Plan(
         **vars(ours),
         targets=targets,
         shrinkage=shrinkage,
-        erlang_c=problem.erlang_c(usual),
-        notes=tuple(notes_on(ours, problem)),
+        erlang_c=rival,
+        notes=tuple(notes_on(ours, model, interrupted)),
+        interrupted=interrupted,
     )
-    finish(plan, problem)
+    finish(plan, model)
     return plan
 
 
-def _checked_shrinkage(given: object) -> float:
-    shrinkage = checks.non_negative(given, option("shrinkage"))
-    if shrinkage >= 1:
-        raise InputError(
-            f"{option('shrinkage')} is {shrinkage:g}. Give a share under 1, such as 0.3 for 30%."
-        )
-    return shrinkage
-
-
-def _checked_bounds(least: Any, most: Any, intervals: int) -> tuple[Floats, Floats]:
+def checked_bounds(least: Any, most: Any, intervals: int) -> tuple[Floats, Floats]:
     floor = _per_interval(least, option("min_servers"), intervals, 0.0)
     ceiling = _per_interval(most, option("max_servers"), intervals, math.inf)
     checks.refuse_entries(floor, floor >= MAX_SERVERS, option("min_servers"), f"Give under {MAX_SERVERS:,}.")

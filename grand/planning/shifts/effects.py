@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.model.checks import Floats
-from grand.model.timeline import step_at
 from grand.planning.plans import Counts
 from grand.planning.problem import Mask, Performance, StaffingProblem
 
@@ -41,7 +40,6 @@ class FiniteDifferences:
         from scipy.sparse import csc_array
 
         base, waiting = self._problem.evaluate(servers), wanted.copy()
-        self.precision = float(np.fmax(self.precision, base.result.error))
         known = np.zeros(len(servers), dtype=bool)
         entries = [np.zeros((3, 0))]
         while waiting.any():
@@ -77,7 +75,7 @@ class FiniteDifferences:
         problem = self._problem
         if len(slots) == 1:
             return np.zeros(problem.rows, dtype=np.intp)
-        before, after = self._present(base), self._present(achieved)
+        before, after = base.present, achieved.present
         moved = np.vstack(
             [
                 np.abs(after - before) / (1 + before),
@@ -97,11 +95,6 @@ class FiniteDifferences:
         if problem.request.periodic:
             order += problem.rows * (order < rows[0])
         return np.searchsorted(cuts, order, side="right") % len(slots)
-
-    def _present(self, achieved: Performance) -> Floats:
-        result, request = achieved.result, self._problem.request
-        rows = step_at(result.time, request.edges[:-1], request.horizon)
-        return (result.mean_queue + result.mean_busy)[rows]
 
     def _entries(self, base: Performance, achieved: Performance, slots: Indices, owners: Indices) -> Floats:
         """The values, lines and columns of the changes in the limits that apply."""

@@ -40,14 +40,17 @@ class ErlangStaffing:
         load = offered + (present - offered) * -np.expm1(-spans) / spans
         self.rate = np.where(self.rate > 0, np.maximum(load, 0.0) / self.service, 0.0)
 
-    def use(self, servers: Counts) -> Floats:
+    def use(self, servers: Counts | Floats) -> Floats:
         """The use of each criterion in each interval."""
         staff, found = servers.astype(np.float64), {}
         for within in {c.within for c in self._criteria}:
             waits = np.full(len(staff), within)
             steady = equilibrium(self.rate, staff, self.service, waits, self.patience, self._room)
             found[within] = steady.measures(self.rate, staff)
-        use = np.array([c.use(found[c.within][c.measure]) for c in self._criteria])
+        values = [
+            found[c.within][c.measure] if c.measure != "overtime" else 0 * staff for c in self._criteria
+        ]
+        use = np.array([c.use(value) for c, value in zip(self._criteria, values, strict=True)])
         use = np.where(steady.overloaded | ~np.isfinite(use), NEVER, use)
         return np.where(self.rate > 0, use, 0.0)
 

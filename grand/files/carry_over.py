@@ -1,0 +1,94 @@
+"""Separate days as one horizon, in which those who wait at closing time are there at the next opening."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grand.files.clock import DAY, Clock
+from grand.files.days import Day
+from grand.model.checks import Floats
+from grand.model.measures import MEASURES
+from grand.model.profile import Profile
+from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.result import Result
+from grand.model.tallies import measure_fields
+from grand.model.timeline import SAME_INSTANT, merge_times, step_at
+
+# The times at which each closed spell begins and ends.
+Closures = tuple[tuple[float, float], ...]
+# What happens after closing time is counted in the last row before it.
+_AFTER_CLOSING = ("overtime", "work_left", "time_off_duty", "abandonments")
+
+
+def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue, Closures]:
+    """The whole queue with nobody on duty while it is closed, which includes the night after the last day."""
+    assert queue.horizon is not None
+    wall = queue.horizon * clock.unit + sum(by for _, by in clock.jumps)
+    horizon = queue.horizon + round(-wall % DAY, 3) % DAY / clock.unit
+    ends = [day.offset + (day.queue.horizon or 0.0) for day in days]
+    spells = zip(ends, [*(day.offset for day in days[1:]), horizon], strict=True)
+    closures = tuple((begin, end) for begin, end in spells if end - begin > SAME_INSTANT * horizon)
+
+    def shut(name: str) -> Profile[float]:
+        profile = profile_of(queue, name)
+        starts = merge_times(horizon, np.array(profile.starts), np.ravel(closures))
+        steps = step_at(np.array(profile.starts), starts[:-1], horizon).tolist()
+        closed = closed_rows(starts, closures).tolist()
+        return Profile(
+            starts[:-1], [0 if off else profile.values[i] for i, off in zip(steps, closed, strict=True)]
+        )
+
+    # A sequence would be spread over the longer horizon.
+    fields = {name: profile_of(queue, name) for name in VARYING if isinstance(getattr(queue, name), tuple)}
+    fields |= {name: shut(name) for name in ("arrival_rate", "servers") if getattr(queue, name) is not None}
+    return queue.replace(horizon=horizon, **fields), closures
+
+
+def closed_rows(edges: Floats, closures: Closures) -> NDArray[np.bool_]:
+    """Whether each stretch between the edges lies wholly in a closure."""
+    begins, ends = np.array([(-np.inf, -np.inf), *closures]).T
+    return np.asarray(
+        edges[1:] <= ends[step_at(begins, edges[:-1], edges[-1])] + 2 * SAME_INSTANT * edges[-1]
+    )
+
+
+def opening_hours(result: Result, closures: Closures) -> Result:
+    """A Result without its closed rows. The summary covers the rest, like that of joined days."""
+    closed = closed_rows(np.append(result.time, result.queue.horizon or 0.0), closures)
+    if not closed.any():
+        return result
+    rows = np.flatnonzero(~closed)
+    sums = {
+        name: np.add.reduceat(values, rows, axis=-1) if name in _AFTER_CLOSING else values[..., rows]
+        for name, values in result._sums.items()
+    }
+    fields = measure_fields(sums, MEASURES.keys() - result.summary.keys())
+    margins = result.half_width
+    if margins is not None:
+        scales = {
+            name: value / (result.summary[name] or 1.0) or 1.0 for name, value in fields["summary"].items()
+        }
+        margins = SimpleNamespace(
+            summary={name: margins.summary[name] * scale for name, scale in scales.items()},
+            **{name: _row_widths(getattr(margins, name), rows, name) for name in MEASURES},
+        )
+    return dataclasses.replace(
+        result,
+        **fields,
+        time=result.time[rows],
+        servers=result.servers[rows],
+        queue_pmf=None if result.queue_pmf is None else result.queue_pmf[rows],
+        half_width=margins,
+        _classes={name: opening_hours(part, closures) for name, part in result._classes.items()},
+        _wait_tail=None,
+        _end_state=None,
+    )
+
+
+def _row_widths(widths: Floats, rows: NDArray[np.intp], name: str) -> Floats:
+    return np.add.reduceat(widths, rows) if name in _AFTER_CLOSING else widths[rows]

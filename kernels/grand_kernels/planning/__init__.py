@@ -1,0 +1,1 @@
+"""The quick model of a queue on which plans are searched for."""
