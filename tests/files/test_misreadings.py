@@ -108,6 +108,7 @@ def day(headings, first="40,36,4,210,7", second="60,51,9,220,9"):
             "40,210,7",
             "60,220,9",
         ),
+        "Chamadas,Abandonadas,Hora,TMA,Agentes | atendidas,,,, | 36,4,8:00,210,7 | 51,9,8:30,220,9",
         "AHT,Time,Calls,Agents | (min),,, | 3.5,8:00,40,7 | 3.7,8:30,60,9",
         "DMT,Heure,Appels,Appels,Agents | moyenne,,perdus,reçus, | 210,8:00,4,40,7 | 220,8:30,9,60,9",
         "Time,,,Calls,AHT,Agents | Totals,,,100,3:35,8 | 1:00,-,1:30PM,40,3:30,7 | 1:30,-,2:00PM,60,3:40,9",

@@ -15,6 +15,7 @@ from grand.files.parsing.values import Cell, any_number, is_error
 
 Recogniser = Callable[[Cell], object]
 _WIDEST = 200
+_ENDINGS = "+ unit average time duration handle talk hold wrap wait start end"
 
 
 def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bool]) -> Records:
@@ -42,12 +43,8 @@ def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bo
         better = max(named[i] for i in runs[later - 1][1]) > max([1, *(named[i] for i in above)])
         if better and {kinds[i] for i in runs[later][1]}.isdisjoint(kinds[i] for i in above):
             first = later
-    # A lone cell at the left is a title, unless it is a unit.
-    texts = (
-        [i for i in runs[first - 1][1] if _filled(kinds[i][1:]) or fits(grid.rows[i][0], "unit")]
-        if first
-        else []
-    )
+    # A lone cell at the left is a title.
+    texts = [i for i in runs[first - 1][1] if _filled(kinds[i][1:])] if first else []
     if not texts:
         return records_under(grid, [], [], runs[first][1][0])
     width = _filled(kinds[runs[first][1][0]])
@@ -56,7 +53,11 @@ def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bo
         days = kinds[i].count("d") + kinds[i].count("t")
         return min(_filled(kinds[i]), width - 1), named[i] + days * (days > 1), "n" not in kinds[i], i
 
-    rows = _stack(grid, max(texts, key=merit), {i: kinds[i] for i in texts})
+    main = max(texts, key=merit)
+    # Under the headings it may end the first of them. Over times it is more likely the name of a section.
+    over_numbers = kinds[runs[first][1][0]][0] == "n"
+    lone = [i for i in runs[first - 1][1] if i > main and (over_numbers or fits(grid.rows[i][0], _ENDINGS))]
+    rows = _stack(grid, main, {i: kinds[i] for i in (*texts, *lone)})
     return records_under(grid, rows, _joined([grid.rows[i] for i in rows], recognises))
 
 
