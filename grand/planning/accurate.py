@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from grand.methods.auto.prepared import Prepared
 from grand.methods.auto.simulation import Simulated
 from grand.methods.registry import check
 from grand.methods.solve import method_named
@@ -25,6 +26,8 @@ from grand.planning.target import Target
 _HALFWAY_SOLVES = 3
 # A search simulates several plans, so each gets this share of the work that "auto" would spend on one.
 _SIMULATION_SHARE = 0.25
+# With no tol given, a fitted queue is solved to this. It is that of the worst measure, and the margin allows for it.
+_FITTED_TOL = 0.01
 
 
 class AccurateModel(StaffingProblem):
@@ -45,6 +48,8 @@ class AccurateModel(StaffingProblem):
         self._method, self._is_settled = self._method.settled(request), True
         if isinstance(self._method, Simulated):
             self._method = dataclasses.replace(self._method, budget=self._method.budget * _SIMULATION_SHARE)
+        elif isinstance(self._method, Prepared) and self._method.tol is not None:
+            self._method = dataclasses.replace(self._method, tol=_FITTED_TOL)
 
     def staffing(self, servers: Counts, achieved: Performance, reasons: Mapping[int | None, str]) -> Staffing:
         """`reasons` say why a row, or the horizon (None), falls short."""
