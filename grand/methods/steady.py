@@ -7,15 +7,17 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from grand.baselines.stationary import exact, fluid, gaussian, kimura
+from grand.baselines.stationary import exact, fluid, gaussian, kimura, priorities
 from grand.baselines.stationary.case import FORMULA_FEATURES, Case, case_of, is_poisson
 from grand.baselines.stationary.engineering import engineering
 from grand.baselines.stationary.halfin_whitt import halfin_whitt
+from grand.engines.common.stability import require_stable
 from grand.methods.auto.long_run import long_run
 from grand.methods.auto.method import AUTO
 from grand.methods.registry import check, exact_solvers, method_of, run, solvers
 from grand.methods.uncertain.steady import lasts_for_ever, pooled_steady
 from grand.model import checks
+from grand.model.customers import CLASS_VARYING
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.laws import Deterministic
 from grand.model.distributions.phase_type import Exponential
@@ -25,16 +27,19 @@ from grand.model.measures import MEASURES
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.notes import Note, fit_notes
-from grand.model.queue import VARYING, Queue, is_exponential, profile_of
+from grand.model.queue import VARYING, Queue, chats_each, class_profiles, is_exponential, profile_of
 from grand.model.request import Request, make_request
 from grand.model.result import Result
 from grand.model.steady import Steady
+from grand.model.varying import as_profile
 
 # The queue moves after each draw of its demand. Its variance and its waits are means over so many instants.
 _INSTANTS_IN_A_DRAW = 128
 
 
-def steady_state(queue: Queue, *, method: str = "auto", within: float | None = None) -> Steady:
+def steady_state(
+    queue: Queue, *, method: str = "auto", within: float | None = None, stay_limit: float | None = None
+) -> Steady:
     """Compute the long-run measures of a queue in which nothing varies.
 
     Parameters
@@ -44,12 +49,14 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     method : str
         "auto" takes an exact formula or solver where there is one, and else the best approximation; the
         answer says which. Exact: "erlang_b", "erlang_c", "erlang_a", "mmsr", "mmsg", "gims", "dms", "mds",
-        "gids", "ctmc" and "frontier". Approximate: "erlang" (with the same means), "kimura",
+        "gids", "cobham", "ctmc" and "frontier". Approximate: "erlang" (with the same means), "kimura",
         "kimura_recommended", "kimura_new1", "kimura_new2", "kimura_simplified", "kimura_1986",
         "kimura_1991", "page", "halfin_whitt", "fluid", "fluid_markov", "diffusion", "engineering", "dga",
         "dga_g", "tga", "tga_g" and "tga_g_scv".
     within : float, optional
         The wait that counts as on time. By default 0.
+    stay_limit : float, optional
+        The longest stay, wait and service together, that does not count in `p_long_stay`.
 
     Raises
     ------
@@ -66,28 +73,47 @@ def steady_state(queue: Queue, *, method: str = "auto", within: float | None = N
     if not isinstance(method, str) or method not in known:
         raise InputError(f"{option('method')} is {checks.shown(method)}. Give one of {', '.join(known)}.")
     if lasts_for_ever(queue):
-        return pooled_steady(queue, partial(steady_state, method=method, within=within))
-    case = (
-        case_of(queue, method, within)
-        if method in _EXACT | _APPROXIMATE
-        else solver_case(queue, method, within)
-    )
-    case.require_stable()
+        return pooled_steady(
+            queue, partial(steady_state, method=method, within=within, stay_limit=stay_limit)
+        )
+    if method in _EXACT | _APPROXIMATE | _FOR_CLASSES:
+        case = case_of(queue, method, within, _formula_features(method), stay_limit)
+        case.require(stay_limit is None or method in _WITH_STAYS, f"no {option('stay_limit')}")
+    else:
+        case = solver_case(queue, method, within, stay_limit)
+    if unsupported(queue, FORMULA_FEATURES | {"uncertainty"}):
+        require_stable(_timeless(case))
+    else:
+        case.require_stable()
     return known[method](case)
 
 
-def solver_case(queue: Queue, method: str, within: float | None = None) -> Case:
+def _formula_features(method: str) -> frozenset[str]:
+    return FORMULA_FEATURES | {"classes"} if method in _FOR_CLASSES else FORMULA_FEATURES
+
+
+def solver_case(
+    queue: Queue, method: str, within: float | None = None, stay_limit: float | None = None
+) -> Case:
     """For a method that checks the queue's features itself."""
-    return case_of(queue, method, within, features_of(queue) if isinstance(queue, Queue) else ())
+    return case_of(queue, method, within, features_of(queue) if isinstance(queue, Queue) else (), stay_limit)
 
 
 def steady_methods() -> dict[str, Callable[[Case], Steady]]:
     by_solver = {method.name: partial(_by_solver, method) for method in solvers() if method.exact_for}
-    return {AUTO.name: _auto, **_EXACT, **by_solver, **_APPROXIMATE}
+    return {AUTO.name: _auto, **_EXACT, **by_solver, **_APPROXIMATE, **_FOR_CLASSES}
 
 
 def exact_formula(case: Case) -> str | None:
-    """The name of the closed form that is exact for the queue."""
+    """The name of the closed form that is exact for the queue, and gives all that is asked."""
+    if case.queue.classes and not unsupported(case.queue, _formula_features("cobham")):
+        name = "cobham" if priorities.is_exact(case) else None
+    else:
+        name = _plain_formula(case)
+    return name if case.stay_limit is None or name in _WITH_STAYS else None
+
+
+def _plain_formula(case: Case) -> str | None:
     poisson, exponential = is_poisson(case.interarrival), is_exponential(case.service)
     if unsupported(case.queue, FORMULA_FEATURES):
         return None
@@ -114,10 +140,20 @@ def steady_of(case: Case, result: Result, formula: str) -> Steady:
         name: value if MEASURES[name].bottom else value / (result.queue.horizon or 1.0)
         for name, value in result.summary.items()
     }
-    values["mean_in_system"] = values["mean_busy"] + values["mean_queue"]
-    return dataclasses.replace(case, method=result.method).answer(
+    in_service = values["mean_busy"] * chats_each(case.queue)
+    values["mean_in_system"] = in_service + values["mean_queue"]
+    served = values["arrivals"] * (1 - values["p_abandon"] - values["p_blocked"] - values.get("p_balk", 0.0))
+    if case.queue.concurrency and served > 0:  # By Little's law.
+        values.setdefault("mean_stay", values["mean_wait"] + in_service / served)
+    whole = dataclasses.replace(case, method=result.method).answer(
         formula, values, error=_error_of(result), notes=result.notes, wait_tail=partial(_mean_tail, result)
     )
+    shares = (profile.values[0] for profile in class_profiles(case.queue, "share"))
+    parts = {
+        name: steady_of(dataclasses.replace(case, rate=case.rate * share, within=part.within), part, formula)
+        for (name, part), share in zip(result.by_class.items(), shares, strict=False)
+    }
+    return dataclasses.replace(whole, by_class=parts)
 
 
 def _mean_tail(result: Result, wait: float) -> float:
@@ -136,8 +172,15 @@ def _error_of(result: Result) -> float:
 def _timeless(case: Case) -> Request:
     """With no horizon, one value for each field that repeats it, and no rule for shifts that never end."""
     firsts = {name: profile_of(case.queue, name).values[0] for name in VARYING}
+    if case.queue.classes:
+        firsts["classes"] = [
+            dataclasses.replace(
+                one, **{name: as_profile(getattr(one, name), 1.0).values[0] for name in CLASS_VARYING}
+            )
+            for one in case.queue.classes
+        ]
     queue = case.queue.replace(horizon=None, shift_end="idle_first", **firsts)
-    request = make_request(queue, periodic=True, within=case.within)
+    request = make_request(queue, periodic=True, within=case.within, stay_limit=case.stay_limit)
     if queue.uncertainty is None:
         return request
     return dataclasses.replace(request, report_every=request.horizon / _INSTANTS_IN_A_DRAW)
@@ -147,23 +190,27 @@ def _by_solver(method: Method | None, case: Case) -> Steady:
     result = long_run(_timeless(case)) if method is None else run(method, _timeless(case))
     used = method_of(result.method)
     if used and used.is_exact(case.queue) and not fit_notes(result.notes):
-        return steady_of(case, result, f"exact for {used.exact_for}")
+        return steady_of(case, result, f"exact for {used.exact_for}{_beyond_plain(case.queue)}")
     return steady_of(case, result, "a solver's long run; no formula is exact")
+
+
+def _beyond_plain(queue: Queue) -> str:
+    more = [name for name in features_of(queue) if name not in FORMULA_FEATURES]
+    return f" with {' and '.join(more)}" if more else ""
 
 
 def _auto(case: Case) -> Steady:
     if name := exact_formula(case):
-        return _EXACT[name](dataclasses.replace(case, method=name))
+        return (_EXACT | _FOR_CLASSES)[name](dataclasses.replace(case, method=name))
     check(AUTO, _timeless(case))
-    if case.rate == 0 and not unsupported(
-        case.queue, FORMULA_FEATURES
-    ):  # With no arrivals, no shape matters.
+    is_plain = case.stay_limit is None and not unsupported(case.queue, FORMULA_FEATURES)
+    if case.rate == 0 and is_plain:  # With no arrivals, no shape matters.
         return _auto(dataclasses.replace(case, service=Exponential(case.service.mean), interarrival=None))
     for method in [*(one for one in exact_solvers(case.queue) if not one.finest_tol), None]:
         try:
             return _by_solver(method, case)
         except (TooLargeError, UnsupportedError):
-            if method is None and unsupported(case.queue, FORMULA_FEATURES):
+            if method is None and not is_plain:
                 raise
     try:
         rough = kimura.interpolate(dataclasses.replace(case, method="kimura_recommended"))
@@ -184,6 +231,8 @@ _EXACT: dict[str, Callable[[Case], Steady]] = {
     "mds": exact.mds,
     "gids": exact.gids,
 }
+_FOR_CLASSES: dict[str, Callable[[Case], Steady]] = {"cobham": priorities.cobham}
+_WITH_STAYS = ("erlang_c",)
 _APPROXIMATE: dict[str, Callable[[Case], Steady]] = {
     "erlang": exact.erlang,
     **dict.fromkeys(kimura.CHOICES, kimura.interpolate),

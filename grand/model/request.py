@@ -45,6 +45,8 @@ class Request:
     cycle_tol: float | None = None
     stay_limit: float | None = None
     depth: int | None = None
+    # If the queue has fits, the one with the laws as given: the service that ends a stay needs no fit.
+    unfitted: Queue | None = None
     # For the simulator.
     replications: int = 1
     seed: int = 0

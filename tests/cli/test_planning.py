@@ -181,7 +181,9 @@ def test_five_days_on_and_two_off(call):
     answer = json.loads(call(f"{line} --service-level 80% --within 20s --format json").out)
     summary, shifts = answer["summary"], answer["shifts"]
     assert (summary["people"], summary["cost"], summary["target_met"]) == (13, 13 * 40, True)
-    for day, row in zip(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], answer["intervals"][::8], strict=True):
+    for day, row in zip(
+        ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], answer["intervals"][::8], strict=True
+    ):
         assert row["servers"] == sum(shift["count"] for shift in shifts if day not in shift["name"])
 
 

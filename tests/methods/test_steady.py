@@ -214,6 +214,7 @@ def queue_for(method, servers, rho, gap, service, patience):
         "dms": {"service": 1, "interarrival": FIXED},
         "mds": {"service": grand.Deterministic(1)},
         "gids": {"service": grand.Deterministic(1)},
+        "cobham": {"interarrival": None, "service": service if servers == 1 else 1},
     }
     return grand.Queue(**fields | special.get(method, {}))
 

@@ -44,6 +44,7 @@ class Case:
     patience: Distribution | None
     interarrival: Interarrival
     room: int | None
+    stay_limit: float | None = None
 
     @property
     def load(self) -> float:
@@ -101,12 +102,11 @@ class Case:
         wait_tail: Callable[[float], ArrayLike] | None = None,
     ) -> Steady:
         """A Steady from measures and details together, each a number or an array of one. A bare note is of a fit."""
-        floats = {
-            name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": self.rate}.items()
-        }
+        arrivals = values["arrivals"] if self.queue.redial or self.queue.revisit else self.rate
+        floats = {name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": arrivals}.items()}
         floats.pop("overtime", None)  # No duty ever ends.
         floats = {"p_balk": 0.0, "fresh_arrivals": self.rate} | floats
-        if "mean_wait" in floats:
+        if "mean_wait" in floats and not self.queue.concurrency:
             floats.setdefault("mean_stay", floats["mean_wait"] + self.service.mean)
         return Steady(
             summary={name: floats[name] for name in MEASURES if name in floats},
@@ -117,14 +117,19 @@ class Case:
             notes=distinct_notes(note if isinstance(note, Note) else Note(note, "fit") for note in notes),
             queue=self.queue,
             within=self.within,
+            stay_limit=self.stay_limit,
             _wait_tail=wait_tail,
         )
 
 
 def case_of(
-    queue: Queue, method: str, within: float | None = None, features: Collection[str] = FORMULA_FEATURES
+    queue: Queue,
+    method: str,
+    within: float | None = None,
+    features: Collection[str] = FORMULA_FEATURES,
+    stay_limit: float | None = None,
 ) -> Case:
-    checked = make_request(queue, periodic=True, within=within)
+    checked = make_request(queue, periodic=True, within=within, stay_limit=stay_limit)
     if feature := unsupported(queue, features):
         raise UnsupportedError(f"Method {method!r} cannot honour {feature}. Use {option('method', 'auto')}.")
     if varying := varying_fields(queue):
@@ -136,7 +141,13 @@ def case_of(
     first = {name: profile_of(queue, name).values[0] for name in VARYING}
     rate = first.pop("arrival_rate")
     return Case(
-        queue=queue, method=method, within=checked.within, rate=rate, room=queue.waiting_room, **first
+        queue=queue,
+        method=method,
+        within=checked.within,
+        rate=rate,
+        room=queue.waiting_room,
+        stay_limit=checked.stay_limit,
+        **first,
     )
 
 

@@ -40,7 +40,15 @@ def _loss_tail(case: Case, p_full: float, wait: float) -> float:
 def erlang_c(case: Case) -> Steady:
     case.require(case.patience is None, "customers who never give up")
     case.require(case.room is None, "an unlimited waiting room")
-    return _markovian(case, "Erlang C, exact for M/M/s")
+    steady = _markovian(case, "Erlang C, exact for M/M/s")
+    if case.stay_limit is None:
+        return steady
+    # A service, after an exponential wait for those who have one.
+    ending, clearing = case.stay_limit / case.service.mean, case.stay_limit * (case.capacity - case.rate)
+    gap = abs(clearing - ending)
+    extra = ending * math.exp(-min(ending, clearing)) * (-math.expm1(-gap) / gap if gap else 1.0)
+    values = {**steady.summary, **steady.details, "p_long_stay": math.exp(-ending) + steady.p_delay * extra}
+    return case.answer(steady.formula, values, error=steady.error, wait_tail=steady._wait_tail)
 
 
 def erlang_a(case: Case) -> Steady:

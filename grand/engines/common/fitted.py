@@ -45,7 +45,7 @@ class FittedLaws:
 def fitted_laws(request: Request, *, patience: bool = False) -> FittedLaws:
     """Exact phase-type forms where they exist, and two-moment fits elsewhere. Patience only if asked for."""
     timeline = request.timeline
-    services, gaps, patiences = _Fitter("service"), _Fitter("interarrival"), _Fitter("patience")
+    services, gaps, patiences = Fitter("service"), Fitter("interarrival"), Fitter("patience")
     return FittedLaws(
         service=once_each(services.form, timeline.service),
         arrivals=once_each(gaps.process, timeline.interarrival),
@@ -85,7 +85,7 @@ def _two_moment_shape(scv: float) -> PhaseType:
     return TwoMoment(1.0, max(scv, 1 / MOST_FITTED_PHASES)).phase_type()
 
 
-class _Fitter:
+class Fitter:
     """Puts the laws of one field of a queue in phase-type form, and remembers which it had to fit."""
 
     def __init__(self, field: str) -> None:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import fields
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from grand.engines.common.quadrature import clenshaw_curtis
 from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.waits import follow
@@ -46,7 +46,7 @@ def record_piece(
     """From `state` as it is before the changes at the start of the piece."""
     regime, length, rate = piece.regime, piece.length, piece.rate
     owed, state = overtime(state, regime, basis.rule), change_state(state, regime, piece.arrivals, basis.rule)
-    nodes = _clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
+    nodes = clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
     followed = _may_meet_a_change(basis, piece, state.top, precision)
     moved = basis.advance(state, rate, nodes * length, precision, followed, progress)
     if not followed and _may_meet_a_change(basis, piece, moved.end.top, precision):
@@ -97,7 +97,7 @@ def _across_changes(
     """
     count = _FIRST_NODES
     while True:
-        nodes, weights, last_terms = _clenshaw_curtis(count)
+        nodes, weights, last_terms = clenshaw_curtis(count)
         masses, starts = seen.present[:-1], nodes * piece.length
         if (
             piece.arrivals.phases > 1 or top >= basis.room
@@ -113,17 +113,6 @@ def _across_changes(
             or count * len(state.vector) > _MOST_NODE_STATES
         ):
             return values[0, 0], (values @ weights * piece.length).tolist(), error + ends.lost
-        moved = basis.advance(state, piece.rate, _clenshaw_curtis(count)[0] * piece.length, precision)
+        moved = basis.advance(state, piece.rate, clenshaw_curtis(count)[0] * piece.length, precision)
         top = moved.end.top
         seen = basis.read(moved.vectors, top, piece.regime, piece.arrivals)
-
-
-@cache
-def _clenshaw_curtis(count: int) -> tuple[Floats, Floats, Floats]:
-    """Nodes on [0, 1], their weights, and the map from values to the last two Chebyshev coefficients."""
-    degrees = np.arange(count)
-    angles = np.pi * degrees / (count - 1)
-    halves = np.where((degrees == 0) | (degrees == count - 1), 0.5, 1.0)
-    coefficients = np.cos(np.outer(angles, degrees)) * np.outer(halves, halves) * 2 / (count - 1)
-    weights = coefficients[:, ::2] @ (1 / (1 - degrees[::2] ** 2.0))
-    return (1 - np.cos(angles)) / 2, weights, coefficients[:, -2:].copy()

@@ -50,6 +50,7 @@ class Chooser:
         self.earlier = _earlier_method(request)
         self.may_simulate = self.earlier is None and not SIMULATOR.objection(request)
         queue = request.queue
+        self._has_returns = bool(queue.redial or queue.revisit)
         nobody_waits = queue.waiting_room == 0 and queue.shift_end != "preemptive" and not self.earlier
         self._unneeded = {"patience": None} if nobody_waits and queue.patience is not None else {}
         self.methods, self.method_error = self._methods(request.with_queue(**self._unneeded))
@@ -93,6 +94,10 @@ class Chooser:
     def reason_to_simulate(self) -> str:
         if self.earlier:
             return "to go on from a simulated Result"
+        if not self.methods:
+            return f"because no solver can honour {solvers()[0].objection(self.request)}"
+        if self.method_error and self._has_returns:
+            return "because the solvers only approximate these returns"
         if self.method_error and (obstacle := self._obstacle()):
             return f"because {obstacle}, and the other solvers only approximate this patience"
         return "because no analytic method is expected to come as close within the work budget"
@@ -104,7 +109,7 @@ class Chooser:
         name, tol = choice.method.name, self.request.tol
         if self.method_error and (obstacle := self._obstacle()):
             yield f"{obstacle}, so auto took {name!r}."
-        elif self.method_error:
+        elif self.method_error and not self._has_returns:
             yield (
                 f"auto stayed with {name!r}, to go on from the earlier Result, although it only approximates "
                 f"this patience. Solve both horizons with {option('method', 'frontier')} to avoid that."
@@ -159,7 +164,7 @@ class Chooser:
         choice = Choice(
             method, orders, None, self.method_error + (self.fits.error(orders) if orders else 0.0)
         )
-        if {*request.options} - {"initial"}:  # The caller has set the accuracy.
+        if {*request.options} - {"initial", "stay_limit"}:  # The caller has set the accuracy.
             return method.seconds(request), choice
         # Digits far under a fit's error are worth nothing.
         seconds = math.inf if orders else method.seconds(request)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from grand.engines.common.around import keeps_its_shape
 from grand.engines.common.fitted import once_each
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import PhaseType
@@ -15,7 +17,7 @@ from grand.model.fitting.shape import at_unit_mean, fit_shape, load_error, scv_e
 from grand.model.messages import call, either
 from grand.model.notes import Note
 from grand.model.profile import Profile
-from grand.model.queue import Queue, profile_of
+from grand.model.queue import Queue, class_profiles, profile_of
 from grand.model.request import Request
 
 MOST_PHASES = 10
@@ -72,22 +74,36 @@ class Fits:
         """The WRE of the mean queue to expect from the fits."""
         return sum(self._error(field, phases) for field, phases in orders._asdict().items())
 
-    def substitutes(self, orders: Orders) -> dict[str, Profile[Any]]:
+    def substitutes(self, orders: Orders) -> dict[str, Any]:
         """The fields of the queue that have fits, with those in place of their laws."""
         fitted = ((field, phases) for field, phases in orders._asdict().items() if self._unfitted[field])
-        return {field: self._profile(field, phases) for field, phases in fitted}
+        changes: dict[str, Any] = {
+            field: self._profile(profile_of(self.queue, field), field, phases) for field, phases in fitted
+        }
+        if self.queue.classes and "service" in changes:
+            changes["classes"] = [
+                dataclasses.replace(one, service=self._profile(own, "service", orders.service))
+                for one, own in zip(self.queue.classes, class_profiles(self.queue, "service"), strict=True)
+            ]
+        return changes
 
     def notes(self, orders: Orders) -> Iterator[Note]:
         for field, phases in orders._asdict().items():
             if fits := self._fits(field, phases):
-                yield _note(field, fits, self._error(field, phases), varies=len(self._shapes[field]) > 1)
+                yield _note(field, fits, self._error(field, phases), varies=self._varies(field))
+
+    def _varies(self, field: str) -> bool:
+        """Whether a shape changes in time. Classes may have one each."""
+        if field == "service" and self.queue.classes:
+            return not all(keeps_its_shape(profile.values) for profile in class_profiles(self.queue, field))
+        return len(self._shapes[field]) > 1
 
     @cached_property
     def _memory(self) -> float:
         """Roughly, in mean service times, for how long a backlog is remembered."""
         request, timeline = self.request, self.request.timeline
-        service = min(law.mean for law in timeline.service)
-        patience = max(math.inf if law is None else law.mean for law in timeline.patience)
+        service = min(law.mean for line in timeline.each_class for law in line.service)
+        patience = max(law.mean if law else math.inf for line in timeline.each_class for law in line.patience)
         horizon = math.inf if request.periodic else request.horizon
         staff = max(float(timeline.servers @ timeline.lengths) / request.horizon, 1.0)
         return _SHORTEST_MEMORY + min(patience / service, horizon / service / 2, _ONE_SERVER_MEMORY / staff)
@@ -112,8 +128,8 @@ class Fits:
         in_backlog = scv_error(shape, form, self._memory) / min(variability, _WIDEST)
         return _Fit(form, min(max(in_swings, in_backlog), 1.0))
 
-    def _profile(self, field: str, phases: int) -> Profile[Any]:
-        fits, profile = self._fits(field, phases), profile_of(self.queue, field)
+    def _profile(self, profile: Profile[Any], field: str, phases: int) -> Profile[Any]:
+        fits = self._fits(field, phases)
 
         def stand_in(law: Any) -> Any:
             fit = fits.get(at_unit_mean(law))
@@ -124,7 +140,9 @@ class Fits:
 
 def _shapes_of(queue: Queue, field: str) -> list[Any]:
     """One law of each shape."""
-    return list({id(law): law for law in once_each(at_unit_mean, profile_of(queue, field).values)}.values())
+    profiles = class_profiles(queue, field) if field == "service" else (profile_of(queue, field),)
+    laws = once_each(at_unit_mean, [law for profile in profiles for law in profile.values])
+    return list({id(law): law for law in laws}.values())
 
 
 def _note(field: str, fits: dict[Distribution, _Fit], error: float, varies: bool) -> Note:

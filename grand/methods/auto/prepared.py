@@ -38,6 +38,8 @@ class Prepared(Method):
     def changed(self, request: Request) -> Request:
         if request.tol is None and self.tol is not None:
             request = dataclasses.replace(request, tol=self.tol)
+        if request.stay_limit is not None and self.orders:
+            request = dataclasses.replace(request, unfitted=request.queue)
         return request.with_queue(**self.changes) if self.changes else request
 
     def explained(self, request: Request, result: Result) -> Result:

@@ -1,0 +1,58 @@
+"""A chain and its sweep, cut down to what the waits of one group depend on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grand.engines.ctmc.axes.forward import Sweep, added
+from grand.engines.ctmc.axes.model import lumped_for
+from grand.engines.ctmc.axes.size import box_around
+from grand.engines.ctmc.axes.stepping import Chain, padded
+from grand.model.checks import Floats
+
+
+class View(NamedTuple):
+    chain: Chain
+    group: int  # In that chain, the one that holds the group's customers,
+    rates: Floats  # and the part of its arrivals that they are.
+    sweep: Sweep
+    end_without: Floats  # The last state, had none of them been waiting.
+
+
+def view_of(lean: Chain, chain: Chain, sweep: Sweep, group: int) -> View:
+    """`sweep` is that of `chain`. `lean` has the same model and box, and only the planes that waits depend on."""
+    model, runs = lumped_for(chain.model, group)
+
+    def lumped(state: Floats) -> Floats:
+        state = state.swapaxes(-1, -2)
+        for axis, run in enumerate(runs):
+            for _ in range(run - 1):
+                state = added(state, axis, axis + 1)
+        return state.swapaxes(-1, -2)
+
+    held = lumped(chain.reached())[..., 0, :] > 0
+    viewed = lean
+    if max(runs) > 1:
+        *sides, width = (int(axis.max()) + 3 for axis in np.nonzero(held))
+        box = box_around([*sides, width - chain.box.zero], chain.box.zero - 1)
+        viewed = Chain(model, lean.planes, box, lean.precision)
+    viewed.tops = padded((held * np.arange(1, held.shape[-1] + 1)).max(axis=-1), viewed.box.sides).copy()
+
+    def seen(state: Floats) -> Floats:
+        return viewed.fitted(lumped(lean.taken(state, chain.planes.orders, chain.box.zero)))
+
+    without = np.zeros(sweep.end.shape)
+    if group < len(chain.model.groups) - 1:
+        np.moveaxis(without, group, 0)[0] = sweep.end.sum(axis=group)
+    else:
+        without[..., chain.box.zero] = sweep.end[..., chain.box.zero :].sum(axis=-1)
+    starts, integrals = (list(map(seen, states)) for states in (sweep.starts, sweep.integrals))
+    return View(
+        viewed,
+        int(np.searchsorted(np.cumsum(runs), group, side="right")),
+        chain.model.groups[group].rates,
+        sweep._replace(starts=starts, integrals=integrals, end=seen(sweep.end)),
+        seen(without),
+    )

@@ -1,0 +1,241 @@
+"""One solve of one chain, at one depth and one precision, and the error of all but the depth."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grand.engines.common.stays import ServiceClock
+from grand.engines.ctmc.axes.forward import (
+    Readings,
+    mass_of,
+    owed,
+    pieces_of,
+    read,
+    settled,
+    sweep,
+    with_heads,
+)
+from grand.engines.ctmc.axes.lumping import view_of
+from grand.engines.ctmc.axes.model import Grouping, Model
+from grand.engines.ctmc.axes.moves import Box
+from grand.engines.ctmc.axes.planes import Basis, Planes
+from grand.engines.ctmc.axes.size import box_around, mean_services
+from grand.engines.ctmc.axes.stepping import Chain, Precision
+from grand.engines.ctmc.axes.waits import OUTCOMES, Follower, Stay, VirtualWait
+from grand.model.checks import Floats
+from grand.model.progress import Progress, part_of
+from grand.model.request import Request
+from grand.model.result import Result
+from grand.model.tallies import SMALLEST_MEASURE, CustomerTallies
+from grand_kernels.common.jit import Ints
+
+# The mass that is dropped sits this share of the way to the longest queue, or less, by the time that it is missed.
+_DROPPED_REACH = 0.7
+_BY_PIECE = (
+    "queue_time",
+    "busy_time",
+    "abandonments",
+    "arrivals",
+    "blocked",
+    "balked",
+    "returns",
+    "served",
+    "abandoned",
+    "served_within",
+    "abandoned_within",
+    "served_wait",
+    "overtime",
+)
+# A state that is not quite periodic moves a measure by up to this many times its distance.
+_SETTLING_LEVERAGE = 10.0
+_SETTLING_SHARE = 0.5 / _SETTLING_LEVERAGE
+_ROUNDING = 1e-15
+
+
+class End(NamedTuple):
+    """The state of one chain at the horizon."""
+
+    state: Floats
+    grouping: Grouping
+    basis: Basis
+    orders: list[tuple[int, ...]]
+    box: Box
+    servers: int
+    lost: float
+
+
+class Line(NamedTuple):
+    """The answer for a class that has a queue to itself."""
+
+    tallies: CustomerTallies
+    queue_pmf: Floats
+    tail: VirtualWait
+
+
+class Run(NamedTuple):
+    lines: dict[int, Line]  # By class.
+    total_pmf: Floats
+    queue_times: Floats  # (group, row)
+    end: End
+    dropped: float  # The error from the states that were dropped,
+    error: float  # and with that of the integrals and of the settling.
+
+
+def run_chain(
+    request: Request,
+    model: Model,
+    grouping: Grouping,
+    wanted: list[int],
+    lean: Planes,
+    planes: Planes,
+    box: Box,
+    precision: Precision,
+    earlier: End | None,
+    progress: Progress,
+) -> Run:
+    """For the `wanted` classes. `earlier` is the state to go on from or, for a periodic run, a guess at it.
+
+    The `planes` that are not `lean` serve only to share the busy servers among the groups.
+    """
+    chain = Chain(
+        model,
+        lean if model.periodic else planes,
+        box if earlier is None else _holding(box, earlier.box),
+        precision,
+    )
+    state = None if earlier is None else chain.taken(earlier.state, earlier.orders, earlier.box.zero)
+    servers, unsettled, gain = chain.servers[0] if earlier is None else earlier.servers, 0.0, 1.0
+    if model.periodic:
+        state = None if state is None else chain.changed(state, servers, len(chain.servers) - 1)
+        waiting_in = chain
+        chain, state, unsettled, gain = settled(
+            chain, planes, state, precision.share * _SETTLING_SHARE, part_of(progress, 0, 0.3)
+        )
+        servers = chain.servers[-1]
+    elif state is None:
+        assert not isinstance(request.initial, Result)
+        state = with_heads(chain, request.initial)
+    pieces = pieces_of(model, request.edges)
+    swept = sweep(chain, pieces, state, servers, part_of(progress, 0.3 * model.periodic, 0.4))
+    lost = swept.lost * max(gain, 1.0) + (earlier.lost if earlier and not model.periodic else 0.0)
+    at_start = read(chain, [swept.starts[piece] for piece in pieces.firsts], pieces.epochs[pieces.firsts])
+    over_time, lines, error = read(chain, swept.integrals, pieces.epochs), {}, 0.0
+    if not (model.periodic and waiting_in.box == chain.box):
+        waiting_in = chain.with_planes(lean)
+    end = swept.end
+    for done, number in enumerate(wanted):
+        group = grouping.index((number,))
+        stay = None if request.stay_limit is None else Stay(request.stay_limit, ServiceClock(request, number))
+        waits = Follower(view_of(waiting_in, chain, swept, group), request.class_withins[number], stay).waits(
+            pieces, part_of(progress, 0.4 + 0.6 * done / len(wanted), 0.4 + 0.6 * (done + 1) / len(wanted))
+        )
+        sums = dict(zip(OUTCOMES, waits.integrals, strict=True))
+        sums |= _flows(chain, group, over_time, pieces.epochs, sums) | {"overtime": swept.overtime[group]}
+        rows = {name: pieces.by_row(values) for name, values in sums.items()}
+        work_left = np.zeros(len(pieces.firsts))
+        work_left[-1] = 0.0 if model.periodic else _work_left(chain, end, group, waits.starts_left)
+        mean_queue, var_queue = moments(at_start.laws[group])
+        tallies = CustomerTallies(
+            mean_queue=mean_queue,
+            var_queue=var_queue,
+            mean_busy=at_start.busy[:, group],
+            p_delay=at_start.delayed,
+            p_late=waits.late,
+            delay_time=pieces.by_row(over_time.delayed),
+            late_time=rows["late"],
+            work_left=work_left,
+            **{name: rows[name] for name in (*_BY_PIECE, *(("long_stays", "served_work") if stay else ()))},
+        )
+        lines[number], error = Line(tallies, at_start.laws[group], waits.tail), max(error, waits.error)
+    leverage = max(_leverage(line, np.diff(request.edges)) for line in lines.values())
+    return Run(
+        lines,
+        at_start.total_law,
+        np.array([pieces.by_row(law @ np.arange(law.shape[1])) for law in over_time.laws]),
+        End(
+            end / mass_of(chain, end),
+            grouping,
+            planes.basis,
+            planes.orders,
+            chain.box,
+            chain.servers[-1],
+            lost,
+        ),
+        lost * leverage,
+        lost * leverage
+        + error
+        + unsettled * _SETTLING_LEVERAGE
+        + _ROUNDING * chain.row_steps / max(np.count_nonzero(chain.tops), 1),
+    )
+
+
+def _holding(box: Box, other: Box) -> Box:
+    """One with room for both. The `other` may lack the last side axis."""
+    sides = [max(pair) for pair in zip(box.sides, (*other.sides, 1), strict=False)]
+    return box_around(
+        [*sides, max(one.width - one.zero for one in (box, other))], max(box.zero, other.zero) - 1
+    )
+
+
+def moments(laws: Floats) -> tuple[Floats, Floats]:
+    counts = np.arange(laws.shape[1])
+    means = laws @ counts
+    return means, (laws * (counts - means[:, None]) ** 2).sum(axis=1)
+
+
+def _flows(
+    chain: Chain, group: int, over_time: Readings, epochs: Ints, waits: dict[str, Floats]
+) -> dict[str, Floats]:
+    """By piece. The outcomes of those who join are scaled to their number, which is known without quadrature."""
+    model, waiting = chain.model, chain.box.waiting
+    arrivals = over_time.fresh * model.rates[epochs, group, None] + over_time.returns
+    at_once, joined = arrivals @ (waiting < 0), arrivals @ model.joins(waiting)
+    near = np.abs(waits["joined"] - joined) < 0.1 * joined
+    scale = np.divide(joined, waits["joined"], out=np.ones(len(joined)), where=near)
+    queue_time = over_time.laws[group] @ np.arange(over_time.laws[group].shape[1])
+    return {name: waits[name] * scale for name in ("abandoned", "abandoned_within", "served_wait")} | {
+        "queue_time": queue_time,
+        "busy_time": over_time.busy[:, group],
+        "abandonments": queue_time * model.groups[group].impatience[epochs],
+        "arrivals": arrivals.sum(axis=1),
+        "blocked": arrivals @ (waiting >= model.room),
+        "balked": arrivals @ model.balks(waiting),
+        "returns": over_time.returns.sum(axis=1),
+        "served": at_once + waits["served"] * scale,
+        "served_within": at_once + waits["served_within"] * scale,
+    }
+
+
+def _work_left(chain: Chain, end: Floats, group: int, starts: float) -> float:
+    """The time for which servers go on serving those of a group who are there at the horizon."""
+    model, servers, last = chain.model, chain.servers[-1], len(chain.servers) - 1
+    if model.concurrency == (1.0,) or servers == 0:
+        return float(owed(chain, end, servers, 0, last)[group] + starts * mean_services(model, group)[last])
+    # Chats go on being spread evenly as their number runs down.
+    present, waiting = (chain.box.waiting + servers * model.chats).clip(0), chain.box.waiting.clip(0)
+    ending = (
+        model.working(servers, present - waiting) * model.speeds[last, 0]
+        + waiting * model.groups[0].impatience[last]
+    )
+    times = np.cumsum(
+        np.divide(present.clip(0, servers), ending, out=np.zeros(len(ending)), where=present > 0)
+    )
+    return float((end @ times).sum())
+
+
+def _leverage(line: Line, lengths: Floats) -> float:
+    """The largest weighted relative error of a measure, for each unit of mass that is dropped."""
+    t, top = line.tallies, _DROPPED_REACH * (np.flatnonzero(line.queue_pmf.any(axis=0))[-1] + 1)
+    horizon, arrivals = lengths.sum(), t.arrivals.sum()
+    queue = t.queue_time.sum() / horizon
+    pairs: list[tuple[Any, Any]] = [
+        (top, queue),
+        (top**2, max(t.var_queue.mean(), queue)),
+        (1.0, t.late_time.sum() / horizon),
+    ]
+    if arrivals:
+        assert t.balked is not None
+        pairs += [(1.0, part.sum() / arrivals) for part in (t.served_within, t.blocked, t.balked)]
+    return max([1.0, *(reach / max(size, SMALLEST_MEASURE) for reach, size in pairs if size > 0)])
