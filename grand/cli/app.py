@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import grand
-from grand.cli.commands import compare, fit, schedule, simulate, solve, staff, steady, tradeoff
+from grand.cli.commands import compare, fit, replay, schedule, simulate, solve, staff, steady, tradeoff
 from grand.cli.groups import with_groups
 from grand.cli.messages import say
 from grand.files.spelling import SPELLING, CommandSpelling
@@ -22,7 +22,7 @@ from grand.model.errors import GrandError, message_of
 # They import numpy and the solvers only when they run, so that --help is quick.
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module.command
-    for module in (solve, simulate, steady, compare, tradeoff, staff, schedule, fit)
+    for module in (solve, simulate, steady, compare, tradeoff, staff, schedule, replay, fit)
 }
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -17,6 +17,7 @@ from grand.model.notes import Note, distinct_notes
 from grand.model.queue import Queue
 from grand.model.result import Result
 from grand.model.tallies import ratio, whole_measures
+from grand.model.uncertainty.spread import joined_spread
 
 # 200 MB. Past it the joined Result has no `queue_pmf`.
 _MAX_PMF_ENTRIES = 25_000_000
@@ -58,6 +59,7 @@ def join_days(results: Sequence[Result], days: Sequence[Day], whole: Queue) -> R
         _sums=sums,
         _wait_tail=None,
         _end_state=None,
+        _spread=joined_spread([result._spread for result in results]),
         _classes={
             name: join_days([result._classes[name] for result in results], days, whole)
             for name in results[0]._classes

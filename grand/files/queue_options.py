@@ -88,6 +88,18 @@ def _customers(function: str) -> Callable[..., Any]:
     return call
 
 
+def _uncertainty(value: Any, name: str, unit: float) -> Any:
+    from grand.files.parsing.uncertainty import uncertainty_from
+
+    return uncertainty_from(value, name, unit)
+
+
+def _written_uncertainty(value: Any, name: str) -> Any:
+    from grand.files.parsing.uncertainty import uncertainty_to
+
+    return uncertainty_to(value, name)
+
+
 def _is_word(value: object, word: str) -> bool:
     return isinstance(value, str) and value.strip().lower() == word
 
@@ -155,6 +167,17 @@ QUEUE_OPTIONS = [
         version=2,
     ),
     QueueOption("classes", None, _customers("classes_from"), _customers("classes_to"), version=2),
+    QueueOption(
+        "uncertainty",
+        Flag(
+            "SPREAD",
+            "How demand differs from day to day: `history`, to learn it from the days that `--average` folds; or a "
+            "forecast's typical error, such as `10%`, or `10%:1d` if that is new each day.",
+        ),
+        _uncertainty,
+        _written_uncertainty,
+        version=2,
+    ),
 ]
 
 

@@ -55,6 +55,8 @@ def read_queue(
         Queue's `servers`, `waiting_room` and `shift_end`. All these replace what the file says.
     balking, redial, revisit, concurrency : str, or whatever Queue takes
         Text such as "10%", "40%:5min" and "1,1.17,1.33".
+    uncertainty : str, DayFactor or Outcomes
+        "history" learns it from the days that `average` folds. "10%" is a `DayFactor`, and "10%:1d" one with `every`.
     priority : str or sequence of str
         The classes, the highest first: values in `class_column`, headings of columns of counts, or with their
         shares, as in "urgent=10%,rest=90%". `service` and `patience` may then be mappings from class to law.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from grand.files.clock import Clock
 from grand.files.days import Day
+from grand.files.past_days import PastDays
 from grand.model.queue import Queue
 
 
@@ -24,3 +25,4 @@ class Source:
     lines: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    past: PastDays | None = None  # The days that were folded into an average.

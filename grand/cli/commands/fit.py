@@ -48,6 +48,9 @@ FitFlags: Any = flag_group(
         ),
         "vary_service": Flag("", "Let the mean of that shape change through the day.", bool),
         "patience": Flag("SHAPE", "`empirical` (Kaplan-Meier, the default), `exponential` or `none`."),
+        "uncertainty": Flag(
+            "SPREAD", "`history`, to learn how demand differs from day to day, or a figure: `10%`."
+        ),
         "priority": Flag(
             "A,B", "The values in `--class-column`, the highest first. `4+5` makes one class of two."
         ),

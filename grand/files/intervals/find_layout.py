@@ -22,9 +22,13 @@ from grand.model.errors import InputError
 _SUMMED = ("time", "date", "calls", "service", "total_service", "agents")
 
 
+def interval_records(grid: Grid) -> Records:
+    return find_records(grid, _is_heading, _is_data)
+
+
 def has_intervals(grid: Grid) -> bool:
     """Whether a sheet looks like an interval table, rather than a cover page or notes."""
-    records = find_records(grid, _is_heading, _is_data)
+    records = interval_records(grid)
     has_counts = any(any_number(cell) is not None for row in records.rows[:20] for cell in grid.rows[row][1:])
     return has_counts and any(clock_kinds(records).values())
 
@@ -36,7 +40,7 @@ def find_layout(
 
     `classes` are named by --priority. With no column of classes, each has a column of calls.
     """
-    records = find_records(grid, _is_heading, _is_data)
+    records = interval_records(grid)
     if not records.rows:
         raise InputError(
             f"{grid.title} is not a table: it has no rows under its first line. Give one row an interval."

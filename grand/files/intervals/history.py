@@ -66,7 +66,7 @@ def _ends(wanted: object, dates: str | None) -> tuple[Moment | None, Moment | No
     return start, end
 
 
-def averaged(rows: Intervals, cycle: str) -> tuple[Intervals, str]:
+def averaged(rows: Intervals, cycle: str, is_certain: bool = True) -> tuple[Intervals, str]:
     """The mean of each time of the day or week, and a sentence on it. What is missing is left out of the means."""
     if rows.calendar == "day" and cycle == "week":
         raise InputError(f"{rows.layout.records.grid.title} has no dates or weekdays. Drop --average week.")
@@ -78,7 +78,8 @@ def averaged(rows: Intervals, cycle: str) -> tuple[Intervals, str]:
             f"{rows.place(row)} is not as long as the rows at that time on other days. Drop --average."
         )
     values = merged_values(rows, slot)
-    _warn_of_dispersion(rows, slot, values["calls"], cycle)
+    if is_certain:
+        _warn_of_dispersion(rows, slot, values["calls"], cycle)
     folded = from_opening(rows.take(first).replace(values=values, calendar=cycle), period)
     check_overlaps(folded)
     return folded, f"{counted(len(np.unique(day_numbers(rows))), 'day')} folded into an average {cycle}"
@@ -101,6 +102,6 @@ def _warn_of_dispersion(rows: Intervals, slot: Ints, means: Floats, cycle: str) 
     if is_high:
         rows.warn(
             f"From {cycle} to {cycle} the counts vary far more than Poisson counts would: their variance is "
-            f"{index:.1f} times their mean. Busy {cycle}s will be worse than this average one. Solve "
-            f"the days themselves too{', or try --average week' * (cycle == 'day')}."
+            f"{index:.1f} times their mean. Busy {cycle}s will be worse than this average one. Give "
+            f"--uncertainty history to allow for that{', or try --average week' * (cycle == 'day')}."
         )

@@ -29,6 +29,7 @@ from grand.files.parsing.choices import ChoiceError
 from grand.files.parsing.columns import column_choice
 from grand.files.parsing.laws import shapes_of
 from grand.files.parsing.values import counted, first_of
+from grand.files.past_days import is_history, outcomes_of, past_days, share_out
 from grand.files.queue_options import queue_changes
 from grand.files.source import Source
 from grand.files.spelling import flag
@@ -46,7 +47,10 @@ def table_source(
     source: Any, options: TableOptions, overrides: Mapping[str, Any], unit: float, need_agents: bool
 ) -> Source:
     shapes = shapes_of(overrides, unit)
-    changes = queue_changes({**overrides, **dict.fromkeys(shapes)}, unit)
+    said = overrides.get("uncertainty")
+    learns = is_history(said) and options.average is not None
+    changes = queue_changes({**overrides, **dict.fromkeys([*shapes, *["uncertainty"] * learns])}, unit)
+    uncertainty, past = changes.pop("uncertainty", None), None
     wanted = {*DURATIONS} - changes.keys() | (
         {"agents"} if need_agents and "servers" not in changes else set()
     )
@@ -68,7 +72,17 @@ def table_source(
         )
     extent = _extent(rows)
     if options.average is not None:
-        rows, folding = averaged(filled(rows, options.missing) if options.missing else rows, options.average)
+        history = filled(rows, options.missing) if options.missing else rows
+        rows, folding = averaged(history, options.average, is_certain=said is None)
+        past = past_days(
+            options.average,
+            int(rows.wall[0]),
+            history.wall,
+            history.values["calls"],
+            rows.wall,
+            rows.length,
+            unit,
+        )
         extent += f"; {folding}"
     rows = _whole_agents(filled(rows, options.missing))
     spells = _spells(rows, by_choice=options.day is not None)
@@ -88,8 +102,20 @@ def table_source(
     cycle = {"day": DAY, "week": WEEK}.get(options.average or "")
     periodic = len(days) == 1 and int(rows.length.sum()) == cycle
     whole = days[0].queue if len(days) == 1 else build(_with_nights(rows))
+    if learns and past is not None:
+        uncertainty, sentence, doubts = outcomes_of(past)
+        lines.append(sentence)
+        rows.layout.warnings += doubts
+    if uncertainty is not None:
+        whole, days = share_out(whole, days, uncertainty, unit)
     return Source(
-        whole, _clock(rows, unit), days, periodic, tuple(lines), tuple(dict.fromkeys(rows.layout.warnings))
+        whole,
+        _clock(rows, unit),
+        days,
+        periodic,
+        tuple(lines),
+        tuple(dict.fromkeys(rows.layout.warnings)),
+        past=past,
     )
 
 

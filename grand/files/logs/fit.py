@@ -24,7 +24,9 @@ from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
 from grand.files.parsing.cells import read_grid
+from grand.files.parsing.uncertainty import uncertainty_from
 from grand.files.parsing.values import counted, parse_length, quoted
+from grand.files.past_days import is_history, outcomes_of, past_days
 from grand.files.scenario import Scenario
 from grand.model.checks import Floats
 from grand.model.errors import InputError
@@ -44,6 +46,7 @@ def fit_log(
     patience: str = "empirical",
     priority: Any = None,
     redial_within: str = "2h",
+    uncertainty: Any = None,
     columns: Mapping[str, str] | None = None,
     outcomes: Mapping[str, str] | None = None,
     **reading: Any,
@@ -74,6 +77,8 @@ def fit_log(
         its own share, handling times and patience.
     redial_within : str
         If the log names the caller, their next call within this time of giving up is a redial.
+    uncertainty : str, optional
+        "history" learns from the log's days how demand differs between them. Or a figure, as for `read_queue`.
     columns : mapping, optional
         From a role to a heading or a column's letter, or to "" for no column. The roles are date; the times
         arrival, queued, dequeued, answer and end; the durations wait, service, hold, wrap, total and
@@ -121,10 +126,12 @@ def fit_log(
     handling, lasting = service_of(calls), patience_of(calls)
     # Where nobody gives up, nobody could redial, so every call must stay in the demand.
     redials = fit_redials(calls, window, _UNIT) if lasting.law else Redials(np.ones(len(calls.kept)))
-    observed, spread = _observed(calls, cycle)
+    observed, spread = _observed(calls, cycle, warn=uncertainty is None)
     servers, staffing = _staff(calls, cycle, observed, handling.figures["service_mean"])
     cells = cycle.cells(calls.joined[calls.kept])
-    fresh = cycle.mean(np.bincount(cells, redials.fresh[calls.kept], len(cycle.slots)).astype(float))
+    counts = np.bincount(cells, redials.fresh[calls.kept], len(cycle.slots)).astype(float)
+    fresh = cycle.mean(counts)
+    outlook, outlook_notes = _uncertainty(uncertainty, counts, cycle, calls)
     observed |= {"fresh_arrivals": fresh} if redials.way else {}
     classes = ClassFits([], {}, [])
     if "class" in roles:
@@ -141,6 +148,7 @@ def fit_log(
         patience=lasting.law,
         classes=classes.classes or None,
         redial=redials.way,
+        uncertainty=outlook,
     )
     figures = {
         "rows": len(records.including_set_aside()),
@@ -155,6 +163,7 @@ def fit_log(
     }
     notes = (
         _arrivals_note(calls, cycle),
+        *outlook_notes,
         *handling.notes,
         *lasting.notes,
         *classes.notes,
@@ -194,17 +203,33 @@ def _interval_length(interval: str) -> int:
     return int(length)
 
 
-def _observed(calls: Calls, cycle: Cycle) -> tuple[dict[str, Floats], float]:
+def _uncertainty(given: Any, counts: Floats, cycle: Cycle, calls: Calls) -> tuple[Any, list[str]]:
+    """That of the queue, and a note if it was learnt from the `counts` of the cells."""
+    if not is_history(given):
+        return None if given is None else uncertainty_from(given, "--uncertainty", _UNIT), []
+    if cycle.kind == "none":
+        raise InputError("--uncertainty history compares days with their average. Drop it or --average none.")
+    slots, covered = cycle.origin + cycle.length * np.arange(cycle.size), cycle.slots >= 0
+    past = past_days(
+        cycle.kind, cycle.origin, cycle.starts[covered], counts[covered], slots, cycle.length, _UNIT
+    )
+    outcomes, sentence, doubts = outcomes_of(past)
+    calls.warnings.extend(doubts)
+    return outcomes, [sentence]
+
+
+def _observed(calls: Calls, cycle: Cycle, warn: bool = False) -> tuple[dict[str, Floats], float]:
     """The measures in each slot, and the dispersion of the counts."""
     cells = cycle.cells(calls.joined[calls.kept])
     slots, served, wait = cycle.slots[cells], calls.served[calls.kept], calls.wait[calls.kept]
     counts = np.bincount(cells, minlength=len(cycle.slots)).astype(float)
     expected = np.where(cycle.slots >= 0, cycle.mean(counts)[cycle.slots], 0.0)
     index, is_high = dispersion(counts, expected, cycle.slots)
-    if is_high:
+    if is_high and warn:
         calls.warnings.append(
             f"From {cycle.kind} to {cycle.kind} the counts have {index:.1f} times the variance of Poisson counts, so "
-            f"real {cycle.kind}s will on average be worse than this average one. To see them, fit with --average none."
+            f"real {cycle.kind}s will on average be worse than this average one. To allow for that, give "
+            f"--uncertainty history."
         )
     service = np.where(calls.service > 0, calls.service, np.nan)[calls.kept]
     return {

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _NUGGET = 1e-9
 _EXTREME_EVERY = 4
 # A backlog with no patience is taken to linger for this many service times.
 _LINGER = 5
+_MOST_PARTS = 4
+_ENDS = 1.0
 # The error of kriging over its standard deviation.
 _SAFETY = 1.5
 # A table of (row, outcome, solved outcome) may hold this many numbers.
@@ -141,17 +144,21 @@ class Kriging(Rule):
         )
 
 
-def _loads(request: Request) -> tuple[Floats, Floats]:
-    """Offered loads in units of `_REACH`, (feature, row, outcome), and the arrivals, (row, outcome).
+class Demand(NamedTuple):
+    """Of shape (part of a row, outcome), or with one more for the horizon."""
 
-    The features are the load at the row's start and end, over the memory of service and that of the queue.
-    """
-    timeline, table, edges = request.timeline, factor_table(request.queue), request.edges
-    cuts = merge_times(request.horizon, timeline.edges, table.starts, edges)
+    arrivals: Floats
+    load: Floats  # The mean of the arrival rate times the service time.
+    in_service: Floats  # The offered load as the part begins.
+    lingering: Floats  # The like, over the longer memory of a queue.
+
+
+def demand_between(request: Request, edges: Floats, factors: Floats) -> Demand:
+    """For outcomes with `factors` on the grid of the queue's own."""
+    timeline, starts = request.timeline, factor_table(request.queue).starts
+    cuts = merge_times(request.horizon, timeline.edges, starts, edges)
     epochs, lengths = timeline.epoch_at(cuts[:-1]), np.diff(cuts)
-    rates = (
-        table.factors[:, step_at(table.starts, cuts[:-1], request.horizon)] * timeline.arrival_rate[epochs]
-    )
+    rates = factors[:, step_at(starts, cuts[:-1], request.horizon)] * timeline.arrival_rate[epochs]
     service = np.array([law.mean for law in timeline.service])[epochs]
     patience = np.array([math.inf if law is None else law.mean for law in timeline.patience])[epochs]
     memories = np.array([service, np.minimum(patience, _LINGER * service)])
@@ -160,9 +167,21 @@ def _loads(request: Request) -> tuple[Floats, Floats]:
         recent[i + 1] = kept * recent[i] + (1 - kept) * rates[:, i] * service[i]
     firsts = step_at(cuts, edges, request.horizon)
     arrivals, work = (np.add.reduceat(rates * lengths * by, firsts[:-1], axis=1).T for by in (1.0, service))
-    opening, closing = recent[firsts[:-1]].transpose(1, 0, 2), recent[firsts[1:]].transpose(1, 0, 2)
-    loads = np.concatenate([opening, closing, [work / np.diff(edges)[:, None]]])
+    return Demand(arrivals, work / np.diff(edges)[:, None], recent[firsts, 0], recent[firsts, 1])
+
+
+def _loads(request: Request) -> tuple[Floats, Floats]:
+    """Loads in units of `_REACH`, (feature, row, outcome), and the arrivals, (row, outcome).
+
+    The features are the offered loads at the row's start and end, and the load in each of some parts of it.
+    """
+    table, edges = factor_table(request.queue), request.edges
+    rows = len(edges) - 1
+    parts = min(max(len(table.starts) // rows // 2, 1), _MOST_PARTS)
+    demand = demand_between(request, np.interp(np.arange(rows * parts + 1) / parts, range(rows + 1), edges), table.factors)
+    ends = [one[::parts][side] for one in demand[2:] for side in (slice(-1), slice(1, None))]
+    loads = np.concatenate([np.array(ends) * _ENDS, demand.load.reshape(rows, parts, -1).transpose(1, 0, 2)])
     usual = loads @ table.weights
-    poisson = len(loads) * usual.mean(axis=0)
     between = ((loads - usual[:, :, None]) ** 2 @ table.weights).sum(axis=0)
-    return loads / (_REACH * np.sqrt(np.minimum(poisson, between) + 1e-18))[:, None], arrivals
+    units = _REACH * np.sqrt(np.minimum(usual.sum(axis=0), between) + 1e-18)
+    return loads / units[:, None], demand.arrivals.reshape(rows, parts, -1).sum(axis=1)

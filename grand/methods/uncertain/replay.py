@@ -173,4 +173,5 @@ def _pooled(request: Request, runs: Sequence[Simulation], size: int, seed: int) 
 def _without_half_widths(result: Result) -> Result:
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(Result)}
     classes = {name: _without_half_widths(one) for name, one in result._classes.items()}
-    return Result(**fields | {"half_width": None, "_classes": classes})
+    fields |= {"half_width": None, "_classes": classes}
+    return Result(**fields)

@@ -16,7 +16,7 @@ from grand.model.checks import Floats
 
 # With fewer days there is no telling a difference between them from noise, and with fewer than ENOUGH_DAYS
 # the worst day in ten rests on one or two.
-FEWEST_DAYS, ENOUGH_DAYS = 5, 20
+FEWEST_DAYS, ENOUGH_DAYS = 3, 20
 # The largest variance of pure noise scatters about the edge by the law of Tracy and Widom. Once in a thousand
 # times it is this many of that law's units above.
 _MARGIN = 3.27

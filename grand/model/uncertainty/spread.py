@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError, UnsupportedError
-from grand.model.measures import MEASURES
+from grand.model.measures import MEASURES, Sums
 from grand.model.messages import call, option
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ class Spread:
     summary: Mapping[str, Floats]
     weights: Floats
     scores: Floats | None = None
+    sums: Sums | None = None  # The tallies behind them.
+    later: tuple[Spread, ...] = ()  # For the rows of further days, which were solved apart.
     draws: int = 1  # In a horizon. A row's values are given the draw in force in it.
 
 
@@ -52,13 +55,25 @@ def quantiles(result: Result, measure: str, q: ArrayLike, whole: bool) -> Floats
             f"The factor is drawn {spread.draws:,} times in the horizon, so no one outcome has a summary. Use "
             f"quantile, with {option('report_every')} as long as a draw lasts."
         )
-    values = spread.summary[measure][:, None] if whole else spread.rows[measure]
-    if spread.scores is None:
-        found = [_listed(values, spread.weights, level) for level in levels.flat]
-    else:
-        is_share = MEASURES[measure].unit == "share"
-        found = [_interpolated(values, spread.scores, level, is_share) for level in levels.flat]
-    return np.transpose(found).reshape(values.shape[1], *levels.shape)
+    parts = []
+    for day in (spread, *spread.later):
+        values = day.summary[measure][:, None] if whole else day.rows[measure]
+        if day.scores is None:
+            found = [_listed(values, day.weights, level) for level in levels.flat]
+        else:
+            is_share = MEASURES[measure].unit == "share"
+            found = [interpolated(values, day.scores, level, is_share) for level in levels.flat]
+        parts.append(np.transpose(found).reshape(values.shape[1], *levels.shape))
+    return np.concatenate(parts)
+
+
+def joined_spread(days: Sequence[Spread | None]) -> Spread | None:
+    known = [day for day in days if day is not None]
+    return (
+        dataclasses.replace(known[0], later=tuple(known[1:]), draws=len(days))
+        if len(known) == len(days)
+        else None
+    )
 
 
 def _certain(result: Result, measure: str) -> Spread:
@@ -79,7 +94,7 @@ def _listed(values: Floats, weights: Floats, level: float) -> Floats:
     return np.take_along_axis(ranked, (below >= level * below[-1] - 1e-12).argmax(axis=0)[None], 0)[0]
 
 
-def _interpolated(values: Floats, scores: Floats, level: float, is_share: bool) -> Floats:
+def interpolated(values: Floats, scores: Floats, level: float, is_share: bool) -> Floats:
     from scipy.special import ndtri
 
     if not RAREST - 1e-12 <= level <= 1 - RAREST + 1e-12:
