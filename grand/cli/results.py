@@ -14,6 +14,7 @@ from grand.files.carry_over import opening_hours
 from grand.files.days import Day, join_days
 from grand.files.output.result_table import misses_sentence, result_table
 from grand.methods.solve import solve
+from grand.methods.uncertain.outlook import outlook
 from grand.model.errors import GrandError, InputError, UnsupportedError, message_of
 from grand.model.progress import Progress
 from grand.model.result import Result
@@ -74,7 +75,7 @@ def in_context(error: GrandError, day: Day, loaded: Loaded) -> GrandError:
 def emit_result(result: Result, loaded: Loaded, out: OutputOptions, target: float | None = None) -> None:
     """`target` is a service level to hold the rows against."""
     table = result_table(result, loaded.clock)
-    notes = list(table.notes)
+    notes = [*outlook(result), *table.notes]
     if "service_level" not in result.summary:
         if target is not None:
             raise UnsupportedError(f"--method {result.method} gives no service level. Drop --service-level.")

@@ -45,6 +45,10 @@ class LimitOptions:
     max_delayed: Annotated[str | None, _share("The largest chance of having to wait.")] = None
     max_late: Annotated[str | None, _share("The largest chance of a wait over `--within`.")] = None
     max_occupancy: Annotated[str | None, _share("The largest share of time on duty spent serving.")] = None
+    confidence: Annotated[
+        str | None,
+        _share("With `--uncertainty`, the share of days that must meet the target, such as `90%`."),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ def limits_given(options: LimitOptions, unit: float, within: float | None) -> di
         is_wait = field == "mean_wait"
         value = parse_duration(text, flag) / unit if is_wait else parse_share(text, flag)
         limits[field] = checked_limit(field, value, flag)
+    if limits and options.confidence is not None:
+        limits["confidence"] = parse_share(options.confidence, "--confidence")
     return limits
 
 

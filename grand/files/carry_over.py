@@ -18,6 +18,9 @@ from grand.model.queue import VARYING, Queue, profile_of
 from grand.model.result import Result
 from grand.model.tallies import measure_fields
 from grand.model.timeline import SAME_INSTANT, merge_times, step_at
+from grand.model.uncertainty.kinds import Outcomes
+from grand.model.uncertainty.spread import in_rows
+from grand.model.varying import as_profile
 
 # The times at which each closed spell begins and ends.
 Closures = tuple[tuple[float, float], ...]
@@ -46,7 +49,10 @@ def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue
     # A sequence would be spread over the longer horizon.
     fields = {name: profile_of(queue, name) for name in VARYING if isinstance(getattr(queue, name), tuple)}
     fields |= {name: shut(name) for name in ("arrival_rate", "servers") if getattr(queue, name) is not None}
-    return queue.replace(horizon=horizon, **fields), closures
+    spread = queue.uncertainty
+    if isinstance(spread, Outcomes):
+        spread = Outcomes([as_profile(one, queue.horizon) for one in spread.factors], spread.weights)
+    return queue.replace(horizon=horizon, uncertainty=spread, **fields), closures
 
 
 def closed_rows(edges: Floats, closures: Closures) -> NDArray[np.bool_]:
@@ -87,6 +93,7 @@ def opening_hours(result: Result, closures: Closures) -> Result:
         _classes={name: opening_hours(part, closures) for name, part in result._classes.items()},
         _wait_tail=None,
         _end_state=None,
+        _spread=in_rows(result._spread, rows),
     )
 
 

@@ -39,6 +39,7 @@ class Criterion(NamedTuple):
     cap: float
     within: float
     per: str
+    confidence: float | None = None
 
     @property
     def at_instants(self) -> bool:
@@ -79,7 +80,8 @@ def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
         for name, limit in limits_of(target).items():
             cap = 1 - limit if name == "service_level" else limit
             within = target.within if name in TIMED_MEASURES else first
-            criteria.append(Criterion(name, cap, within, "horizon" if name == "overtime" else target.per))
+            per = "horizon" if name == "overtime" else target.per
+            criteria.append(Criterion(name, cap, within, per, confidence=target.confidence))
     return criteria
 
 

@@ -11,6 +11,7 @@ from grand.model.request import Request
 from grand.model.result import Result
 from grand.planning.plans import Proposal, Staffing, verdict_on
 from grand.planning.problem import StaffingProblem
+from grand.planning.uncertain import uncertainty_notes
 
 # Work off duty is worth a note from this share of all work.
 _NOTABLE_OVERTIME = 0.02
@@ -43,6 +44,7 @@ def notes_on(plan: Staffing, problem: StaffingProblem, interrupted: bool) -> Ite
     if interrupted:
         yield Note(_INTERRUPTED)
     yield Note(_start_of(problem.request), topic="start")
+    yield from uncertainty_notes(plan, problem.criteria)
     if result.half_width is not None:
         yield Note(
             "Only the simulator can judge this queue, so each limit was kept with its 95% half-width to spare.",

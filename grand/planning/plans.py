@@ -62,6 +62,7 @@ class Staffing:
     cost: float
     result: Result
     shortfalls: tuple[Shortfall, ...]
+    _share_met: float | None = None  # With uncertain demand: the weight of the outcomes that meet the target.
 
     @property
     def missed(self) -> NDArray[np.bool_]:

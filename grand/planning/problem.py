@@ -95,6 +95,8 @@ class StaffingProblem(ABC):
     `limits` are those of `Performance.use`: at first 1 where a target applies, and infinite elsewhere.
     """
 
+    is_guide_only = False  # Whether `request` is only like the queue that is judged.
+
     def __init__(self, request: Request, criteria: Sequence[Criterion], slots: Floats) -> None:
         self.request, self.criteria = request, criteria
         self.slots, self.lengths, self.rows = slots, np.diff(slots), len(request.edges) - 1

@@ -115,6 +115,7 @@ class QuickModel(StaffingProblem):
         return (
             not unsupported(queue, PLAIN - {"shift_end=random"} | {"waiting_room"})
             and isinstance(self.request.initial, int)
+            and not self._accurate.is_guide_only
             and all(isinstance(law, Distribution) and is_exponential(law) for law in laws)
         )
 

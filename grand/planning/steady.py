@@ -15,8 +15,10 @@ from grand.model.errors import InputError, UnstableError, UnsupportedError
 from grand.model.messages import call, option
 from grand.model.queue import Queue, profile_of
 from grand.model.steady import Steady
+from grand.model.uncertainty.demand import mean_day
 from grand.planning.criteria import NEVER, criteria_of, error_margin, shown_within
 from grand.planning.formulas import ErlangStaffing
+from grand.planning.likely_days import steady_day
 from grand.planning.problem import checked_shrinkage, planning_request
 from grand.planning.target import Target, checked_targets
 
@@ -86,7 +88,8 @@ def steady_staff(
     from scipy.optimize import brentq
 
     limits, shrinkage = SteadyLimits(target, method), checked_shrinkage(shrinkage)
-    erlang = ErlangStaffing(planning_request(queue, None, {"periodic": True}), limits.criteria, full=True)
+    usual = mean_day(steady_day(queue, limits.criteria[0].confidence)) if isinstance(queue, Queue) else queue
+    erlang = ErlangStaffing(planning_request(usual, None, {"periodic": True}), limits.criteria, full=True)
     found: dict[int, tuple[Floats, Steady | None]] = {}
 
     def is_short(servers: int) -> bool:
@@ -181,13 +184,17 @@ class SteadyLimits:
     def excess(self, queue: Queue) -> tuple[Floats, Steady | None]:
         """The `scores`, with a margin for the method's error, and the steady state if there is one."""
         try:
-            withins = {c.within for c in self.criteria}
-            results = {within: steady_state(queue, method=self._method, within=within) for within in withins}
+            results = {
+                (within, confidence): steady_state(
+                    steady_day(queue, confidence), method=self._method, within=within
+                )
+                for within, confidence in dict.fromkeys((c.within, c.confidence) for c in self.criteria)
+            }
         except UnstableError:
             return self.scores(np.full(len(self.criteria), NEVER)), None
         uses = []
         for criterion in self.criteria:
-            result = results[criterion.within]
+            result = results[criterion.within, criterion.confidence]
             if criterion.measure not in result.summary:
                 raise UnsupportedError(
                     f"{option('method', result.method)} does not give {criterion.measure} for this queue. "
@@ -197,7 +204,7 @@ class SteadyLimits:
             uses.append(
                 (use + error_margin(criterion, use, result.error, result.notes)) * (result.arrivals > 0)
             )
-        return self.scores(np.array(uses)), results[self.within]
+        return self.scores(np.array(uses)), next(one for one in results.values() if one.within == self.within)
 
 
 def _fewest(is_short: Callable[[int], bool], guess: int) -> int:

@@ -47,6 +47,9 @@ class Target:
         The largest share of all the work that is done in overtime. It is always over the whole horizon.
     per : {"interval", "horizon"}
         Whether the limits hold in every interval, or only over the whole horizon.
+    confidence : float, optional
+        With uncertain demand, the share of the outcomes in which all these limits must hold together: 0.9 for
+        nine days in ten. By default they hold for the outcomes pooled.
 
     Examples
     --------
@@ -64,12 +67,20 @@ class Target:
     occupancy: float | None = None
     per: str = "interval"
     overtime: float | None = None
+    confidence: float | None = None
 
     def __post_init__(self) -> None:
         within = 0.0 if self.within is None else checks.non_negative(self.within, option("within"))
         object.__setattr__(self, "within", within)
         for name, value in limits_of(self).items():
             object.__setattr__(self, name, checked_limit(name, value, option(name)))
+        if self.confidence is not None:
+            share = checks.positive(self.confidence, option("confidence"))
+            if share > 1:
+                raise InputError(
+                    f"{option('confidence')} is {share:g}. Give a share, such as 0.9 for nine days in ten."
+                )
+            object.__setattr__(self, "confidence", share)
         if not limits_of(self):
             raise InputError(f"The target has no limit. Give at least one of {', '.join(TARGET_MEASURES)}.")
         if not isinstance(self.per, str) or self.per not in ("interval", "horizon"):

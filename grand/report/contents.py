@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from grand.files.clock import Clock
 from grand.files.output.result_table import result_table
 from grand.files.output.table import Column, Figure, time_column
+from grand.methods.uncertain.outlook import outlook
 from grand.model.measures import MEASURES
 from grand.model.queue import laws_of
 from grand.model.result import Result
@@ -58,6 +59,8 @@ class Contents:
     panels: Sequence[Panel] = ()
     axis_note: str = ""
     listings: Sequence[Listing] = ()
+    # Listings that go first, and take solves that a picture does not need.
+    dear_listings: Callable[[], Sequence[Listing]] = tuple
     assumptions: Sequence[str] = ()
     notes: Sequence[str] = ()
 
@@ -81,7 +84,10 @@ def result_contents(
         extent=words.extent(result, axis),
         figures=shown
         + [figure for figure in figures.values() if figure not in shown][: max(6 - len(shown), 0)],
-        findings=list(words.findings(result, axis, None if level is None or level.overall else level.value)),
+        findings=[
+            *(outlook(result) if rival is None else ()),
+            *words.findings(result, axis, None if level is None or level.overall else level.value),
+        ],
         panels=result_panels(result, axis, targets, rival),
         axis_note=words.axis_note(axis),
         listings=[

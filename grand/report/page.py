@@ -35,11 +35,13 @@ def page_text(contents: Contents, title: str, sources: Sequence[str], unit: floa
     warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
     return environment.from_string(template).render(
         title=title,
-        contents=dataclasses.replace(contents, notes=[spell(note) for note in contents.notes]),
+        contents=dataclasses.replace(
+            contents, notes=[*map(spell, contents.notes)], findings=[*map(spell, contents.findings)]
+        ),
         alerts=[*map(spell, contents.alerts), *warnings],
         cards=[_card(figure) for figure in contents.figures],
         charts=[_chart(panel) for panel in contents.panels],
-        tables=[_table(listing) for listing in contents.listings],
+        tables=[_table(listing) for listing in (*contents.dear_listings(), *contents.listings)],
         sources=[line for line in sources if not line.startswith(_WARNING)],
         version=grand.__version__,
     )

@@ -34,6 +34,7 @@ from grand.report.drawing import (
     steps,
 )
 from grand.report.targets import Level, Levels
+from grand.report.uncertain import BAND_CAPTION, BAND_LABEL, days_band
 from grand.report.words import length_text, on_time
 
 # For each measure: the title of its panel, its colour and what it means.
@@ -91,6 +92,8 @@ def result_panels(result: Result, axis: Axis, targets: Levels, rival: Result | N
         if name == "mean_queue":
             caption += " The bands show how much days differ." * (result.queue_pmf is not None)
             caption += " A queue that builds and clears within an interval is not seen." * _is_coarse(axis)
+        elif result._spread is not None:
+            caption += BAND_CAPTION
         draw = partial(_draw_measure, result, name, axis, targets.get(name), rival)
         if result.by_class and name != "p_delay":
             caption, draw = meaning, partial(_draw_classes, result, name, axis, targets)
@@ -160,6 +163,8 @@ def _draw_measure(
         for share, alpha, label in ((0.05, 0.14, "5th to 95th percentile"), (0.25, 0.28, "25th to 75th")):
             low, high = (series.queue_percentile(result, p, axis) for p in (share, 1 - share))
             _area(axes, name, axis, low, high, color=colour, alpha=alpha, label=label)
+    elif result._spread is not None:
+        _area(axes, name, axis, *days_band(result, name, axis), color=colour, alpha=0.22, label=BAND_LABEL)
     elif axis.pool is not None:
         low, high = axis.extremes(getattr(result, name))
         band(axes, axis, low, high, color=colour, alpha=0.28, label="Range of the intervals")

@@ -16,6 +16,10 @@ from grand.report.axis import Axis
 from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
 from grand.report.shift_chart import shift_panel
 from grand.report.targets import levels_of, target_sentences
+from grand.report.uncertain import cost_columns
+
+# The topics of the notes that are findings.
+_FOUND = ("share_met", "spread", "mean_day")
 
 
 def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
@@ -59,6 +63,7 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
     hours = plan.server_time * (1 if clock is None else clock.unit / 3600)
     findings = [*target_sentences(plan.targets, clock)]
     findings[-1] += " It is met." * (not plan.shortfalls)
+    findings += [note for note in plan.notes if note.topic in _FOUND]
     if rival is not None:
         price = f" and cost {round(rival.cost, 2):,.10g}" * (
             isinstance(plan, Roster) and _is_priced(plan, clock)
@@ -77,7 +82,20 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
         ],
         findings=[*findings, *remarks, *words.findings(result, Axis(result, clock), None)],
         listings=[*_shortfalls(plan, clock), *base.listings],
-        notes=list(distinct_notes(plan.notes, result.notes)),
+        dear_listings=lambda: _confidence_costs(plan, clock),
+        notes=[note for note in distinct_notes(plan.notes, result.notes) if note.topic not in _FOUND],
+    )
+
+
+def _confidence_costs(plan: Plan | Roster, clock: Clock | None) -> list[Listing]:
+    caption = (
+        "A day meets the target if it does so throughout, as expected for that day's demand. The other plans have "
+        "no shifts and no limits on the staff."
+    )
+    return (
+        [Listing("The cost of confidence", columns, caption)]
+        if (columns := cost_columns(plan, clock))
+        else []
     )
 
 

@@ -12,6 +12,7 @@ from grand.model.measures import MEASURES
 from grand.model.profile import Profile
 from grand.model.queue import Queue, chats_each, class_profiles, profile_of
 from grand.model.result import Result
+from grand.model.uncertainty.demand import mean_day
 from grand.report.axis import Axis
 
 
@@ -32,7 +33,7 @@ def workload(result: Result, axis: Axis) -> Floats:
 
     Those who come back count in it, and each agent holds as many chats as they can.
     """
-    queue, total = result.queue, np.zeros(len(axis.starts))
+    queue, total = mean_day(result.queue), np.zeros(len(axis.starts))
     rates, rows = profile_of(queue, "arrival_rate"), np.searchsorted(result.time, axis.starts, "right") - 1
     parts = list(result.by_class.values())
     for k, (shares, laws) in enumerate(

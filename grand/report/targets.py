@@ -72,7 +72,8 @@ def target_sentences(targets: Sequence[Target], clock: Clock | None) -> Iterator
             for name, limit in limits_of(target).items()
         ]
         where = "in every interval" if target.per == "interval" else "over the whole horizon"
-        yield f"The target is {' and '.join(limits)}, {where}."
+        days = "" if target.confidence is None else f", on {100 * target.confidence:.4g}% of days"
+        yield f"The target is {' and '.join(limits)}, {where}{days}."
 
 
 def limit_text(name: str, value: float, clock: Clock | None) -> str:

@@ -19,8 +19,10 @@ from grand.model.distributions.laws import Deterministic, Empirical
 from grand.model.method import Method
 from grand.model.queue import Queue, class_profiles, is_exponential, profile_of
 from grand.model.result import Result
+from grand.model.uncertainty.kinds import DayFactor
 from grand.report.axis import Axis
 
+_REPLAYED = "Each past day has the very number of arrivals that came then, at random times in each interval."
 _SHIFT_ENDS = {
     "idle_first": "idle agents leave first, and a busy agent who must leave finishes the customer in overtime",
     "random": "any agent may be the one to leave, and a busy one finishes the customer in overtime",
@@ -106,7 +108,8 @@ def assumptions(result: Result, axis: Axis) -> Iterator[str]:
     queue, clock = result.queue, axis.clock
     order = "by priority and then " * bool(queue.classes)
     yield f"There is one queue, served {order}in order of arrival, and any agent can serve any customer."
-    yield f"{_arrivals(queue)} The rates are taken as known, so an error in the forecast is not in these figures."
+    is_replay = queue.uncertainty is None and result._spread is not None
+    yield _REPLAYED if is_replay else f"{_arrivals(queue)} {_rates(queue, clock)}"
     yield from _customers(queue, clock)
     staff = profile_of(queue, "servers").values
     if np.isinf(result.servers).any():
@@ -185,6 +188,18 @@ def _start(result: Result) -> str:
         if present < 1e-9
         else f"At the start {present:.3g} customers are present."
     )
+
+
+def _rates(queue: Queue, clock: Clock | None) -> str:
+    given = queue.uncertainty
+    if given is None:
+        return "The rates are taken as known, so an error in the forecast is not in these figures."
+    if isinstance(given, DayFactor):
+        lasting = "the horizon" if given.every is None else length_text(given.every, clock)
+        law = f"are out by a random factor with a standard deviation of {given.cv:.1%}, which lasts for {lasting}"
+    else:
+        law = f"are those of one of {len(given.factors):,} outcomes"
+    return f"The rates {law}. The figures pool the outcomes, so a busy day weighs more."
 
 
 def _arrivals(queue: Queue) -> str:

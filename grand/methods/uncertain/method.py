@@ -59,11 +59,11 @@ class _Pooling:
         return self.method.is_exact(mean_day(queue))
 
     def settled(self, request: Request) -> Method:
-        return with_uncertainty(self.method.settled(_on_mean_day(request)))
+        return with_uncertainty(self.method.settled(on_mean_day(request)))
 
     def objection(self, request: Request) -> str:
-        if request.queue.uncertainty is None or (objection := self.method.objection(_on_mean_day(request))):
-            return self.method.objection(_on_mean_day(request))
+        if request.queue.uncertainty is None or (objection := self.method.objection(on_mean_day(request))):
+            return self.method.objection(on_mean_day(request))
         if self._hands_on(request) and request.cycle_tol is not None:
             objection = f"{option('cycle_tol')} with {option('uncertainty')}"
         elif self._hands_on(request) and not closes_before_redraws(request):
@@ -128,7 +128,7 @@ class _Pooling:
     def resolver(self, request: Request) -> Resolver | None:
         if request.queue.uncertainty is None:
             return self.method.resolver(request)
-        if self._hands_on(request) or self.method.resolver(_on_mean_day(request)) is None:
+        if self._hands_on(request) or self.method.resolver(on_mean_day(request)) is None:
             return None
         return _PoolResolver(self.method)
 
@@ -161,7 +161,9 @@ def _pool(kind: Any, method: Method, request: Request, rule: Rule) -> Pool:
         else:
             break
     total = parts.error + error + draws.error
-    outcomes = dataclasses.replace(rule.each_outcome(), draws=len(draw_times(request.queue)) - 1)
+    outcomes = dataclasses.replace(
+        rule.each_outcome(), draws=len(draw_times(request.queue)) - 1, initial=request.initial
+    )
     end_state = draws.end_state(rule, parts, error + draws.error)
     result = parts.pooled(rule.weights, outcomes, queue=request.queue, error=total, _end_state=end_state)
     notes = [note for note in result.notes if note.topic != "tol_missed" or not tol]
@@ -219,7 +221,7 @@ def _is_one_outcome(queue: Queue) -> bool:
     return factor._is_fixed if isinstance(factor, DayFactor) else len(factor_table(queue).weights) == 1
 
 
-def _on_mean_day(request: Request) -> Request:
+def on_mean_day(request: Request) -> Request:
     if request.queue.uncertainty is None:
         return request
     return dataclasses.replace(request, queue=mean_day(request.queue))

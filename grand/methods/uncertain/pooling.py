@@ -155,7 +155,15 @@ class Parts:
             whole_measures({name: sums[name][i] for name in sums}) for i in range(len(outcomes.weights))
         ]
         summary = {name: np.array([whole[name] for whole in wholes]) for name in self.first.summary}
-        return Spread(row_measures(sums), summary, outcomes.weights, outcomes.scores, outcomes.draws)
+        return Spread(
+            row_measures(sums),
+            summary,
+            outcomes.weights,
+            outcomes.scores,
+            sums,
+            outcomes.initial,
+            draws=outcomes.draws,
+        )
 
 
 @dataclass(frozen=True)
@@ -166,6 +174,7 @@ class EachOutcome:
     scores: Floats | None = None
     shares: Floats | None = None  # (outcome, solved outcome, row)
     draws: int = 1
+    initial: int | Result = 0
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,6 @@ _EXTREME_EVERY = 4
 # A backlog with no patience is taken to linger for this many service times.
 _LINGER = 5
 _MOST_PARTS = 4
-_ENDS = 1.0
 # The error of kriging over its standard deviation.
 _SAFETY = 1.5
 # A table of (row, outcome, solved outcome) may hold this many numbers.
@@ -178,9 +177,11 @@ def _loads(request: Request) -> tuple[Floats, Floats]:
     table, edges = factor_table(request.queue), request.edges
     rows = len(edges) - 1
     parts = min(max(len(table.starts) // rows // 2, 1), _MOST_PARTS)
-    demand = demand_between(request, np.interp(np.arange(rows * parts + 1) / parts, range(rows + 1), edges), table.factors)
+    demand = demand_between(
+        request, np.interp(np.arange(rows * parts + 1) / parts, range(rows + 1), edges), table.factors
+    )
     ends = [one[::parts][side] for one in demand[2:] for side in (slice(-1), slice(1, None))]
-    loads = np.concatenate([np.array(ends) * _ENDS, demand.load.reshape(rows, parts, -1).transpose(1, 0, 2)])
+    loads = np.concatenate([np.array(ends), demand.load.reshape(rows, parts, -1).transpose(1, 0, 2)])
     usual = loads @ table.weights
     between = ((loads - usual[:, :, None]) ** 2 @ table.weights).sum(axis=0)
     units = _REACH * np.sqrt(np.minimum(usual.sum(axis=0), between) + 1e-18)

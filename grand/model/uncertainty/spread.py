@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from grand.model import checks
 from grand.model.checks import Floats
@@ -37,6 +37,7 @@ class Spread:
     weights: Floats
     scores: Floats | None = None
     sums: Sums | None = None  # The tallies behind them.
+    initial: int | Result = 0  # What the horizon began with.
     later: tuple[Spread, ...] = ()  # For the rows of further days, which were solved apart.
     draws: int = 1  # In a horizon. A row's values are given the draw in force in it.
 
@@ -65,6 +66,15 @@ def quantiles(result: Result, measure: str, q: ArrayLike, whole: bool) -> Floats
             found = [interpolated(values, day.scores, level, is_share) for level in levels.flat]
         parts.append(np.transpose(found).reshape(values.shape[1], *levels.shape))
     return np.concatenate(parts)
+
+
+def in_rows(spread: Spread | None, rows: NDArray[np.intp]) -> Spread | None:
+    """For a Result of which only these rows are kept. Its summaries stay those of all."""
+    if spread is None:
+        return None
+    return dataclasses.replace(
+        spread, rows={name: one[:, rows] for name, one in spread.rows.items()}, sums=None
+    )
 
 
 def joined_spread(days: Sequence[Spread | None]) -> Spread | None:
@@ -112,15 +122,15 @@ def interpolated(values: Floats, scores: Floats, level: float, is_share: bool) -
     falling = known & ~rising & (steps <= noise).all(axis=0)
     for columns, score in ((rising, ndtri(level)), (falling, -ndtri(level))):
         if columns.any():
-            found[columns] = _curve(values[:, columns], scores, np.array([score]), is_share)[0]
+            found[columns] = curve(values[:, columns], scores, np.array([score]), is_share)[0]
     fine, others = ndtri((np.arange(_FINE) + 0.5) / _FINE), np.flatnonzero(known & ~rising & ~falling)
     for first in range(0, len(others), _FINE):
         some = others[first : first + _FINE]
-        found[some] = np.quantile(_curve(values[:, some], scores, fine, is_share), level, 0, method="hazen")
+        found[some] = np.quantile(curve(values[:, some], scores, fine, is_share), level, 0, method="hazen")
     return found
 
 
-def _curve(values: Floats, scores: Floats, at: Floats, is_share: bool) -> Floats:
+def curve(values: Floats, scores: Floats, at: Floats, is_share: bool) -> Floats:
     """A spline through the log odds or the logarithms, in which the measures are nearly straight."""
     from scipy.interpolate import CubicSpline
 

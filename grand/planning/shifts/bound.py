@@ -34,6 +34,8 @@ def lower_bound(
     region: FeasibleRegion, offer: Offer, targets: Sequence[Target], method: str, seconds: float
 ) -> float:
     """0 if nothing can be shown in the time, as for a target over the horizon only."""
+    if region.accurate.is_guide_only:
+        return 0.0
     deadline, row_of = time.monotonic() + seconds, region.accurate.row_of
     need = _least_servers(region, targets, method, deadline) * ~region.short[:-1]
     if not need.any():

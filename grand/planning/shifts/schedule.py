@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from grand.methods.uncertain.method import on_mean_day
 from grand.model import checks
 from grand.model.errors import InputError, TooLargeError
 from grand.model.messages import duration, option
 from grand.model.notes import Note
 from grand.model.queue import Queue
-from grand.planning.accurate import AccurateModel
 from grand.planning.feasible import FeasibleRegion
 from grand.planning.formulas import ErlangStaffing
 from grand.planning.notes import finish, notes_on
@@ -26,6 +26,7 @@ from grand.planning.shifts.offer import Offer
 from grand.planning.shifts.rostering import Rostering
 from grand.planning.shifts.shift import Shift, checked_shifts
 from grand.planning.target import Target, checked_targets
+from grand.planning.uncertain import model_for
 
 MAX_SHIFTS = 5_000
 _TIMED_OUT = (
@@ -94,9 +95,11 @@ def schedule(
             f"No shift falls in the horizon, which runs from 0 to {duration(request.horizon)}. "
             "Give their starts and lengths in the queue's own time."
         )
-    model = AccurateModel(request, targets, offer.slots, method)
+    model = model_for(request, targets, offer.slots, method)
     region = FeasibleRegion(model, np.zeros(len(offer.ceiling), dtype=np.int64), offer.ceiling)
-    usual = np.minimum(ErlangStaffing(request, model.criteria).servers()[model.row_of], offer.ceiling)
+    usual = np.minimum(
+        ErlangStaffing(on_mean_day(request), model.criteria).servers()[model.row_of], offer.ceiling
+    )
     search, interrupted = Rostering(region, offer, deadline), False
     try:
         search.run(usual.astype(np.int64), lambda time: lower_bound(region, offer, targets, method, time))

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grand.methods.uncertain.method import on_mean_day
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.messages import option
 from grand.model.queue import Queue
 from grand.model.request import MAX_SERVERS
-from grand.planning.accurate import AccurateModel
 from grand.planning.feasible import FeasibleRegion
 from grand.planning.formulas import ErlangStaffing
 from grand.planning.notes import finish, notes_on
@@ -24,9 +24,11 @@ from grand.planning.problem import checked_shrinkage, planning_request
 from grand.planning.staffing.descent import Costs
 from grand.planning.staffing.search import PlanSearch
 from grand.planning.target import Target, checked_targets
+from grand.planning.uncertain import model_for
 
 # A change of one server costs this many mean service times, unless the caller says otherwise.
 DEFAULT_CHANGE_COST = 0.5
+DEFAULT_OVERTIME_COST = 1.5
 
 
 def staff(
@@ -38,7 +40,7 @@ def staff(
     min_servers: ArrayLike | None = None,
     max_servers: ArrayLike | None = None,
     shrinkage: float = 0.0,
-    overtime_cost: float = 1.5,
+    overtime_cost: float = DEFAULT_OVERTIME_COST,
     change_cost: float | None = None,
     max_change: int | None = None,
     **options: Any,
@@ -82,10 +84,10 @@ def staff(
     """
     targets, shrinkage = checked_targets(target), checked_shrinkage(shrinkage)
     request = planning_request(queue, interval, {**options, "periodic": periodic})
-    model = AccurateModel(request, targets, request.edges, options.get("method", "auto"))
-    erlang = ErlangStaffing(request, model.criteria)
+    model = model_for(request, targets, request.edges, options.get("method", "auto"))
+    erlang = ErlangStaffing(on_mean_day(request), model.criteria)
     if change_cost is None:
-        change_cost = DEFAULT_CHANGE_COST * float(np.average(erlang.service, weights=erlang.rate + 1e-300))
+        change_cost = usual_change_cost(erlang)
     overtime_cost = checks.non_negative(overtime_cost, option("overtime_cost"))
     change_cost = checks.non_negative(change_cost, option("change_cost"))
     floor, ceiling = checked_bounds(min_servers, max_servers, model.rows)
@@ -118,6 +120,10 @@ def staff(
     )
     finish(plan, model)
     return plan
+
+
+def usual_change_cost(erlang: ErlangStaffing) -> float:
+    return DEFAULT_CHANGE_COST * float(np.average(erlang.service, weights=erlang.rate + 1e-300))
 
 
 def checked_bounds(least: Any, most: Any, intervals: int) -> tuple[Floats, Floats]:
