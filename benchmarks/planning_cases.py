@@ -81,3 +81,16 @@ def month(data, days=31):
     calls, handling = (values[: 96 * days] for values in cases.contact_centre_month(data))
     queue = grand.Queue(horizon=15 * len(calls), arrival_rate=calls / 15, service=handling, patience=3)
     return Case(queue, CALLS, 15)
+
+
+def fitted_week(data):
+    """What `grand fit` makes of a bank's log (Guedj and Mandelbaum): handling times and patience as observed."""
+    if data is None:
+        day = np.interp(np.arange(48), [0, 13, 20, 32, 47], [0.02, 0.05, 2, 1.7, 0.3])
+        service, patience = grand.Lognormal(3, 1.5), grand.Weibull(7, 2)
+        queue = grand.Queue(
+            horizon=168 * 60, arrival_rate=np.tile(day, 7), service=service, patience=patience
+        )
+        return Case(queue, CALLS, 30, periodic=True)
+    fit = grand.fit_log(data / "anonymous_bank_1999_02.txt")
+    return Case(fit.queue, CALLS, 30, fit.periodic)

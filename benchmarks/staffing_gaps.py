@@ -13,20 +13,30 @@ import grand
 from tests.planning import exhaustive
 
 
+# Of overtime, and of a change.
+COSTS = 1.5, 5.0
+
+
+def plan_cost(seed, per):
+    queue, target, periodic = exhaustive.staffing_case(seed, per)
+    plan = grand.staff(
+        queue, target, exhaustive.INTERVAL, periodic, overtime_cost=COSTS[0], change_cost=COSTS[1]
+    )
+    assert exhaustive.meets(queue, plan.servers, target, periodic)
+    return exhaustive.plan_cost(queue, plan.servers, periodic, *COSTS)
+
+
 @cache
 def staffed(seed, per):
-    queue, target, periodic = exhaustive.staffing_case(seed, per)
-    plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
-    assert exhaustive.meets(queue, plan.servers, target, periodic)
-    return plan.server_time, exhaustive.best_server_time(queue, target, periodic, plan.server_time), np.nan
+    found = plan_cost(seed, per)
+    return found, exhaustive.best_plan_cost(*exhaustive.staffing_case(seed, per), found, *COSTS), np.nan
 
 
 def staffed_as_if_large(seed, per):
     """Without the trial of the nearest plans, which only cases of a few intervals get."""
-    queue, target, periodic = exhaustive.staffing_case(seed, per)
-    with mock.patch("grand.planning.staffing.descent._FEW_SLOTS", 0):
-        plan = grand.staff(queue, target, exhaustive.INTERVAL, periodic)
-    return plan.server_time, *staffed(seed, per)[1:]
+    with mock.patch("grand.planning.staffing.search._FEW_SLOTS", 0):
+        found = plan_cost(seed, per)
+    return found, *staffed(seed, per)[1:]
 
 
 def scheduled(seed, per):
@@ -44,7 +54,7 @@ def main():
     for name, run in ("staff", staffed), ("staff as if large", staffed_as_if_large), ("schedule", scheduled):
         for per in "interval", "horizon":
             found, best, bound = np.array([run(seed, per) for seed in range(cases)]).T
-            gaps = found / best - 1
+            gaps = (found / best - 1).round(6)
             print(
                 f"{name}, per {per}: optimal in {(gaps == 0).sum()} of {cases}, mean gap {gaps.mean():.1%}, "
                 f"largest {gaps.max():.1%}, bound above the optimum in {(bound > best).sum()}; "

@@ -59,10 +59,11 @@ def compare(queue, target, interval, periodic, offer, clock, time_limit):
     options = {"periodic": periodic, "report_every": interval, "within": target.within}
 
     def verdict(starts, servers):
-        levels = grand.solve(queue.replace(servers=grand.Profile(starts, servers)), **options).service_level
+        result = grand.solve(queue.replace(servers=grand.Profile(starts, servers)), **options)
+        levels, overtime = result.service_level, result.summary["overtime"] / 60
         hours = np.diff(starts, append=queue.horizon) @ servers / 60
         missed = (levels < target.service_level).sum()
-        return f"{hours:,.1f} hours, misses {missed} of {len(levels)}, worst {levels.min():.1%}"
+        return f"{hours:,.1f} + {overtime:,.1f} hours, misses {missed} of {len(levels)}, worst {levels.min():.1%}"
 
     def simulated(ours):
         run = grand.simulate(ours.result.queue, replications=4000, seed=1, **options)

@@ -1,4 +1,4 @@
-"""`staff` for the bank's day in half-hours, beside one solve of its answer. It should take at most 40."""
+"""`staff` for the bank's day in half-hours, beside one solve of its answer. It should take at most 20."""
 
 import pytest
 

@@ -98,6 +98,10 @@ class FeasibleRegion:
         )
         if self.short[-1]:
             reasons[None] = "It is missed even with all the staff that is allowed."
+            if not self.accurate.request.periodic and any(
+                c.measure == "overtime" for c in self.accurate.criteria
+            ):
+                reasons[None] += " The work left at the end of the horizon counts as overtime."
         for row in np.flatnonzero(self.short[:-1]).tolist():
             most = self.ceiling[self.accurate.row_of == row]
             if most.min() == 0:

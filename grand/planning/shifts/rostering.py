@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
@@ -18,6 +19,7 @@ _MOST_ROUNDS = 4
 # In accurate solves: the time kept back to confirm a search's answer, and that which must be left for an extra.
 _TO_CONFIRM, _FOR_THE_BASELINE, _FOR_THE_BOUND = 2.5, 4.0, 8.0
 _BOUND_SHARE = 0.2
+_SPARE_SECONDS = 0.2  # For a programme that runs over.
 # Every cheaper roster is tried if they have at most so many slots together, and so many need the accurate model.
 _ALL_SLOTS, _CLOSE_CALLS = 20_000, 20
 # A search whose limits have since moved by less than this would end as it did.
@@ -44,26 +46,42 @@ class Rostering:
 
     def run(self, usual: Counts, find_bound: Callable[[float], float]) -> None:
         """`usual` is the baseline's staff."""
-        search, quick = self._search, self._region.quick
         self._confirm()
         self._accurate.deadline, self.timed_out = self._deadline, True
-        try:
-            rivals = [self._cover(usual)] if self._has_time_for(_FOR_THE_BASELINE) else []
-            if self._has_time_for(_FOR_THE_BOUND):
-                self.bound = find_bound(_BOUND_SHARE * self._left())
-            for _ in range(_MOST_ROUNDS):
-                limits, spare = quick.limits, _TO_CONFIRM * self._solve_seconds + search.allowance / 10
-                ended = search.run(rivals, self._deadline - (spare if spare < math.inf else 0.0))
-                self._confirm()
-                if not ended:
-                    return
-                close = self._accurate.applies & np.isfinite(limits)
-                if np.allclose(quick.limits[close], limits[close], rtol=_UNCHANGED):
-                    break
+        extras = {
+            _FOR_THE_BASELINE: lambda: self._cover(usual),
+            _FOR_THE_BOUND: lambda: self._bound(find_bound),
+        }
+        with contextlib.suppress(OutOfTime):
+            for solves in [solves for solves in extras if self._left() > solves * self._solve_seconds]:
+                extras.pop(solves)()
+            self.timed_out = not self._improve()
+            # A first solve that had to compile made these look longer than they are.
+            for extra in extras.values():
+                if self._left() > self._solve_seconds:
+                    extra()
+
+    def _improve(self) -> bool:
+        """Search, confirm and search again with the corrected limits. False: the time ran out."""
+        search, quick = self._search, self._region.quick
+        rivals = [self.baseline[0]] if self.baseline else []
+        for _ in range(_MOST_ROUNDS):
+            if (left := self._left()) <= 0:
+                return False
+            limits, spare = quick.limits, min(_TO_CONFIRM * self._solve_seconds + _SPARE_SECONDS, left / 2)
+            ended = search.run(rivals, self._deadline - spare)
+            self._confirm()
+            close = self._accurate.applies & np.isfinite(limits)
+            if not ended and self._left() < 2 * _TO_CONFIRM * self._solve_seconds + _SPARE_SECONDS:
+                return False
+            if ended and np.allclose(quick.limits[close], limits[close], rtol=_UNCHANGED):
+                break
+        if ended:
             self._try_all()
-            self.timed_out = False
-        except OutOfTime:
-            pass
+        return ended
+
+    def _bound(self, find_bound: Callable[[float], float]) -> None:
+        self.bound = max(self.bound, find_bound(_BOUND_SHARE * self._left()))
 
     def _try_all(self) -> None:
         """Where there are few cheaper rosters. That finds those which no cut foresees, and may prove the best."""
@@ -85,16 +103,12 @@ class Rostering:
     def _left(self) -> float:
         return self._deadline - time.monotonic()
 
-    def _has_time_for(self, solves: float) -> bool:
-        return self._left() > solves * self._solve_seconds
-
-    def _cover(self, usual: Counts) -> Counts:
+    def _cover(self, usual: Counts) -> None:
         counts = self._offer.covering(usual, min(self._search.allowance, self._left()))
         if (staffing := self._accurate.baseline(self._offer.servers(counts))) is not None:
             self.baseline = counts, staffing
             if self._accurate.meets(staffing.servers):
                 self._keep(counts)
-        return counts
 
     def _confirm(self) -> None:
         """Put the search's best to the accurate model, and add to it until that agrees or it is no longer cheaper."""
