@@ -12,7 +12,6 @@ import numpy as np
 import grand
 from tests.planning import exhaustive
 
-
 # Of overtime, and of a change.
 COSTS = 1.5, 5.0
 

@@ -29,6 +29,7 @@ class ShiftSearch:
     def __init__(self, region: FeasibleRegion, offer: Offer, seconds: float) -> None:
         self._region, self._quick, self._offer = region, region.quick, offer
         self.allowance, self.deadline = seconds * _PROGRAMME_SHARE, time.monotonic() + seconds
+        self._began, self._seconds = time.monotonic(), max(seconds, 1e-9)
         self._safe = region.raised(region.first_plan(), region.quick)
         self.best = self.mended(offer.covering(self._safe, self.allowance), region.quick)
 
@@ -115,6 +116,7 @@ class ShiftSearch:
         from scipy.sparse import block_array, coo_array, eye_array
 
         self._quick.check_time()
+        self._quick.request.progress((time.monotonic() - self._began) / self._seconds)
         offer = self._offer
         (slots, shifts), none = offer.cover.shape, np.zeros(0, dtype=np.int64)
         where, needs = (np.concatenate([none, *(choice[k] for choice in cuts.choices)]) for k in (0, 1))
