@@ -76,7 +76,7 @@ def count_frontier(kernel, work, *rest):
     """With no budget, the kernel returns after each step."""
     status, run = kernel(work, *rest[:-1], 0.0), rest[-3][0]
     columns = run["level_high"] - run["level_low"] + run["crowded"] * run["cells"]
-    states = (run["mix_high"] - run["mix_low"]) * work.mass.shape[2] * columns
+    states = (run["split_high"] - run["split_low"]) * work.mass.shape[2] * columns
     return status, Work(states, frontier_step.STAGES * (run["effort"] > 0), 0, work.mass[0])
 
 

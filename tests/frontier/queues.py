@@ -58,3 +58,30 @@ def markov_queue(rng):
         "initial": None if periodic else int(rng.choice([0, 0, 2, 11])),
     }
     return queue, options
+
+
+def phased_queue(rng, size):
+    """One of about `size` servers whose service has phases, which `ctmc` solves exactly, and options for it."""
+
+    def service():
+        mean = rng.uniform(0.8, 1.3)
+        laws = grand.Erlang(mean, 3), grand.TwoMoment(mean, 0.6), grand.Hyperexponential(mean, 3)
+        return [*laws, grand.fit_phase_type(grand.Lognormal(mean, 1.5), 3)][rng.integers(4)]
+
+    periodic = bool(rng.random() < 0.4)
+    queue = grand.Queue(
+        horizon=HORIZON,
+        arrival_rate=uneven(rng, lambda: size * rng.uniform(0.5, 1.1) * (rng.random() < 0.9)),
+        servers=uneven(rng, lambda: round(size * rng.uniform(0.7, 1.2)) * (rng.random() < 0.9)),
+        service=uneven(rng, service) if rng.random() < 0.3 else service(),
+        patience=rng.choice([0.4, 1.5, 4]) if periodic or rng.random() < 0.8 else None,
+        interarrival=[None, None, None, grand.Erlang(1, 2), BURSTS][rng.integers(5)],
+        shift_end=["idle_first", "random"][rng.integers(2)],
+    )
+    options = {
+        "periodic": periodic,
+        "report_every": rng.choice([1, 3]),
+        "within": rng.choice([0, 0.25]),
+        "initial": None if periodic else int(size * rng.choice([0, 0, 0.5, 1.3])),
+    }
+    return queue, options

@@ -56,7 +56,7 @@ def test_a_coarse_delta_is_refused_or_states_its_error(delta):
 @pytest.mark.parametrize(
     ("change", "options"),
     [
-        ({"servers": 3000, "arrival_rate": 3000, "service": grand.Erlang(1, 4)}, {}),
+        ({"servers": 30_000, "arrival_rate": 30_000, "service": grand.Erlang(1, 40)}, {}),
         ({"horizon": 1e12}, {}),
         ({"patience": 1e-12}, {}),
         ({"interarrival": grand.Erlang(1, 300)}, {}),
@@ -74,7 +74,7 @@ def test_a_job_past_the_limits_is_refused_at_once(change, options):
 
 
 def test_a_tolerance_out_of_reach_raises_with_the_error_reached(monkeypatch):
-    monkeypatch.setattr(cost, "_effort", lambda *_: 1.0)
+    monkeypatch.setattr(cost.Forecast, "effort", lambda *_: 1.0)
     monkeypatch.setattr(cost, "MAX_SECONDS", 0.05)
     with pytest.raises(grand.TooLargeError, match="has reached an error of"):
         frontier(tol=1e-8, within=0.3)
@@ -163,7 +163,7 @@ def test_the_estimated_time_grows_with_the_job():
     small, large = (make_request(QUEUE.replace(servers=n, arrival_rate=n)) for n in (5, 500))
     phased = QUEUE.replace(servers=500, arrival_rate=500, service=grand.Erlang(1, 2))
     assert 0 < estimated_seconds(small) < estimated_seconds(large) < estimated_seconds(make_request(phased))
-    assert estimated_seconds(make_request(phased.replace(service=grand.Erlang(1, 8)))) == np.inf
+    assert estimated_seconds(make_request(phased.replace(servers=10**7, arrival_rate=1e7))) == np.inf
 
 
 @pytest.mark.parametrize("phases", [1, 2, 3])

@@ -11,7 +11,7 @@ class Frontier(Method):
     name = "frontier"
     label = "by following, in short steps, how long the first in line has waited"
     features = Method.features | RETURNS
-    options = frozenset({"tol", "delta", "initial", "stay_limit"})
+    options = frozenset({"tol", "delta", "depth", "initial", "stay_limit"})
     exact_for = "PH/PH/s+G"
     state = "cells"
     finest_tol = 1e-6  # Under this, extrapolation is no rival to uniformization.

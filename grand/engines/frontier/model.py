@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grand.engines.common.fitted import FittedLaws, distinct, once_each
+from grand.engines.common.mixes import REACH, Load, mixes_of
+from grand.engines.common.modes import Mix, modes_of
+from grand.engines.frontier.cost import COURANT, window_spread
 from grand.engines.frontier.scales import CELLS_KEPT, CELLS_PER_DOUBLING, Scales
+from grand.engines.frontier.service import Service, added_rates, pace_of
 from grand.engines.frontier.survival import SurvivalCurves
+from grand.engines.states.shapes import unit_shape
 from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.phase_type import PhaseType
@@ -25,6 +32,10 @@ Segments = NDArray[Any]
 _POINTS_LOGGED = 500_000
 # The last segment outlasts any wait; the run leaves it once nobody waits.
 _DRAINING_CELLS = 2**36
+# After so many mean services in that segment, the mix of phases is taken to be that of equilibrium.
+_SETTLED = 10
+# A mix that follows more closely can save a depth. Each change of mix costs about as much as this many cells.
+_CELLS_PER_LEG, _FREE_LEGS = 50, 8
 
 
 class Resolution(NamedTuple):
@@ -33,12 +44,26 @@ class Resolution(NamedTuple):
     level: int = 1
     delta: float | None = None
     halved: bool = False  # Half as many cells again, rounded up.
+    depth: int | None = None  # Of the expansion of the busy servers. None: they are counted by phase.
+    pace: int = 0  # The depth whose time steps it takes.
+
+    def at_depth(self, depth: int | None, beside: int = 0) -> Resolution:
+        """With the time steps of a deeper run, if it is to be compared with one."""
+        return self._replace(depth=depth, pace=0 if depth is None else pace_of(max(depth, beside)))
 
 
 class Shapes(NamedTuple):
     service: PhaseType
     arrivals: MarkovArrivals
     curve: int
+    mix: Mix | None = None
+
+
+class Present(NamedTuple):
+    """About who is there at some instant."""
+
+    heads: float
+    busy: Floats  # By phase of service.
 
 
 @dataclass(frozen=True)
@@ -51,6 +76,7 @@ class FrontierModel:
     within: float
     idle_first: bool
     initial: int
+    present: Present  # At time 0.
     memory: float
     # The coarsest grid. Segments from `inside` on lie past the horizon, and finish the last waits.
     coarse: Segments
@@ -58,7 +84,7 @@ class FrontierModel:
     shapes: list[Shapes]
     # The segments at whose start the state must be rewritten for new shapes.
     stops: list[int]
-    services: list[PhaseType]
+    services: list[Service]
     survival: SurvivalCurves
     curves: Curves
     arrivals_restart: bool
@@ -76,6 +102,40 @@ class FrontierModel:
     def ticks(self) -> float:
         """How far the patience clock runs in one horizon."""
         return float(self.coarse["speed"][: self.inside] @ self.coarse["length"][: self.inside])
+
+    @cached_property
+    def expanded(self) -> FrontierModel:
+        """The same with a mix for each segment. Segments are cut where it changes, between two cells."""
+        starts, mixes = _mixes(self)
+        coarse, times = _in_whole_steps(self), self.coarse["start"]
+        widths, firsts = coarse["length"] / coarse["periods"], np.append(0, np.cumsum(coarse["periods"]))
+        owners = np.searchsorted(times, starts, side="right") - 1
+        changes = firsts[owners] + np.rint((starts - times[owners]) / widths[owners]).astype(np.int64)
+        cuts = np.union1d(firsts, changes)
+        owners = np.searchsorted(firsts, cuts[:-1], side="right") - 1
+        parts, elapsed = coarse[owners], (cuts[:-1] - firsts[owners]) * widths[owners]
+        parts["periods"] = np.diff(cuts)
+        parts["length"] *= parts["periods"] / coarse["periods"][owners]
+        parts["start"] += elapsed
+        parts["clock"] += parts["speed"] * elapsed
+        for name in ("opens_row", "kink", "closes"):
+            parts[name] *= elapsed == 0
+        parts["next_row"][:-1] = np.where(elapsed[1:] > 0, parts["row"][:-1], parts["next_row"][:-1])
+        legs = np.searchsorted(changes, cuts[:-1], side="right") - 1
+        shapes = [self.shapes[i]._replace(mix=mixes[leg]) for i, leg in zip(owners, legs, strict=True)]
+        numbers: dict[tuple[int, Mix], int] = {}
+        parts["service"] = [
+            numbers.setdefault((number, mixes[leg]), len(numbers))
+            for number, leg in zip(parts["service"].tolist(), legs, strict=True)
+        ]
+        return replace(
+            self,
+            coarse=parts,
+            inside=int(np.searchsorted(owners, self.inside)),
+            shapes=shapes,
+            stops=_stops(shapes, self.maps_patience),
+            services=[Service(self.services[number].law, mix) for number, mix in numbers],
+        )
 
     def segments(self, resolution: Resolution) -> Segments:
         segments = self.coarse.copy()
@@ -95,7 +155,7 @@ class FrontierModel:
 
 
 def frontier_model(
-    request: Request, laws: FittedLaws, scales: Scales, survival: SurvivalCurves
+    request: Request, laws: FittedLaws, scales: Scales, survival: SurvivalCurves, present: Present
 ) -> FrontierModel:
     timeline, rows = request.timeline, len(request.edges) - 1
     curves, maps_patience = _patience_curves(request, survival)
@@ -119,12 +179,13 @@ def frontier_model(
         within=request.within,
         idle_first=request.queue.shift_end == "idle_first",
         initial=request.initial if isinstance(request.initial, int) else 0,
+        present=present,
         memory=scales.memory,
         coarse=coarse,
         inside=inside,
         shapes=shapes,
-        stops=[i for i in range(1, len(shapes)) if _differ(shapes[i - 1], shapes[i], maps_patience)],
-        services=distinct(laws.service),
+        stops=_stops(shapes, maps_patience),
+        services=[Service(law) for law in distinct(laws.service)],
         survival=survival,
         curves=survival.packed(),
         arrivals_restart=laws.arrivals_restart,
@@ -158,9 +219,58 @@ def same_moves(old: PhaseType, new: PhaseType) -> bool:
     return old is new or np.array_equal(old.generator > 0, new.generator > 0)
 
 
-def _differ(old: Shapes, new: Shapes, maps_patience: bool) -> bool:
-    patience = maps_patience and old.curve != new.curve
-    return patience or old.arrivals is not new.arrivals or not same_moves(old.service, new.service)
+def _stops(shapes: list[Shapes], maps_patience: bool) -> list[int]:
+    return [
+        i
+        for i, (old, new) in enumerate(itertools.pairwise(shapes), 1)
+        if (maps_patience and old.curve != new.curve)
+        or old.arrivals is not new.arrivals
+        or old.mix != new.mix
+        or not same_moves(old.service, new.service)
+    ]
+
+
+def _in_whole_steps(model: FrontierModel) -> Segments:
+    """The coarsest grid, a little finer where that lets one step span a cell of the next grid instead of two."""
+    coarse, laws = model.coarse.copy(), [service.law for service in model.services]
+    means, tops = np.array([(law.mean, -law.generator.min()) for law in laws])[coarse["service"]].T
+    fixed, by_root = added_rates(1.0, 1.0, pace_of(0))
+    load = coarse["rate"] * means
+    busy = np.minimum(coarse["servers"], load + window_spread(load))
+    bursts = np.array([-shapes.arrivals.d0.min() for shapes in model.shapes])
+    fastest = coarse["rate"] * bursts + (busy + by_root * np.sqrt(busy)) / means + fixed * tops
+    needed = np.ceil(coarse["length"] * fastest / (2 * COURANT))
+    worth_it = (needed > coarse["periods"]) & (needed < 1.5 * coarse["periods"]) & (busy > 0)
+    coarse["periods"] = np.where(worth_it & (coarse["drains"] == 0), needed, coarse["periods"])
+    return coarse
+
+
+def _mixes(model: FrontierModel) -> tuple[Floats, list[Mix]]:
+    """Past the horizon only the states with a queue matter. They go on as if arrivals did."""
+    coarse, laws = model.coarse, [service.law for service in model.services]
+    speeds = 1 / np.array([law.mean for law in laws])[coarse["service"]]
+    modes = [modes_of(unit_shape(law).law) for law in laws]
+    end = coarse["start"][-1] + min(
+        coarse["length"][-1], math.inf if model.periodic else _SETTLED / speeds[-1]
+    )
+    load = Load(
+        np.append(coarse["start"], end),
+        coarse["rate"][np.arange(len(coarse)).clip(max=model.inside - 1)],
+        coarse["servers"],
+        speeds,
+        coarse["speed"],
+        [modes[number] for number in coarse["service"]],
+        math.inf,
+        model.periodic,
+    )
+    most = _FREE_LEGS + coarse["periods"][: model.inside].sum() / _CELLS_PER_LEG
+    for reach in (REACH / 3, REACH / 2, REACH):
+        starts, mixes = mixes_of(load, *model.present, reach)
+        if len(mixes) <= most:
+            break
+    if model.periodic or not coarse["servers"][-1]:
+        return starts, mixes
+    return np.append(starts, end), [*mixes, mixes[-1].modes.equilibrium]
 
 
 def _with_aftermath(request: Request, scales: Scales, edges: Floats, widths: Floats) -> tuple[Floats, Floats]:

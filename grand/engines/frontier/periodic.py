@@ -36,7 +36,7 @@ Apart = Callable[[Floats, Floats], float]
 def periodic_pass(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:
     """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
     model = runner.model
-    start = first_state(model)
+    start = first_state(model, runner.depth)
     if not runner.segments["servers"].any():
         return _never_open(runner, start, target)
     if model.memory * _WARM_UPS[0] < model.horizon:
@@ -175,22 +175,19 @@ def _distance(one: State, later: State, within: float, rarity: float) -> float:
     count = cells.shape[1]
     ages, held = np.arange(count, 0, -1), _held(later, count)
     change = held - _held(one, count)
-    masses, misses = np.abs(held).sum(axis=(0, 1)), np.abs(change).sum(axis=(0, 1))
-    idle, idle_misses = (
-        np.abs(later.levels).sum(axis=(0, 1)),
-        np.abs(later.levels - one.levels).sum(axis=(0, 1)),
-    )
+    masses, misses, moved = later.variation(held), later.variation(change), later.chances(change)
+    idle, idle_misses = later.variation(later.levels), later.variation(later.levels - one.levels)
     # Long waits weigh as they do in a variance.
-    weights = 1 + (ages * max(masses.sum(), rarity) / max(masses @ ages, rarity)) ** 2
+    weights = 1 + (ages * max(masses.sum(), rarity) / max(float(masses @ ages), rarity)) ** 2
     # Cells that the earlier state is too young to have may be all that there is yet to show of late customers.
     late = (cells[layout.END, -1] - cells[layout.BEGIN] > within) | (ages > one.cells.shape[1])
     variance = masses @ ages**2 - (masses @ ages) ** 2
     return float(
         max(
-            (idle_misses.sum() + misses @ weights / max(masses @ weights, rarity)) / 2,
+            (idle_misses.sum() + misses @ weights / max(float(masses @ weights), rarity)) / 2,
             idle_misses.sum() / max(idle.sum(), rarity) / 2,
             idle_misses[1:].sum() / max(idle[1:].sum() + masses.sum(), rarity),
-            abs(change.sum(axis=(0, 1)) @ late) / max(masses @ late, rarity),
-            abs(change.sum(axis=(0, 1)) @ ages**2) / max(variance, masses @ ages, rarity),
+            abs(moved @ late) / max(float(masses @ late), rarity),
+            abs(moved @ ages**2) / max(float(variance), float(masses @ ages), rarity),
         )
     )

@@ -5,16 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grand.engines.common.buffers import aligned_zeros
-from grand.engines.common.counts import counts, how_many
 from grand.engines.common.limits import REPORT_EVERY
-from grand.engines.frontier.cost import COURANT, MAX_BYTES, too_large
+from grand.engines.common.modes import over
+from grand.engines.frontier.cost import COURANT, MAX_BYTES, terms_weight, too_large
 from grand.engines.frontier.model import FrontierModel, Resolution, Segments
+from grand.engines.frontier.service import service_tables, splits_of
 from grand.engines.frontier.state import State, with_shapes
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
@@ -69,6 +69,7 @@ class Runner:
         spend: Callable[[float], None],
         pmf: bool,
     ) -> None:
+        model, self.depth = model if resolution.depth is None else model.expanded, resolution.depth
         self.model, self.segments, self.negligible = model, model.segments(resolution), negligible
         # Rows are overwritten lap after lap, so the last lap is what remains.
         self.pmf: Floats = np.zeros((model.rows * pmf, 64))
@@ -77,7 +78,7 @@ class Runner:
         # Where stability sets the step, it must still shrink with the cells, or its error would go unseen.
         cells = self.segments["periods"][: model.inside].sum() / model.coarse["periods"][: model.inside].sum()
         self._courant = COURANT * min(4 / cells, 1.0) ** 0.75
-        self._services = _padded_services(model)
+        self._services = service_tables(model.services, resolution.pace)
 
     def run(self, state: State, first: int, last: int) -> Leg:
         """Go from the start of segment `first` to that of `last`."""
@@ -129,27 +130,34 @@ class Runner:
         for first, last in itertools.pairwise(stops):
             shapes, start = model.shapes[first % len(model.shapes)], segments[first]
             state = with_shapes(state, model, shapes, start["start"], start["clock"])
-            state = self._stretch(state, segments[first:last], tallies, logs)
-            state = State(state.levels, state.held, state.cells, model.shapes[(last - 1) % len(model.shapes)])
+            state, drained = self._stretch(state, segments[first:last], tallies, logs)
+            state = replace(state, shapes=model.shapes[(last - 1) % len(model.shapes)])
+            if drained:
+                break
         return Leg(state, tallies, np.concatenate(logs))
 
-    def _stretch(self, state: State, segments: Segments, tallies: Floats, logs: list[Floats]) -> State:
-        """Run through segments in which no shape changes."""
+    def _stretch(
+        self, state: State, segments: Segments, tallies: Floats, logs: list[Floats]
+    ) -> tuple[State, bool]:
+        """Run through segments in which no shape changes, and say whether the last wait ended before they did."""
         runs, most = self._settings(state), max(state.servers, int(segments["servers"].max()))
         run, laws = runs[0], self._laws(state)
-        mixes = _mixes(len(state.shapes.service.initial), most)
-        terms, work = _empty_terms(laws, mixes), self._lay_out(state, run, most)
+        splits = splits_of(len(state.shapes.service.initial), most, self.depth)
+        terms, work = _empty_terms(laws, splits), self._lay_out(state, run, most)
+        weight = 1.0 if self.depth is None else terms_weight(splits.counts.shape[1], self.depth)
         log, lengths = np.empty((4096, 3)), np.empty((self.pmf.shape[1], state.phases))
         while True:
             run["effort"] = 0.0
             out = layout.Output(tallies, log, self.pmf, lengths)
-            status = advance(work, terms, mixes, laws, self.model.curves, out, runs, segments, _CHUNK)
-            self._spend(float(run["effort"]))
+            status = advance(
+                work, terms, splits, laws, self.model.curves, out, runs, segments, _CHUNK / weight
+            )
+            self._spend(float(run["effort"]) * weight)
             if status in (layout.DONE, layout.NEEDS_LOG):
                 logs.append(log[: run["logged"]])
             if status == layout.DONE:
                 self.pushed |= bool(run["pushed"])
-                return _gathered(work, run, mixes, state)
+                return _gathered(work, run, splits, state), bool(run["segment"] < len(segments))
             if status == layout.DIVERGED:
                 raise Diverged
             if status == layout.NEEDS_LOG:
@@ -160,7 +168,7 @@ class Runner:
                     )
                 log, run["logged"] = np.empty((min(4 * len(log), 2**18) + int(run["cells"]), 3)), 0
             elif status == layout.NEEDS_CELLS:
-                work = self._lay_out(_gathered(work, run, mixes, state), run, most)
+                work = self._lay_out(_gathered(work, run, splits, state), run, most)
             elif status == layout.NEEDS_LENGTHS:
                 lengths = np.empty((2 * len(lengths), state.phases))
                 fits = len(self.pmf) * len(lengths) <= MAX_PMF_ENTRIES
@@ -188,22 +196,21 @@ class Runner:
         phases, count = state.phases, state.cells.shape[1]
         if count + 3 * LANES > self._room:
             self._room = _whole_lanes(1.5 * count + 3 * LANES)
-        room, mixes = self._room, how_many(len(state.shapes.service.initial) - 1, most)
+        room, splits = self._room, len(splits_of(len(state.shapes.service.initial), most, self.depth).counts)
         held = layout.LEVEL_COLUMN + _whole_lanes(most + LANES + 1)
         # An odd number of vectors in a row spreads the rows over the cache's sets.
         width = (held + 2 * room) | LANES
-        if (size := 8 * layout.PLANES * mixes * phases * width) > MAX_BYTES:
+        if (size := 8 * layout.PLANES * splits * phases * width) > MAX_BYTES:
             raise too_large(
                 f"{size / 1e9:.1f} GB for waits that span {count:,} cells", f"{MAX_BYTES / 1e9:g} GB"
             )
         mass, cells = (
-            aligned_zeros(layout.PLANES, mixes, phases, width),
+            aligned_zeros(layout.PLANES, splits, phases, width),
             aligned_zeros(len(state.cells), room),
         )
-        mass[0, : len(state.levels), :, layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + state.servers] = (
-            state.levels
-        )
-        mass[0, : len(state.held), :, held : held + count] = state.held
+        rows, (on_levels, on_held) = mass[0, : len(state.levels)], state.scales()
+        rows[..., layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + state.servers] = state.levels * on_levels
+        rows[..., held : held + count] = state.held * on_held
         cells[:, :count] = state.cells
         run["cell_column"], run["found_column"], run["cells"], run["fresh"] = held, held + room, count, 1
         scan, margin = aligned_zeros(layout.SCAN_TABLES, phases, phases, room), aligned_zeros(phases, width)
@@ -212,62 +219,34 @@ class Runner:
             cells,
             scan,
             margin,
-            np.zeros(mixes),
-            np.zeros((mixes, phases)),
+            np.ones(splits),  # Coefficients keep this, and so stay in the window.
+            np.zeros((splits, phases)),
             np.zeros((2, room)),
             aligned_zeros(2, phases, LANES),
             np.zeros((7, phases, phases)),
         )
 
 
-def _gathered(work: layout.Work, run: layout.Record, mixes: layout.Mixes, start: State) -> State:
+def _gathered(work: layout.Work, run: layout.Record, splits: layout.Splits, start: State) -> State:
     servers, count, held = int(run["servers"]), int(run["cells"]), int(run["cell_column"])
-    mass = work.mass[0, : mixes.first[servers + 1]]
+    mass = work.mass[0, : splits.first[servers + 1]]
     levels = mass[:, :, layout.LEVEL_COLUMN : layout.LEVEL_COLUMN + servers]
-    return State(
-        levels.copy(), mass[:, :, held : held + count].copy(), work.cells[:, :count].copy(), start.shapes
+    plain = replace(
+        start, levels=levels, held=mass[..., held : held + count], cells=work.cells[:, :count].copy()
     )
+    on_levels, on_held = plain.scales()
+    return replace(plain, levels=over(plain.levels, on_levels), held=plain.held / on_held)
 
 
 def _whole_lanes(size: float) -> int:
     return math.ceil(size / LANES) * LANES
 
 
-@lru_cache(maxsize=16)
-def _mixes(phases: int, most: int) -> layout.Mixes:
-    """A mix is a count vector of the phases after the first, to which the first is added as a column."""
-    size = how_many(phases - 1, most)
-    own = np.arange(size)[:, None]
-    if phases == 1:
-        return layout.Mixes(own, own, own, np.arange(most + 2).clip(max=1))
-    table = counts(phases - 1, most)
-    return layout.Mixes(
-        np.column_stack([-table.totals[:size], table.vectors[:size]]).astype(np.int64),
-        np.hstack([own, np.where(table.up[:size] < size, table.up[:size], -1)]),
-        np.hstack([own, table.down[:size]]),
-        table.first[: most + 2],
-    )
-
-
-def _padded_services(model: FrontierModel) -> tuple[Floats, Floats, Floats, Floats]:
-    laws, most = len(model.services), max(len(law.initial) for law in model.services)
-    generators, (initials, exits, left) = np.zeros((laws, most, most)), np.zeros((3, laws, most))
-    for i, law in enumerate(model.services):
-        size = len(law.initial)
-        generators[i, :size, :size], initials[i, :size], exits[i, :size] = (
-            law.generator,
-            law.initial,
-            law._exits,
-        )
-        left[i, :size] = np.linalg.solve(-law.generator, np.ones(size))
-    return generators, initials, exits, left
-
-
-def _empty_terms(laws: layout.Laws, mixes: layout.Mixes) -> layout.Terms:
+def _empty_terms(laws: layout.Laws, splits: layout.Splits) -> layout.Terms:
     phases = laws.arrivals.shape[1]
     starts = np.count_nonzero(laws.initials.any(axis=0))
-    most = np.count_nonzero((laws.generators > 0).any(axis=0)) + np.count_nonzero(laws.exits.any(axis=0))
-    shape = (layout.MAPS, len(mixes.counts) * phases, most + phases * (1 + starts))
+    most = np.count_nonzero(laws.generators.any(axis=0)) + np.count_nonzero(laws.exits.any(axis=0))
+    shape = (layout.MAPS, len(splits.counts) * phases, most + phases * (1 + starts))
     return layout.Terms(
         np.zeros(shape[:2], np.int64), np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
     )

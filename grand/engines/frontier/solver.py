@@ -10,15 +10,26 @@ import numpy as np
 
 from grand.engines.common.extrapolation import MixedTail, mixed_law
 from grand.engines.common.fitted import fitted_laws, once_each
-from grand.engines.common.limits import FRONTIER, REPORT_EVERY, check_tol, end_state_of, infinite_past_limits
+from grand.engines.common.limits import (
+    FRONTIER,
+    REPORT_EVERY,
+    check_tol,
+    end_state_of,
+    infinite_past_limits,
+    tol_missed,
+)
 from grand.engines.common.stability import require_stable
 from grand.engines.frontier import cost
-from grand.engines.frontier.refinement import History, Refinement, Run
+from grand.engines.frontier.model import Present
+from grand.engines.frontier.refinement import History, Refinement, Run, was_expanded
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES
 from grand.engines.frontier.scales import scales_of
 from grand.engines.frontier.survival import scale_free_key
 from grand.engines.frontier.waits import LoggedWaits
 from grand.model.checks import Floats
+from grand.model.distributions.phase_type import PhaseType
+from grand.model.distributions.shape_change import duration_map
+from grand.model.messages import option
 from grand.model.notes import ERROR, Note
 from grand.model.request import Request
 from grand.model.result import Result
@@ -33,19 +44,21 @@ class EndState:
 
     links: History
     gone: float  # Those who give up at the very instant of the horizon.
+    present: Present
+    service: PhaseType  # The law in whose phases that counts the busy servers.
 
 
 def solve(request: Request) -> Result:
     check_tol(request, FRONTIER, SMALLEST_TOL)
-    earlier = (
-        end_state_of(request.initial, EndState, FRONTIER) if isinstance(request.initial, Result) else None
-    )
+    earlier = _earlier(request)
     history = earlier.links if earlier else ()
     require_stable(request)
     laws = fitted_laws(request)
-    refinement = Refinement(request, laws, history)
-    runs, weights, error = refinement.at_delta(request.delta) if request.delta else refinement.to_tolerance()
-    model, chosen = refinement.model, runs[-len(weights) :]
+    refinement = Refinement(request, laws, history, _present(request, earlier, laws.service[0]))
+    chosen, weights, error = (
+        refinement.at_delta(request.delta) if request.delta else refinement.to_tolerance()
+    )
+    model, end, error = refinement.model, chosen[0].done.end, error + refinement.inherited_error()
     pushed = any(run.pushed for run in chosen) and model.coarse["servers"].any()
     logged_all = all(run.done.log[:, 1].max() < model.reach for run in chosen)
     covered = min(model.kept if pushed else math.inf, math.inf if logged_all else model.reach)
@@ -57,22 +70,36 @@ def solve(request: Request) -> Result:
         request,
         tallies,
         method="frontier",
-        error=error + refinement.inherited_error(),
-        notes=[*laws.notes, *_notes(request, pmf)],
+        error=error,
+        notes=[*laws.notes, *_notes(request, pmf), *_depth_notes(request, refinement.stopped_at, error)],
         queue_pmf=pmf,
         wait_tail=MixedTail(weights, waits),
         end_state=EndState(
-            (*history, (model, {run.resolution: run.done.end for run in runs})),
+            (*history, (model, {run.resolution: run.done.end for run in refinement.runs.values()})),
             float(np.dot(weights, [run.done.gone_at_end for run in chosen])),
+            end.present(),
+            end.shapes.service,
         ),
     )
 
 
 @infinite_past_limits
 def estimated_seconds(request: Request) -> float:
-    laws = fitted_laws(request)
-    effort = cost.checked_effort(request, laws, scales_of(request, laws))
+    laws, earlier = fitted_laws(request), _earlier(request)
+    forecast = cost.Forecast(request, laws, scales_of(request, laws))
+    effort = forecast.checked_effort(forecast.depths(was_expanded(earlier.links if earlier else ())))
     return cost.SECONDS_TO_START + cost.SECONDS_PER_EFFORT * effort
+
+
+def _earlier(request: Request) -> EndState | None:
+    return end_state_of(request.initial, EndState, FRONTIER) if isinstance(request.initial, Result) else None
+
+
+def _present(request: Request, earlier: EndState | None, law: PhaseType) -> Present:
+    if earlier:
+        return earlier.present._replace(busy=earlier.present.busy @ duration_map(earlier.service, law))
+    heads = request.initial if isinstance(request.initial, int) else 0
+    return Present(heads, min(heads, request.timeline.servers[0]) * law.initial)
 
 
 def _gone_at_once(request: Request) -> float:
@@ -102,3 +129,9 @@ def _notes(request: Request, pmf: Floats | None) -> Iterator[Note]:
             f"instead of keeping the shape they started with, and {ERROR} does not include the effect.",
             "fit",
         )
+
+
+def _depth_notes(request: Request, depth: int | None, error: float) -> Iterator[Note]:
+    tol = request.tol or (cost.DEFAULT_TOL if request.depth is None and request.delta is None else math.inf)
+    if depth is not None and error > tol:
+        yield tol_missed(error, tol, f"the expansion of the service phases stops at {option('depth', depth)}")

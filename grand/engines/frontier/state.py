@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from grand.engines.common.counts import count_maps, how_many
-from grand.engines.frontier.model import FrontierModel, Shapes, same_moves
+from grand.engines.common.modes import Mix, orders_of, over, rebasing
+from grand.engines.frontier.model import FrontierModel, Present, Shapes, same_moves
+from grand.engines.frontier.service import splits_of
 from grand.engines.frontier.survival import NEVER
 from grand.model.checks import Floats
 from grand.model.distributions.phase_type import PhaseType
@@ -18,10 +21,13 @@ from grand_kernels.frontier.layout import CLOCK_BEGIN, CLOCK_END, CURVE, CURVES,
 
 @dataclass(frozen=True)
 class State:
-    levels: Floats  # (mix, arrival phase, busy servers), with a server idle.
-    held: Floats  # (mix, arrival phase, cell), with all busy.
+    """With a `depth`, the splits hold scaled coefficients, of which the first is the chance."""
+
+    levels: Floats  # (split, arrival phase, busy servers), with a server idle.
+    held: Floats  # (split, arrival phase, cell), with all busy.
     cells: Floats  # (field, cell), as the kernel has them.
     shapes: Shapes
+    depth: int | None
 
     @property
     def servers(self) -> int:
@@ -36,6 +42,40 @@ class State:
     def weights(self) -> Floats:
         return self.cells[FIELDS + MATRICES * self.phases**2 :]
 
+    def chances(self, values: Floats) -> Floats:
+        """For each column of an array like `levels` or `held`."""
+        return values[: None if self.depth is None else 1].sum(axis=(0, 1))
+
+    def variation(self, values: Floats) -> Floats:
+        """For each column of such an array, a bound on its 1-norm as counts."""
+        sizes = np.abs(values) if self.depth is None else np.linalg.norm(values, axis=0, keepdims=True)
+        return sizes.sum(axis=(0, 1))
+
+    def scales(self) -> tuple[Floats, Floats]:
+        """From `levels` and `held` to the kernel's plain coefficients; 0 where a level is too low to have one."""
+        if self.depth is None:
+            return np.ones(1), np.ones(1)
+        scales = _scales(len(self.shapes.service.initial), self.depth, self.servers)[: len(self.held)]
+        return scales[..., :-1], scales[..., -1:]
+
+    def present(self) -> Present:
+        law, busy = self.shapes.service, np.arange(self.servers + 1)
+        on_levels, on_held = self.scales()
+        mass = np.column_stack(
+            [(self.levels * on_levels).sum(axis=1), (self.held * on_held).sum(axis=(1, 2))]
+        )
+        splits, total = (
+            splits_of(len(law.initial), self.servers, self.depth),
+            self.chances(mass[:, None]) @ busy,
+        )
+        counted = splits.down[: len(mass)] < splits.real
+        by_phase = (
+            mass.sum(axis=1) @ (splits.counts[: len(mass)] * counted) + total * np.eye(len(law.initial))[0]
+        )
+        if mix := self.shapes.mix:
+            by_phase = by_phase[0] * mix.shares + by_phase[1:] @ mix.modes.rows[1:]
+        return Present(total + self.cells[layout.UNSEEN] @ self.cells[layout.SURVIVAL], by_phase.clip(0.0))
+
     def earlier_by(self, time: float, ticks: float) -> State:
         """The same state, with the origin of time and of the patience clock moved on."""
         cells = self.cells.copy()
@@ -44,7 +84,12 @@ class State:
         return replace(self, cells=cells)
 
 
-def first_state(model: FrontierModel) -> State:
+@lru_cache(maxsize=64)
+def _scales(phases: int, depth: int, servers: int) -> Floats:
+    return orders_of(phases, depth).scales(np.arange(servers + 1)).T[:, None]
+
+
+def first_state(model: FrontierModel, depth: int | None) -> State:
     """Nobody on duty yet, and the frontier before the `initial` customers, each in a cell of their own."""
     shapes, phases = model.shapes[0], arrival_phases(model)
     quiet = np.zeros((phases, phases))
@@ -53,9 +98,16 @@ def first_state(model: FrontierModel) -> State:
         _instant(model, 0.0, 0.0, -np.eye(phases), np.eye(phases), 1), model.initial, axis=1
     )
     customers[CURVE, model.coarse["servers"][0] :] = shapes.curve
+    if model.periodic and depth is not None and (servers := int(model.coarse["servers"][-1])):
+        # Any start will do, and an empty one is far from the mix.
+        shapes, last = model.shapes[-1], model.coarse[-1]
+        levels = np.zeros((how_many(len(shapes.service.initial) - 1, min(depth, servers)), phases, servers))
+        busy = min(int(last["rate"] * shapes.service.mean), servers - 1)
+        levels[0, : len(shapes.arrivals.d0), busy] = shapes.arrivals._stationary
+        return State(levels, np.zeros((len(levels), phases, 1)), opening, shapes, depth)
     held = np.zeros((1, phases, 1 + model.initial))
     held[0, : len(shapes.arrivals.d0), 0] = shapes.arrivals._stationary
-    return State(np.zeros((1, phases, 0)), held, np.hstack([opening, customers]), shapes)
+    return State(np.zeros((1, phases, 0)), held, np.hstack([opening, customers]), shapes, depth)
 
 
 def handed_over(state: State, model: FrontierModel) -> State:
@@ -69,7 +121,7 @@ def handed_over(state: State, model: FrontierModel) -> State:
     # Those who came when there was no patience have not begun to use one up.
     cells[CURVE, cells[CURVE] == NEVER] = model.shapes[0].curve
     room = ((0, 0), (0, phases - old), (0, 0))
-    return State(np.pad(state.levels, room), np.pad(state.held, room), cells, state.shapes)
+    return replace(state, levels=np.pad(state.levels, room), held=np.pad(state.held, room), cells=cells)
 
 
 def arrival_phases(model: FrontierModel) -> int:
@@ -79,7 +131,9 @@ def arrival_phases(model: FrontierModel) -> int:
 def with_shapes(state: State, model: FrontierModel, shapes: Shapes, time: float, clock: float) -> State:
     """The state after the laws in force have changed to `shapes`."""
     old = state.shapes
-    if not same_moves(old.service, shapes.service):
+    if old.mix and shapes.mix and state.depth is not None:
+        state = state if old.mix == shapes.mix else _new_mix(state, old.mix, shapes.mix, state.depth)
+    elif not same_moves(old.service, shapes.service):
         state = _new_service(state, duration_map(old.service, shapes.service))
     if old.arrivals is not shapes.arrivals and old.arrivals != shapes.arrivals:
         restart = np.tile(shapes.arrivals._stationary, (len(old.arrivals.d0), 1))
@@ -107,6 +161,17 @@ def _new_service(state: State, chances: Floats) -> State:
     for level, moves in enumerate(maps[:-1]):
         levels[: moves.shape[1], :, level] = moves.T @ state.levels[: len(moves), :, level]
     return replace(state, levels=levels, held=np.tensordot(maps[-1].T, state.held, 1))
+
+
+def _new_mix(state: State, old: Mix, new: Mix, depth: int) -> State:
+    depth, busy = (
+        min(depth, state.servers),
+        np.arange(state.servers + state.held.shape[2]).clip(max=state.servers),
+    )
+    before, after = (orders_of(mix.modes.phases, depth).spreads(busy).T[:, None] for mix in (old, new))
+    moments = over(np.concatenate([state.levels, state.held], axis=2), before)
+    mass = np.tensordot(rebasing(old, new, depth, depth).T, moments, 1) * after
+    return replace(state, levels=mass[..., : state.servers], held=mass[..., state.servers :])
 
 
 def _new_arrivals(state: State, model: FrontierModel, chances: Floats, time: float, clock: float) -> State:

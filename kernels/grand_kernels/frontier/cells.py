@@ -119,8 +119,8 @@ def push_old_cells(work: Work, run: Record, since: float, now: float, keep: floa
         if held > 0:
             _write_push(cells, cell, work.small)
             _push(margin, column, work.small)
-            for mix in range(run["mix_low"], run["mix_high"]):
-                _push(work.mass[0, mix], column, work.small)
+            for split in range(run["split_low"], run["split_high"]):
+                _push(work.mass[0, split], column, work.small)
     return count - 1
 
 
@@ -139,10 +139,10 @@ def drop_cells(work: Work, run: Record, dropped: int) -> None:
         _shift(work.cells, field * work.cells.shape[1], count, dropped)
     for a in range(mass.shape[2]):
         _shift(work.margin, a * mass.shape[3] + held, count, dropped)
-        for mix in range(run["mix_low"], run["mix_high"] if run["crowded"] else 0):
-            _shift(mass, (mix * mass.shape[2] + a) * mass.shape[3] + held, count, dropped)
+        for split in range(run["split_low"], run["split_high"] if run["crowded"] else 0):
+            _shift(mass, (split * mass.shape[2] + a) * mass.shape[3] + held, count, dropped)
             for cell in range(count - dropped, count):
-                mass[0, mix, a, held + cell] = 0.0
+                mass[0, split, a, held + cell] = 0.0
     run["cells"] = count - dropped
 
 

@@ -1,9 +1,12 @@
 """The arrays that the parts of the frontier kernel share.
 
-A *mix* is the number of busy servers in each service phase but the first, which holds the rest. Mixes are
+A *split* is the number of busy servers in each service phase but the first, which holds the rest. Splits are
 numbered by their total, the *grade*, so one numbering serves every *level* (number of busy servers). For each
-mix and arrival phase, a row of `Work.mass` holds side by side the chance of each level with a server idle, the
+split and arrival phase, a row of `Work.mass` holds side by side the chance of each level with a server idle, the
 chance that all are busy with the frontier in each cell, and the rate at which scans end in each cell.
+
+In an expansion around a mix of phases, the first phase is the mix, the others are modes, and the rates are signed.
+Splits then stop at some grade, and only the first is a chance: the others are coefficients that add nothing to it.
 """
 
 from __future__ import annotations
@@ -66,8 +69,8 @@ RUN = np.dtype(
         # The window of states that hold mass. Each high is one past the end.
         ("level_low", "i8"),
         ("level_high", "i8"),
-        ("mix_low", "i8"),
-        ("mix_high", "i8"),
+        ("split_low", "i8"),
+        ("split_high", "i8"),
         ("crowded", "i8"),  # Whether the window reaches the states with every server busy.
         # The state as last observed.
         ("full", "f8"),
@@ -161,11 +164,13 @@ ONWARD, FINDS, ACROSS_1, ACROSS_2, ACROSS_4, ACROSS_8, SCAN_TABLES = range(7)
 FREED, HELD, IDLE, MAPS = range(4)
 
 
-class Mixes(NamedTuple):
-    counts: Ints  # (mix, phase); minus the grade for the first phase, to which the level is to be added.
-    up: Ints  # (mix, phase): the mix with one more there, or -1.
+class Splits(NamedTuple):
+    counts: Ints  # (split, phase); minus the grade for the first phase, to which the level is to be added.
+    up: Ints  # (split, phase): the split with one more there, or -1.
     down: Ints
-    first: Ints  # The mixes of grade g are first[g]:first[g + 1].
+    first: Ints  # The splits of grade g are first[g]:first[g + 1].
+    real_phases: int  # The leading phases that are not modes,
+    real: int  # and the leading splits that are chances.
 
 
 class Laws(NamedTuple):
@@ -173,6 +178,9 @@ class Laws(NamedTuple):
     initials: Floats
     exits: Floats
     times_left: Floats  # The mean time from each phase to the end of service.
+    stiffness: (
+        Floats  # (law, 2): modes add to the fastest rate the first, and the second times the level's root.
+    )
     arrivals: Floats  # D0 and D1 at unit rate.
 
 
@@ -193,12 +201,12 @@ class Terms(NamedTuple):
 
 
 class Work(NamedTuple):
-    mass: Floats  # (plane, mix, arrival phase, column)
+    mass: Floats  # (plane, split, arrival phase, column)
     cells: Floats
     scan: Floats  # (table, phase, phase, cell)
-    margin: Floats  # (arrival phase, column): the state summed over mixes.
-    mix_mass: Floats
-    passing: Floats  # (mix, arrival phase): the scans under way at the cell that a sweep has reached.
+    margin: Floats  # (arrival phase, column): the state summed over splits.
+    split_mass: Floats
+    passing: Floats  # (split, arrival phase): the scans under way at the cell that a sweep has reached.
     earlier: Floats  # The cells' UNSEEN and BEHIND at the observation before the last.
     vectors: Floats  # (2, phase, lane) of scratch.
     small: Floats  # (7, phase, phase) of scratch.

@@ -5,7 +5,7 @@ With F = survival * LOUD and G = SILENT + LOUD - F, scans v that enter a cell an
     mid = (v + theta g) inverse(I - theta G),    found = mid F,    v_out = v + g + mid G.
 
 That is a linear recurrence, v_out = v ACROSS + g ONWARD. It runs on eight cells
-at once, as a prefix sum in three doublings from products of ACROSS that all mixes
+at once, as a prefix sum in three doublings from products of ACROSS that all splits
 and all stages of a period share.
 """
 

@@ -35,9 +35,9 @@ from grand_kernels.frontier.layout import (
     WORK_LEFT,
     Curves,
     Laws,
-    Mixes,
     Output,
     Record,
+    Splits,
     Terms,
     Work,
 )
@@ -68,33 +68,33 @@ _GO_ON = -1
 
 
 @pasted
-def _look(work: Work, mixes: Mixes, laws: Laws, run: Record) -> None:
-    sum_margins(work, mixes, run)
+def _look(work: Work, splits: Splits, laws: Laws, run: Record) -> None:
+    sum_margins(work, splits, run)
     observe(work, laws, run)
 
 
 @pasted
-def _take_up(work: Work, mixes: Mixes, laws: Laws, curves: Curves, run: Record, clock: float) -> None:
+def _take_up(work: Work, splits: Splits, laws: Laws, curves: Curves, run: Record, clock: float) -> None:
     """Derive from a state that Python has laid out what the moves expect to find."""
     phases = work.small.shape[1]
-    open_window(mixes, run, run["servers"])
-    _look(work, mixes, laws, run)
-    fit_window(work, mixes, run)
-    _look(work, mixes, laws, run)
+    open_window(splits, run, run["servers"])
+    _look(work, splits, laws, run)
+    fit_window(work, splits, run)
+    _look(work, splits, laws, run)
     run["waiting"] = count_waiting(curves, work.cells, run, phases, clock)
     for cell in range(run["cells"]):
         work.cells[AREA, cell] = area_now(curves, work.cells, cell, phases, clock)
 
 
 @pasted
-def _enter(work: Work, mixes: Mixes, laws: Laws, out: Output, run: Record, segment: Record) -> None:
+def _enter(work: Work, splits: Splits, laws: Laws, out: Output, run: Record, segment: Record) -> None:
     if segment["closes"] or segment["servers"] < run["servers"]:
         staying = 0 if segment["closes"] else segment["servers"]
-        owed = work_of_leavers(work.mass, mixes, laws, run, segment["service"], staying)
+        owed = work_of_leavers(work.mass, splits, laws, run, segment["service"], staying)
         out.tallies[WORK_LEFT if segment["closes"] else OVERTIME, segment["row"]] += owed
     run["move"] = REPORT if segment["servers"] == run["servers"] else STAFF
     if run["move"] == STAFF:
-        open_window(mixes, run, max(run["servers"], segment["servers"]))
+        open_window(splits, run, max(run["servers"], segment["servers"]))
     if segment["servers"] < run["servers"]:
         open_cell(work, laws, run, segment, 0.0, 0.0)
     if segment["servers"] > run["servers"]:
@@ -104,22 +104,22 @@ def _enter(work: Work, mixes: Mixes, laws: Laws, out: Output, run: Record, segme
 
 @pasted
 def _change_staff(
-    work: Work, mixes: Mixes, laws: Laws, curves: Curves, out: Output, run: Record, segment: Record
+    work: Work, splits: Splits, laws: Laws, curves: Curves, out: Output, run: Record, segment: Record
 ) -> None:
     """Add or remove one server, and after the last take stock."""
     rising = segment["servers"] > run["servers"]
     if rising:
-        add_server(work, mixes, laws, run, segment["service"])
+        add_server(work, splits, laws, run, segment["service"])
     else:
-        remove_server(work.mass, mixes, run)
+        remove_server(work.mass, splits, run)
     if run["servers"] == segment["servers"]:
         clear_spare(work.mass, run)
-        open_window(mixes, run, run["servers"])
-        _look(work, mixes, laws, run)
+        open_window(splits, run, run["servers"])
+        _look(work, splits, laws, run)
         if rising:
             tally_instant(work.cells, work.earlier, out.tallies, run, segment["start"])
         run["waiting"] = count_waiting(curves, work.cells, run, work.small.shape[1], segment["clock"])
-        fit_window(work, mixes, run)
+        fit_window(work, splits, run)
         run["move"] = REPORT
 
 
@@ -209,7 +209,7 @@ def _close_segment(work: Work, curves: Curves, out: Output, run: Record, segment
 def _step(
     work: Work,
     terms: Terms,
-    mixes: Mixes,
+    splits: Splits,
     laws: Laws,
     curves: Curves,
     out: Output,
@@ -217,16 +217,15 @@ def _step(
     segment: Record,
 ) -> int:
     if run["servers"]:
-        length = segment["length"] / segment["periods"]
-        run["share"] = step_once(work, terms, mixes, laws, run, segment["rate"], length, run["share"])
+        run["share"] = step_once(work, terms, splits, laws, run, segment, run["share"])
     else:
         run["share"] = 1.0
-    summed = sum_margins(work, mixes, run)
+    summed = sum_margins(work, splits, run)
     if not abs(summed - 1) < 0.1:
         return DIVERGED
     if abs(summed - 1) > max(run["negligible"], 1e-14):
         scale_state(work.mass, run, 1 / summed)
-        sum_margins(work, mixes, run)
+        sum_margins(work, splits, run)
     if run["share"] == 1:
         _close_period(work, laws, curves, out, run, segment)
         # Servers may stay busy long after the last who waited have given up and their cells have been dropped.
@@ -234,7 +233,7 @@ def _step(
             abs(run["full"]) <= run["negligible"] or work.cells[BEGIN, 0] >= segment["start"]
         ):
             return DONE
-    fit_window(work, mixes, run)
+    fit_window(work, splits, run)
     return _GO_ON
 
 
@@ -242,7 +241,7 @@ def _step(
 def _move(
     work: Work,
     terms: Terms,
-    mixes: Mixes,
+    splits: Splits,
     laws: Laws,
     curves: Curves,
     out: Output,
@@ -256,20 +255,20 @@ def _move(
         return NEEDS_LOG
     if run["fresh"]:
         elapsed = segment["length"] / segment["periods"] * run["period"] if move == OPEN else 0.0
-        _take_up(work, mixes, laws, curves, run, segment["clock"] + segment["speed"] * elapsed)
+        _take_up(work, splits, laws, curves, run, segment["clock"] + segment["speed"] * elapsed)
     if move == OPEN and (run["fresh"] or run["period"] == 0):
-        write_terms(terms, mixes, laws, run, segment, work.mass.shape[3])
+        write_terms(terms, splits, laws, run, segment, work.mass.shape[3])
     run["fresh"] = 0
     if move == ENTER:
-        _enter(work, mixes, laws, out, run, segment)
+        _enter(work, splits, laws, out, run, segment)
     elif move == STAFF:
-        _change_staff(work, mixes, laws, curves, out, run, segment)
+        _change_staff(work, splits, laws, curves, out, run, segment)
     elif move == REPORT:
         return _report(work, curves, out, run, segment)
     elif move == OPEN:
         _open_period(work, laws, curves, run, segment)
     else:
-        return _step(work, terms, mixes, laws, curves, out, run, segment)
+        return _step(work, terms, splits, laws, curves, out, run, segment)
     return _GO_ON
 
 
@@ -277,7 +276,7 @@ def _move(
 def advance(
     work: Work,
     terms: Terms,
-    mixes: Mixes,
+    splits: Splits,
     laws: Laws,
     curves: Curves,
     out: Output,
@@ -288,7 +287,7 @@ def advance(
     """Go on through `segments` until they end, an array is too small or `runs[0]` has spent `budget`."""
     run = runs[0]
     while run["segment"] < len(segments):
-        status = _move(work, terms, mixes, laws, curves, out, run, segments[run["segment"]])
+        status = _move(work, terms, splits, laws, curves, out, run, segments[run["segment"]])
         if status != _GO_ON:
             return status
         if run["effort"] > budget:

@@ -33,14 +33,14 @@ from grand_kernels.frontier.matrices import Square, back, square_of, times
 
 
 @part
-def scan_mix(work: Work, plane: int, mix: int, column: int, count: int) -> None:
-    """Turn one mix's scans begun in each cell, from `column` on, into those that end there.
+def scan_split(work: Work, plane: int, split: int, column: int, count: int) -> None:
+    """Turn one split's scans begun in each cell, from `column` on, into those that end there.
 
     Those that find nobody are left in `passing`.
     """
     mass, scan, small = work.mass, work.scan, work.small
     phases = small.shape[1]
-    scans, onward = work.passing[mix], small[4, 0]
+    scans, onward = work.passing[split], small[4, 0]
     for a in range(phases):
         scans[a] = 0.0
     for cell in range(count):
@@ -48,7 +48,7 @@ def scan_mix(work: Work, plane: int, mix: int, column: int, count: int) -> None:
             passing = 0.0
             for a in range(phases):
                 passing += scans[a] * scan[ACROSS_1, a, b, cell]
-                passing += mass[plane, mix, a, column + cell] * scan[ONWARD, a, b, cell]
+                passing += mass[plane, split, a, column + cell] * scan[ONWARD, a, b, cell]
             onward[b] = passing
         for b in range(phases):
             found = 0.0
@@ -56,7 +56,7 @@ def scan_mix(work: Work, plane: int, mix: int, column: int, count: int) -> None:
                 found += (scans[a] + work.cells[THETA, cell] * (onward[a] - scans[a])) * scan[
                     FINDS, a, b, cell
                 ]
-            mass[plane, mix, b, column + cell] = found
+            mass[plane, split, b, column + cell] = found
         for a in range(phases):
             scans[a] = onward[a]
 
@@ -76,9 +76,9 @@ def _scan_one(work: Work, terms: Terms, base: int, column: int, count: int, low:
         one, two = load(scan, ACROSS_1 * stride + cell), load(scan, ACROSS_2 * stride + cell)
         four, eight = load(scan, ACROSS_4 * stride + cell), load(scan, ACROSS_8 * stride + cell)
         theta = load(work.cells, THETA * stride + cell)
-        for mix in range(low, high):
-            v, carry = splat(0.0), number_at(passing, mix)
-            first, last = term_range(terms, FREED, mix)
+        for split in range(low, high):
+            v, carry = splat(0.0), number_at(passing, split)
+            first, last = term_range(terms, FREED, split)
             for term in range(first, last):
                 v = v + number_at(terms.rates, term) * load(mass, base + index_at(terms.sources, term) + cell)
             v = v * onward
@@ -87,9 +87,11 @@ def _scan_one(work: Work, terms: Terms, base: int, column: int, count: int, low:
             v = v + back_four(v, 0.0) * four + carry * eight
             entering = back_one(v, carry)
             store(
-                mass, base + mix * mass.shape[3] + column + cell, (entering + theta * (v - entering)) * finds
+                mass,
+                base + split * mass.shape[3] + column + cell,
+                (entering + theta * (v - entering)) * finds,
             )
-            put(passing, mix, lane(v, LANES - 1))
+            put(passing, split, lane(v, LANES - 1))
 
 
 @part
@@ -186,10 +188,10 @@ def _added(v: Lanes, w: Lanes, first: Lanes, second: Lanes, square: Square) -> t
 def scan_completions(
     work: Work, terms: Terms, run: Record, source: int, target: int, high: int, step: float
 ) -> None:
-    """Scan for the servers who finish, in the mixes under `high`. Those who find nobody go idle in `target`."""
-    mass, passing, low = work.mass, work.passing, run["mix_low"]
-    _, mixes, phases, width = mass.shape
-    plane, count, column = mixes * phases * width, run["cells"], run["found_column"]
+    """Scan for the servers who finish, in the splits under `high`. Those who find nobody go idle in `target`."""
+    mass, passing, low = work.mass, work.passing, run["split_low"]
+    _, splits, phases, width = mass.shape
+    plane, count, column = splits * phases * width, run["cells"], run["found_column"]
     for row in range(low * phases, high * phases):
         put(passing, row, 0.0)
     if phases == 1:

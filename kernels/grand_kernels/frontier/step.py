@@ -25,8 +25,8 @@ from grand_kernels.frontier.layout import (
     LEVEL_COLUMN,
     PLANES,
     Laws,
-    Mixes,
     Record,
+    Splits,
     Terms,
     Work,
 )
@@ -40,14 +40,14 @@ _MARGIN = STAGES
 
 @part
 def _move_levels(
-    mass: Floats, terms: Terms, mixes: Mixes, run: Record, source: int, target: int, step: float
+    mass: Floats, terms: Terms, splits: Splits, run: Record, source: int, target: int, step: float
 ) -> None:
     """An Euler stage of the states with a server idle, two vectors at a time so that they share each term."""
     _, rows, phases, width = mass.shape
     base, offset = source * rows * phases * width, (target - source) * rows * phases * width
     low, high = run["level_low"], run["level_high"]
-    for mix in range(run["mix_low"], run["mix_high"]):
-        least = max(low, -index_at(mixes.counts, mix * mixes.counts.shape[1]))
+    for split in range(run["split_low"], run["split_high"]):
+        least = max(low, -index_at(splits.counts, split * splits.counts.shape[1]))
         level = least & -LANES
         while level < high:
             levels, both = ramp(float(level)), level + LANES < high
@@ -56,7 +56,7 @@ def _move_levels(
                 levels, float(least), where_at_least(high - 1.0 - levels, 0.0, splat(step))
             )
             later_steps = where_at_least(high - 1.0 - later, 0.0, splat(step))
-            for row in range(mix * phases, (mix + 1) * phases):
+            for row in range(split * phases, (split + 1) * phases):
                 first, last = term_range(terms, IDLE, row)
                 one = two = splat(0.0)
                 for term in range(first, last):
@@ -77,7 +77,7 @@ def _move_cells(mass: Floats, terms: Terms, run: Record, source: int, target: in
     _, rows, phases, width = mass.shape
     base, offset = source * rows * phases * width, (target - source) * rows * phases * width
     count, column = run["cells"], run["cell_column"]
-    for row in range(run["mix_low"] * phases, run["mix_high"] * phases):
+    for row in range(run["split_low"] * phases, run["split_high"] * phases):
         first, last = term_range(terms, HELD, row)
         cell = 0
         while cell < count:
@@ -103,8 +103,8 @@ def _fill_last_server(mass: Floats, laws: Laws, run: Record, source: int, high: 
     for b in range(phases):
         for a in range(phases):
             flow = rate * laws.arrivals[1, b, a]
-            for mix in range(run["mix_low"], high if flow > 0 else 0):
-                start = (source * rows + mix) * phases * width
+            for split in range(run["split_low"], high if flow > 0 else 0):
+                start = (source * rows + split) * phases * width
                 at = start + a * width + newest
                 put(mass, at, number_at(mass, at) + flow * number_at(mass, start + b * width + level))
 
@@ -113,9 +113,9 @@ def _fill_last_server(mass: Floats, laws: Laws, run: Record, source: int, high: 
 def _blend(mass: Floats, run: Record, low: int, high: int, finish: bool) -> None:
     """The two linear combinations of the scheme, on some columns of the window."""
     _, rows, phases, width = mass.shape
-    plane, end = rows * phases * width, run["mix_high"] * phases * width
+    plane, end = rows * phases * width, run["split_high"] * phases * width
     for column in range(low & -LANES, high, LANES):
-        at = run["mix_low"] * phases * width + column
+        at = run["split_low"] * phases * width + column
         while at < end:
             kept = load(mass, at)
             if finish:
@@ -131,7 +131,7 @@ def _blend(mass: Floats, run: Record, low: int, high: int, finish: bool) -> None
 def _take_step(
     work: Work,
     terms: Terms,
-    mixes: Mixes,
+    splits: Splits,
     laws: Laws,
     run: Record,
     rate: float,
@@ -140,11 +140,11 @@ def _take_step(
 ) -> None:
     """One step, in which the newest cell widens from the share `span[0]` of its width to `span[1]`."""
     mass, count = work.mass, run["cells"]
-    freed = min(run["mix_high"], mixes.first[run["servers"]])
+    freed = min(run["split_high"], splits.first[run["servers"]])
     source = 0
     for stage in range(STAGES):
         target = 1 + stage % 2
-        _move_levels(mass, terms, mixes, run, source, target, step / 6)
+        _move_levels(mass, terms, splits, run, source, target, step / 6)
         if run["crowded"]:
             share = span[0] + (span[1] - span[0]) * (stage if stage < 5 else stage - 3) / 6
             prepare(work.cells, work.scan, work.small, count - 1, count, share)
@@ -158,29 +158,29 @@ def _take_step(
 
 
 @part
-def _fastest_rate(terms: Terms, run: Record, phases: int) -> float:
-    top, fastest = run["level_high"] - 1 + run["crowded"], 0.0
-    for row in range(run["mix_low"] * phases, run["mix_high"] * phases):
+def _fastest_rate(terms: Terms, splits: Splits, laws: Laws, run: Record, law: int) -> float:
+    top, fastest, phases = run["level_high"] - 1 + run["crowded"], 0.0, laws.arrivals.shape[1]
+    for row in range(run["split_low"] * phases, min(run["split_high"], splits.real) * phases):
         fastest = max(fastest, -terms.rates[IDLE, row, 0] - terms.slopes[IDLE, row, 0] * top)
-    return fastest
+    return fastest + laws.stiffness[law, 0] + laws.stiffness[law, 1] * math.sqrt(top)
 
 
 @part
-def clear(mass: Floats, mix_low: int, mix_high: int, low: int, high: int) -> None:
-    """Empty some columns of some mixes, in every plane."""
+def clear(mass: Floats, split_low: int, split_high: int, low: int, high: int) -> None:
+    """Empty some columns of some splits, in every plane."""
     if low < high:
         for plane in range(PLANES):
-            for mix in range(mix_low, mix_high):
+            for split in range(split_low, split_high):
                 for a in range(mass.shape[2]):
                     for column in range(low, high):
-                        mass[plane, mix, a, column] = 0.0
+                        mass[plane, split, a, column] = 0.0
 
 
 @part
 def clear_spare(mass: Floats, run: Record) -> None:
-    """Empty everything in the window's mixes but the state."""
+    """Empty everything in the window's splits but the state."""
     plane, width = mass.size // PLANES, mass.shape[3]
-    for row in range(run["mix_low"] * mass.shape[2], run["mix_high"] * mass.shape[2]):
+    for row in range(run["split_low"] * mass.shape[2], run["split_high"] * mass.shape[2]):
         for column in range(0, width, LANES):
             store(mass, plane + row * width + column, splat(0.0))
             store(mass, 2 * plane + row * width + column, splat(0.0))
@@ -189,8 +189,8 @@ def clear_spare(mass: Floats, run: Record) -> None:
 
 
 @part
-def sum_margins(work: Work, mixes: Mixes, run: Record) -> float:
-    """Sum the state over mixes into `margin`, and over all else into `mix_mass`. Returns the whole."""
+def sum_margins(work: Work, splits: Splits, run: Record) -> float:
+    """Sum the chances over splits into `margin`, and over all else into `split_mass`. Returns the whole."""
     mass, margin = work.mass, work.margin
     phases, width = margin.shape
     levels = (LEVEL_COLUMN + run["level_low"] // LANES * LANES, LEVEL_COLUMN + run["level_high"])
@@ -200,16 +200,16 @@ def sum_margins(work: Work, mixes: Mixes, run: Record) -> float:
             for column in range(low, high, LANES):
                 store(margin, a * width + column, splat(0.0))
     summed = 0.0
-    for mix in range(run["mix_low"], run["mix_high"]):
+    for split in range(run["split_low"], min(run["split_high"], splits.real)):
         own = splat(0.0)
         for a in range(phases):
             for low, high in spans:
                 for column in range(low, high, LANES):
-                    held = load(mass, (mix * phases + a) * width + column)
+                    held = load(mass, (split * phases + a) * width + column)
                     store(margin, a * width + column, load(margin, a * width + column) + held)
                     own = own + held
-        work.mix_mass[mix] = total(own)
-        summed += work.mix_mass[mix]
+        work.split_mass[split] = total(own)
+        summed += work.split_mass[split]
     return summed
 
 
@@ -227,31 +227,31 @@ def _levels_with_mass(margin: Floats, run: Record, least: float) -> tuple[int, i
 
 
 @part
-def fit_window(work: Work, mixes: Mixes, run: Record) -> None:
+def fit_window(work: Work, splits: Splits, run: Record) -> None:
     """Move the window to the states that hold mass, by the margins last summed, and empty what it leaves."""
     servers, mass = run["servers"], work.mass
     # What leaks in each step adds up over a service time, which takes more steps the more servers there are.
     least = run["negligible"] / (2 + servers / 40)
     low, high = _levels_with_mass(work.margin, run, least)
-    first, last = run["mix_low"], run["mix_high"] - 1
-    while first < last and abs(work.mix_mass[first]) <= least:
+    first, last = run["split_low"], run["split_high"] - 1
+    while first < last and abs(work.split_mass[first]) <= least:
         first += 1
-    while first < last and abs(work.mix_mass[last]) <= least:
+    while first < last and abs(work.split_mass[last]) <= least:
         last -= 1
     top = min(high + _MARGIN, servers)
-    mix_low = mixes.first[max(-mixes.counts[first, 0] - _MARGIN, 0)]
-    mix_high = mixes.first[min(-mixes.counts[last, 0] + _MARGIN, top) + 1]
+    split_low = splits.first[max(-splits.counts[first, 0] - _MARGIN, 0)]
+    split_high = splits.first[min(-splits.counts[last, 0] + _MARGIN, top) + 1]
     level_low, level_high = max(low - _MARGIN, 0), min(top + 1, servers)
-    old_low, old_high = run["mix_low"], run["mix_high"]
-    clear(mass, old_low, mix_low, 0, mass.shape[3])
-    clear(mass, mix_high, old_high, 0, mass.shape[3])
+    old_low, old_high = run["split_low"], run["split_high"]
+    clear(mass, old_low, split_low, 0, mass.shape[3])
+    clear(mass, split_high, old_high, 0, mass.shape[3])
     clear(mass, old_low, old_high, LEVEL_COLUMN + run["level_low"], LEVEL_COLUMN + level_low)
     clear(mass, old_low, old_high, LEVEL_COLUMN + level_high, LEVEL_COLUMN + run["level_high"])
     if run["crowded"] and top < servers:
         clear(mass, old_low, old_high, run["cell_column"], run["found_column"])
-    run["mix_low"], run["mix_high"], run["level_low"], run["level_high"] = (
-        mix_low,
-        mix_high,
+    run["split_low"], run["split_high"], run["level_low"], run["level_high"] = (
+        split_low,
+        split_high,
         level_low,
         level_high,
     )
@@ -259,11 +259,11 @@ def fit_window(work: Work, mixes: Mixes, run: Record) -> None:
 
 
 @part
-def open_window(mixes: Mixes, run: Record, servers: int) -> None:
+def open_window(splits: Splits, run: Record, servers: int) -> None:
     """Widen the window to every state of so many servers."""
-    run["mix_low"], run["mix_high"], run["level_low"], run["level_high"] = (
+    run["split_low"], run["split_high"], run["level_low"], run["level_high"] = (
         0,
-        mixes.first[servers + 1],
+        splits.first[servers + 1],
         0,
         servers,
     )
@@ -274,7 +274,7 @@ def open_window(mixes: Mixes, run: Record, servers: int) -> None:
 def scale_state(mass: Floats, run: Record, factor: float) -> None:
     phases, width = mass.shape[2], mass.shape[3]
     levels = (LEVEL_COLUMN + run["level_low"], LEVEL_COLUMN + run["level_high"])
-    for row in range(run["mix_low"] * phases, run["mix_high"] * phases):
+    for row in range(run["split_low"] * phases, run["split_high"] * phases):
         for low, high in (levels, (run["cell_column"], run["cell_column"] + run["cells"])):
             for at in range(row * width + low, row * width + high, LANES):
                 store(mass, at, factor * load(mass, at))
@@ -282,14 +282,15 @@ def scale_state(mass: Floats, run: Record, factor: float) -> None:
 
 @pasted
 def step_once(
-    work: Work, terms: Terms, mixes: Mixes, laws: Laws, run: Record, rate: float, length: float, done: float
+    work: Work, terms: Terms, splits: Splits, laws: Laws, run: Record, segment: Record, done: float
 ) -> float:
     """Take the next step of a period of which the share `done` has passed, and return the new share."""
-    phases = work.mass.shape[2]
-    steps = max(math.ceil((1 - done) * length * _fastest_rate(terms, run, phases) / run["courant"]), 1)
+    phases, rate, length = work.mass.shape[2], segment["rate"], segment["length"] / segment["periods"]
+    fastest = _fastest_rate(terms, splits, laws, run, segment["service"])
+    steps = max(math.ceil((1 - done) * length * fastest / run["courant"]), 1)
     share = 1.0 if steps == 1 else done + (1 - done) / steps
-    _take_step(work, terms, mixes, laws, run, rate, (share - done) * length, (done, share))
+    _take_step(work, terms, splits, laws, run, rate, (share - done) * length, (done, share))
     columns = run["level_high"] - run["level_low"] + run["crowded"] * run["cells"] * phases + 4 * LANES
-    states = (run["mix_high"] - run["mix_low"]) * phases * columns
+    states = (run["split_high"] - run["split_low"]) * phases * columns
     run["effort"] += STAGES * (states + run["crowded"] * 2 * matrix_effort(phases))
     return share
