@@ -77,7 +77,7 @@ def compare(queue, target, interval, periodic, offer, clock, time_limit):
     plan = grand.staff(queue, target, interval, periodic)
     needs = {
         "Erlang C": plan.erlang_c.servers,
-        "Erlang A": ErlangStaffing(request, criteria_of([target]), full=True).servers(),
+        "Erlang A": ErlangStaffing(request, criteria_of([target], request.queue), full=True).servers(),
         "grand.staff": plan.servers,
     }
     for name, servers in needs.items():

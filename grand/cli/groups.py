@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Annotated, Any, get_args
 
 # A flag that takes `urgent=10min` may be given once for each class.
-_BY_CLASS = re.compile("service|patience|within|stay_limit|service_level|max_(?!agents|change).*")
+_BY_CLASS = re.compile("service|patience|within|service_level|max_(?!agents|change).*")
 
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -21,7 +21,7 @@ from grand.files.output.plan_table import plan_table, roster_table
 from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.progress import Progress
-from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.queue import Queue, with_profiles
 from grand.model.timeline import step_at
 from grand.planning.notes import ShortfallWarning
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, verdict_on
@@ -137,12 +137,11 @@ def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:
 
 
 def _until(queue: Queue, end: float) -> Queue:
-    profiles = {name: profile_of(queue, name) for name in VARYING if getattr(queue, name) is not None}
-    sizes = {
-        name: int(np.searchsorted(profile.starts, end * (1 - 1e-12))) for name, profile in profiles.items()
-    }
-    cut = {name: Profile(p.starts[: sizes[name]], p.values[: sizes[name]]) for name, p in profiles.items()}
-    return queue.replace(horizon=end, **cut)
+    def cut(profile: Profile[Any]) -> Profile[Any]:
+        size = int(np.searchsorted(profile.starts, end * (1 - 1e-12)))
+        return Profile(profile.starts[:size], profile.values[:size])
+
+    return with_profiles(queue, cut, horizon=end)
 
 
 def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, Any]:

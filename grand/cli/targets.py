@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from grand.cli.options import SOLVING, FileOptions, option
+from grand.cli.options import SOLVING, FileOptions, StayLimit, option
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
     from grand.cli.loading import Loaded
+    from grand.model.queue import Queue
     from grand.planning.target import Target
 
 
@@ -49,6 +50,8 @@ class LimitOptions:
         str | None,
         _share("With `--uncertainty`, the share of days that must meet the target, such as `90%`."),
     ] = None
+    max_long_stay: Annotated[str | None, _share("The largest share who stay over `--stay-limit`.")] = None
+    stay_limit: StayLimit = None
 
 
 @dataclass(frozen=True)
@@ -74,34 +77,49 @@ _FIELDS = {
     "max_late": "p_late",
     "max_occupancy": "occupancy",
     "max_overtime": "overtime",
+    "max_long_stay": "p_long_stay",
 }
 
 
-def limits_given(options: LimitOptions, unit: float, within: float | None) -> dict[str, Any]:
-    """The fields of a Target. `unit` is the seconds in a time unit."""
-    from grand.files.parsing.values import parse_duration, parse_share
-    from grand.planning.target import checked_limit
+def targets_given(
+    options: LimitOptions, queue: "Queue", unit: float, within: float | None, **shared: Any
+) -> list["Target"]:
+    """`unit` is the seconds in a time unit. Beside a limit for one class, a plain one is for each of the others."""
+    from grand.files.class_flags import class_named, split_by_class
+    from grand.files.parsing.values import parse_duration, parse_length, parse_share
+    from grand.planning.target import Target, checked_limit
 
-    limits: dict[str, Any] = {}
+    withins = {one.name: within if one.within is None else one.within for one in queue.classes or ()}
+    by_class: dict[str | None, dict[str, Any]] = {}
     for name, field in _FIELDS.items():
-        if (text := getattr(options, name, None)) is None:
-            continue
         flag = "--" + name.replace("_", "-")
-        if field in ("service_level", "p_late") and within is None:
-            raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
-        is_wait = field == "mean_wait"
-        value = parse_duration(text, flag) / unit if is_wait else parse_share(text, flag)
-        limits[field] = checked_limit(field, value, flag)
-    if limits and options.confidence is not None:
-        limits["confidence"] = parse_share(options.confidence, "--confidence")
-    return limits
+        general, own = split_by_class(getattr(options, name, None), field)
+        texts: dict[str | None, Any] = {class_named(label, list(withins), field): own[label] for label in own}
+        if general is not None:
+            texts = (dict.fromkeys(withins, general) if texts else {None: general}) | texts
+        for of, text in texts.items():
+            judged = [withins[of]] if of else list(withins.values()) or [within]
+            if field in ("service_level", "p_late") and None in judged:
+                raise InputError(
+                    f"{flag} needs --within, the wait that counts as on time, as in --within 20s."
+                )
+            value = parse_duration(text, flag) / unit if field == "mean_wait" else parse_share(text, flag)
+            by_class.setdefault(of, {})[field] = checked_limit(field, value, flag)
+    if options.confidence is not None:
+        shared["confidence"] = parse_share(options.confidence, "--confidence")
+    if options.stay_limit is not None:
+        shared["stay_limit"] = parse_length(options.stay_limit, "--stay-limit") / unit
+    return [
+        Target(**limits, within=(withins[of] if of else within) or 0.0, of=of, **shared)
+        for of, limits in by_class.items()
+    ]
 
 
-def target_of(options: TargetOptions, loaded: "Loaded") -> "Target":
-    from grand.planning.target import Target
-
-    if not (limits := limits_given(options, loaded.clock.unit, loaded.within)):
-        raise InputError("There is no target. Give one, as in --service-level 80% --within 20s.")
+def target_of(options: TargetOptions, loaded: "Loaded") -> list["Target"]:
     if options.per not in ("interval", "horizon"):
         raise InputError(f"--per is {options.per!r}. Give interval or horizon.")
-    return Target(**limits, within=loaded.within or 0.0, per=options.per)
+    if not (
+        targets := targets_given(options, loaded.queue, loaded.clock.unit, loaded.within, per=options.per)
+    ):
+        raise InputError("There is no target. Give one, as in --service-level 80% --within 20s.")
+    return targets

@@ -14,7 +14,7 @@ from grand.files.days import Day
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
 from grand.model.profile import Profile
-from grand.model.queue import VARYING, Queue, profile_of
+from grand.model.queue import Queue, profile_of, with_profiles
 from grand.model.result import Result
 from grand.model.tallies import measure_fields
 from grand.model.timeline import SAME_INSTANT, merge_times, step_at
@@ -46,13 +46,12 @@ def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue
             starts[:-1], [0 if off else profile.values[i] for i, off in zip(steps, closed, strict=True)]
         )
 
-    # A sequence would be spread over the longer horizon.
-    fields = {name: profile_of(queue, name) for name in VARYING if isinstance(getattr(queue, name), tuple)}
-    fields |= {name: shut(name) for name in ("arrival_rate", "servers") if getattr(queue, name) is not None}
+    fields = {name: shut(name) for name in ("arrival_rate", "servers") if getattr(queue, name) is not None}
+    # As Profiles, since a sequence would be spread over the longer horizon.
     spread = queue.uncertainty
     if isinstance(spread, Outcomes):
         spread = Outcomes([as_profile(one, queue.horizon) for one in spread.factors], spread.weights)
-    return queue.replace(horizon=horizon, uncertainty=spread, **fields), closures
+    return with_profiles(queue, lambda same: same, horizon=horizon, uncertainty=spread, **fields), closures
 
 
 def closed_rows(edges: Floats, closures: Closures) -> NDArray[np.bool_]:

@@ -190,9 +190,9 @@ PRIORITY = Flag(
 
 def queue_flags(steady: bool = False) -> dict[str, Flag]:
     """By keyword."""
-    return {o.keyword: o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)} | (
-        {} if steady else {"priority": PRIORITY}
-    )
+    return {o.keyword: o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)} | {
+        "priority": PRIORITY
+    }
 
 
 def queue_changes(given: Mapping[str, Any], unit: float) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _FLAGS = {
     "mean_wait": "--max-mean-wait",
     "p_delay": "--max-delayed",
     "p_late": "--max-late",
+    "p_long_stay": "--max-long-stay",
     "occupancy": "--max-occupancy",
     "overtime": "--max-overtime",
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -175,6 +176,23 @@ def given_in_time(queue: Queue) -> dict[str, Any]:
         for name in CLASS_VARYING
     }
     return {name: getattr(queue, name) for name in VARYING} | own
+
+
+def with_profiles(queue: Queue, change: Callable[[Profile[Any]], Any], **others: Any) -> Queue:
+    """With `change` made to all that varies in time, its classes included, and the `others` as for `replace`."""
+
+    def changed(owner: object, names: Iterable[str]) -> dict[str, Any]:
+        given = {name: getattr(owner, name) for name in names}
+        return {
+            k: change(as_profile(v, queue.horizon))
+            for k, v in given.items()
+            if isinstance(v, tuple | Profile)
+        }
+
+    classes = queue.classes and [
+        dataclasses.replace(one, **changed(one, CLASS_VARYING)) for one in queue.classes
+    ]
+    return queue.replace(**changed(queue, VARYING) | {"classes": classes} | others)
 
 
 def chats_each(queue: Queue) -> int:

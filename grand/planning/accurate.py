@@ -17,10 +17,11 @@ from grand.model.profile import Profile
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import step_at
-from grand.planning.criteria import INSTANTS, criteria_of, margins_of, shown_within, uses_of
+from grand.planning.criteria import INSTANTS, criteria_of, margins_of, uses_of
 from grand.planning.plans import Counts, Shortfall, Staffing
 from grand.planning.problem import Performance, StaffingProblem, with_horizon
 from grand.planning.target import Target
+from grand.planning.views import View, views_of
 
 # The length of a search is not known. After this many solves it is shown as half done.
 _HALFWAY_SOLVES = 3
@@ -34,16 +35,17 @@ class AccurateModel(StaffingProblem):
     """Its `limits` are raised where the target is out of reach."""
 
     def __init__(self, request: Request, targets: Sequence[Target], slots: Floats, method: str) -> None:
-        super().__init__(request, criteria_of(targets), slots)
-        self._within = shown_within(self.criteria)
+        super().__init__(request, criteria_of(targets, request.queue), slots)
+        self._views = views_of(self.criteria, request.queue, request.stay_limit)
+        self._shown = self._views[0]
         self._method, self._is_settled = method_named(method), False
-        self._resolvers: dict[tuple[float, bool], Resolver | None] = {}
+        self._resolvers: dict[tuple[View, bool], Resolver | None] = {}
 
     def choose_method(self, likely: Counts) -> None:
         """Once, for staff of a likely size. Plans judged by different methods or fits could not be compared."""
         if self._is_settled:
             return
-        request = self._staffed(likely, self._within, fine=False)
+        request = self._staffed(likely, self._shown, fine=False)
         check(self._method, request)
         self._method, self._is_settled = self._method.settled(request), True
         if isinstance(self._method, Simulated):
@@ -59,11 +61,13 @@ class AccurateModel(StaffingProblem):
             start, end = (edges[[0, -1]] if row is None else edges[[row, row + 1]]).tolist()
             value, limit = criterion.value(float(use[line, column])), round(criterion.value(1.0), 14)
             shortfalls.append(
-                Shortfall(row, start, end, criterion.measure, value, limit, reasons.get(row, ""))
+                Shortfall(
+                    row, start, end, criterion.measure, value, limit, reasons.get(row, ""), criterion.of
+                )
             )
         result, time = achieved.result, float(servers @ self.lengths)
         if result is None or len(result.time) != self.rows:
-            result = self._solve(servers, self._within, fine=False)
+            result = self._solve(servers, self._shown, fine=False)
         return Staffing(
             time=self.slots[:-1],
             servers=servers.astype(np.int64),
@@ -81,33 +85,33 @@ class AccurateModel(StaffingProblem):
     def _evaluated(self, servers: Counts) -> Performance:
         self.choose_method(servers)
         request = self.request
-        results = {
-            view: self._solve(servers, *view) for view in {(c.within, c.at_instants) for c in self.criteria}
-        }
-        seen = [(c, results[c.within, c.at_instants]) for c in self.criteria]
+        keys = [(view, c.at_instants) for view, c in zip(self._views, self.criteria, strict=True)]
+        results = {key: self._solve(servers, *key) for key in dict.fromkeys(keys)}
+        seen = [(c, results[key]) for c, key in zip(self.criteria, keys, strict=True)]
         parts = [uses_of(c, result, request.timeline, request.edges) for c, result in seen]
         use, tops, bottoms = (np.array(part) for part in zip(*parts, strict=True))
         use = with_horizon(use, tops, bottoms)
         margin = np.array([margins_of(*pair, line, request) for pair, line in zip(seen, use, strict=True)])
         margin[:, :-1] *= self.open
-        result = results.get((self._within, False)) or results[self._within, True]
+        result = results.get((self._shown, False)) or results[self._shown, True]
         rows = step_at(result.time, request.edges[:-1], request.horizon)
         present = (result.mean_queue + result.mean_busy)[rows]
         return Performance(use + margin, tops, bottoms, present, result.summary["overtime"], margin, result)
 
-    def _solve(self, servers: Counts, within: float, fine: bool) -> Result:
-        request = self._staffed(servers, within, fine)
-        if (within, fine) not in self._resolvers:
-            self._resolvers[within, fine] = self._method.resolver(request)
-        return (self._resolvers[within, fine] or self._method).solve(request)
+    def _solve(self, servers: Counts, view: View, fine: bool) -> Result:
+        request = self._staffed(servers, view, fine)
+        if (view, fine) not in self._resolvers:
+            self._resolvers[view, fine] = self._method.resolver(request)
+        return (self._resolvers[view, fine] or self._method).solve(request)
 
-    def _staffed(self, servers: Counts, within: float, fine: bool) -> Request:
+    def _staffed(self, servers: Counts, view: View, fine: bool) -> Request:
         request = self.request
         return dataclasses.replace(
             request,
-            queue=request.queue.replace(servers=Profile(self.slots[:-1], servers.tolist())),
+            queue=view.applied(request.queue).replace(servers=Profile(self.slots[:-1], servers.tolist())),
             report_every=min(request.report_every, request.horizon) / (INSTANTS if fine else 1),
-            within=within,
+            within=view.within,
+            stay_limit=view.stay_limit,
             progress=self._progress,
         )
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from grand.model.checks import Floats
+from grand.model.errors import InputError
+from grand.model.messages import duration, option
 from grand.model.notes import Note, fit_error
-from grand.model.queue import profile_of
+from grand.model.queue import Queue, class_profiles, profile_of
 from grand.model.request import Request
 from grand.model.result import Result
+from grand.model.steady import Steady
 from grand.model.timeline import Timeline, step_at, timeline_of
-from grand.planning.target import Target, limits_of
+from grand.planning.target import Target, limits_of, within_of
 
 # The limits that depend on `within`.
 TIMED_MEASURES = ("service_level", "p_late")
@@ -30,6 +33,11 @@ _ERRORS_A_MARGIN = 2.0
 # The WRE to allow for an approximation that does not know its own.
 _UNKNOWN_ERROR = 0.03
 _LARGEST_MARGIN = 0.25
+# Measures of those served, which nobody left waiting for ever may flatter.
+OF_THE_SERVED = ("mean_wait", "p_long_stay")
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer", Result, Steady)
 
 
 class Criterion(NamedTuple):
@@ -40,6 +48,8 @@ class Criterion(NamedTuple):
     within: float
     per: str
     confidence: float | None = None
+    of: str | None = None
+    stay_limit: float | None = None
 
     @property
     def at_instants(self) -> bool:
@@ -48,6 +58,10 @@ class Criterion(NamedTuple):
     @property
     def is_share(self) -> bool:
         return self.measure != "mean_wait"
+
+    def part_of(self, answer: Answer) -> Answer:
+        """The Result or the Steady of the customers whom it is for."""
+        return answer if self.of is None else answer.by_class[self.of]  # type: ignore[return-value]
 
     def use(self, values: Floats) -> Floats:
         """Values of the measure as shares of the cap. Over 1, the limit is missed."""
@@ -72,22 +86,38 @@ class Criterion(NamedTuple):
         return np.exp(score) if self.measure in _ON_LOG_SCALE else ndtr(score) / self.cap
 
 
-def criteria_of(targets: Sequence[Target]) -> list[Criterion]:
-    """The limits of all targets. Those that do not depend on `within` take the first that matters."""
-    first = next((t.within for t in targets if limits_of(t).keys() & TIMED_MEASURES), targets[0].within)
+def criteria_of(targets: Sequence[Target], queue: Queue) -> list[Criterion]:
+    """The limits of all targets."""
     criteria = []
     for target in targets:
         for name, limit in limits_of(target).items():
             cap = 1 - limit if name == "service_level" else limit
-            within = target.within if name in TIMED_MEASURES else first
-            per = "horizon" if name == "overtime" else target.per
-            criteria.append(Criterion(name, cap, within, per, confidence=target.confidence))
+            per, within = "horizon" if name == "overtime" else target.per, within_of(target, queue)
+            criteria.append(
+                Criterion(name, cap, within, per, target.confidence, target.of, target.stay_limit)
+            )
+            if name == "p_long_stay":
+                _require_short_service(criteria[-1], queue)
     return criteria
 
 
-def shown_within(criteria: Sequence[Criterion]) -> float:
-    """That of the Result that is returned."""
-    return next((c.within for c in criteria if c.measure in TIMED_MEASURES), criteria[0].within)
+def _require_short_service(criterion: Criterion, queue: Queue) -> None:
+    assert criterion.stay_limit is not None
+    laws = [set(profile.values) for profile in _own(class_profiles(queue, "service"), queue, criterion.of)]
+    time = criterion.stay_limit / min(queue.concurrency or [1.0])
+    least = np.array([min(float(law.sf(time)) for law in own) for own in laws])
+    shares = np.array([min(p.values) for p in _own(class_profiles(queue, "share"), queue, criterion.of)])
+    if (share := float(max(least @ shares, least.min()))) >= criterion.cap:
+        raise InputError(
+            f"No number of servers reaches a target for {option('p_long_stay')} of {100 * criterion.cap:.4g}%: service "
+            f"alone takes over {duration(criterion.stay_limit)} for {100 * share:.4g}%. Allow more, or give a longer "
+            f"{option('stay_limit')}."
+        )
+
+
+def _own(by_class: Sequence[Item], queue: Queue, of: str | None) -> Sequence[Item]:
+    """Of something that there is for each class, that of the class `of`, or all."""
+    return by_class if of is None else [by_class[[one.name for one in queue.classes].index(of)]]
 
 
 def uses_of(
@@ -95,9 +125,11 @@ def uses_of(
 ) -> tuple[Floats, Floats, Floats]:
     """The use in each interval, and the parts of the top and the bottom of the use over the horizon.
 
-    An interval in which nobody arrives has nobody to fail, and uses nothing.
+    An interval with no fresh arrivals uses nothing. Any who come back in it count over the horizon.
     """
-    name = criterion.measure
+    name, queue, result = criterion.measure, result.queue, criterion.part_of(result)
+    if criterion.of is not None:
+        demand = _own(demand.classes, queue, criterion.of)[0]
     if name == "overtime":
         work = result._sums["busy_time"] + result.overtime
         return np.zeros(len(work)), criterion.use(result.overtime), work
@@ -108,24 +140,26 @@ def uses_of(
         unseen = (demand.integral(demand.arrival_rate, edges) > 0) & (np.bincount(rows, open_) == 0)
         np.maximum.at(worst, rows, criterion.use(getattr(result, name)) * (open_ | unseen[rows]))
         return worst, criterion.use(np.full(len(worst), result.summary[name])), np.ones(len(worst))
+    fresh = demand.integral(demand.arrival_rate, edges) > 0
     use, weights, open_ = criterion.use(getattr(result, name)), result.arrivals, result.arrivals > 0
     if name == "occupancy":
         timeline = timeline_of(result.queue)
         weights = timeline.integral(timeline.servers, edges)
         # With arrivals and nobody on duty the ratio is empty, but no cap on it is met.
         use = np.where(weights > 0, use, open_ / criterion.cap)
-        return use * open_, use * weights, weights
-    if name in ("mean_wait", "p_abandon") and (stranded := stranded_in(result)):
+        return use * open_ * fresh, use * weights, weights
+    if name in (*OF_THE_SERVED, "p_abandon") and (stranded := stranded_in(result, criterion.of)):
         last = np.flatnonzero(open_)[-1]
         use[last] += stranded / weights[last] / criterion.cap if name == "p_abandon" else np.nan
-    if name == "mean_wait":
-        weights = weights * np.nan_to_num(1 - result.p_abandon - result.p_blocked)
+    if name in OF_THE_SERVED:
+        weights = weights * np.nan_to_num(1 - result.p_abandon - result.p_blocked - result.p_balk)
     use = np.where(open_, np.nan_to_num(use, nan=NEVER), 0.0)
-    return use, np.where(use < NEVER, use * weights, NEVER * result.arrivals.sum()), weights
+    return use * fresh, np.where(use < NEVER, use * weights, NEVER * result.arrivals.sum()), weights
 
 
 def margins_of(criterion: Criterion, result: Result, use: Floats, request: Request) -> Floats:
     """By how much the `use` in each row and over the horizon may truly be higher than the Result has it."""
+    result = criterion.part_of(result)
     if result.half_width is None:
         return error_margin(criterion, use, result.error, result.notes)
     name, edges = criterion.measure, request.edges
@@ -145,14 +179,13 @@ def error_margin(criterion: Criterion, use: Floats, error: float, notes: Iterabl
     return np.where(use < NEVER, use * room, 0.0) * min(_ERRORS_A_MARGIN * error, _LARGEST_MARGIN)
 
 
-def stranded_in(result: Result) -> float:
+def stranded_in(result: Result, of: str | None = None) -> float:
     """The expected number who are left waiting for ever, or 0 if the queue is as good as cleared."""
     queue, summary = result.queue, result.summary
-    patience = profile_of(queue, "patience").values[-1]
-    all_leave = patience is not None and float(patience.sf(np.inf)) == 0
+    lasts = [profile.values[-1] for profile in _own(class_profiles(queue, "patience"), queue, of)]
+    all_leave = all(patience is not None and float(patience.sf(np.inf)) == 0 for patience in lasts)
     if result.periodic or all_leave or profile_of(queue, "servers").values[-1] or not summary["arrivals"]:
         return 0.0
-    on_time = summary["service_level"]
-    served = on_time / summary["service_level_of_served"] if on_time > 0 else 0.0
-    share = 1 - served - summary["p_abandon"] - summary["p_blocked"]
+    served = float(result._sums["served"].sum()) / summary["arrivals"]
+    share = 1 - served - summary["p_abandon"] - summary["p_blocked"] - summary["p_balk"]
     return share * summary["arrivals"] if share > _CLEARED else 0.0

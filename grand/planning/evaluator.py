@@ -23,7 +23,7 @@ from grand.model.progress import no_progress
 from grand.model.queue import Queue
 from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request
 from grand.model.result import Result
-from grand.model.tallies import measures_of, summary_of
+from grand.model.tallies import request_sums, row_measures, whole_measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,11 +137,8 @@ class Evaluator:
         if self._resolver is None:
             result = self._evaluated(request)
             return np.append(result.summary[measure], getattr(result, measure))
-        tallies, timeline = self._resolver.tallies_near(request), request.timeline
-        duty_time = timeline.integral(timeline.servers, request.edges)
-        return np.append(
-            summary_of(tallies, duty_time, request.edges)[measure], measures_of(tallies, duty_time)[measure]
-        )
+        sums = request_sums(request, self._resolver.tallies_near(request))
+        return np.append(whole_measures(sums)[measure], row_measures(sums)[measure])
 
     def _staffed(self, queue: Queue, servers: NDArray[np.int64], **changes: Any) -> Request:
         queue = queue.replace(servers=Profile(self.starts, servers.tolist()))

@@ -9,6 +9,7 @@ import numpy as np
 
 from grand.model.checks import Floats
 from grand.model.errors import UnstableError, message_of
+from grand.model.queue import chats_each
 from grand.model.request import MAX_SERVERS
 from grand.planning.accurate import AccurateModel
 from grand.planning.criteria import NEVER
@@ -47,7 +48,10 @@ class FeasibleRegion:
         self.guide, self._slopes = self._by_row[accurate.row_of], formula.slopes(self._by_row)
         present, floor = request.initial if isinstance(request.initial, int) else 0, floor.copy()
         if request.queue.waiting_room is not None:
-            floor[0] = max(floor[0], min(present - request.queue.waiting_room, self.ceiling[0]))
+            floor[0] = max(
+                floor[0],
+                min(-((request.queue.waiting_room - present) // chats_each(request.queue)), self.ceiling[0]),
+            )
         self.floor: Counts = self._ramped(floor)
         self._ample = int(max(2 * self.guide.max() + 10 + present + self._backlog(formula), floor.max()))
         self.top = self._top(self._ample)

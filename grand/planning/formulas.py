@@ -13,13 +13,15 @@ from grand.model.errors import TooLargeError
 from grand.model.request import MAX_SERVERS, Request
 from grand.planning.criteria import NEVER, Criterion
 from grand.planning.plans import Counts
+from grand.planning.stand_in import lagged, plain_criterion, plain_request
 
 
 class ErlangStaffing:
     """Erlang C on each interval's mean rates, or with `full` Erlang A and the waiting room."""
 
     def __init__(self, request: Request, criteria: Sequence[Criterion], full: bool = False) -> None:
-        self._request, self._criteria = request, criteria
+        self._criteria = [plain_criterion(c, request, ranked=full) for c in criteria]
+        self._request = request = plain_request(request)
         timeline = request.timeline
         self.rate = timeline.integral(timeline.arrival_rate, request.edges) / np.diff(request.edges)
         self.service = self._mean_of(np.array([law.mean for law in timeline.service]))
@@ -30,15 +32,8 @@ class ErlangStaffing:
     def lag(self) -> None:
         """Take the load that unlimited servers would carry, which follows the arrivals late and smoothed."""
         spans = np.diff(self._request.edges) / self.service
-        offered, kept = self.rate * self.service, np.exp(-spans)
-        starts = [0.0]
-        for load, share in zip(offered.tolist(), kept.tolist(), strict=True):
-            starts.append(load + (starts[-1] - load) * share)
-        present = np.array(starts[:-1])
-        if self._request.periodic:
-            present += starts[-1] / -np.expm1(-spans.sum()) * np.exp(spans - np.cumsum(spans))
-        load = offered + (present - offered) * -np.expm1(-spans) / spans
-        self.rate = np.where(self.rate > 0, np.maximum(load, 0.0) / self.service, 0.0)
+        load = lagged(self.rate * self.service, spans, self._request.periodic)
+        self.rate = np.where(self.rate > 0, load / self.service, 0.0)
 
     def use(self, servers: Counts | Floats) -> Floats:
         """The use of each criterion in each interval."""

@@ -33,7 +33,8 @@ def finish(plan: Proposal, problem: StaffingProblem) -> None:
         first = plan.shortfalls[0]
         warnings.warn(
             f"This is a best effort, with the {verdict_on(plan)}: see `shortfalls`. From {first.start:g} to "
-            f"{first.end:g}, {first.measure} is {first.value:.4g} against {first.limit:g}. {first.reason}",
+            f"{first.end:g}, {first.measure}{f' of {first.of!r}' * bool(first.of)} is {first.value:.4g} against "
+            f"{first.limit:g}. {first.reason}",
             ShortfallWarning,
             stacklevel=3,
         )

@@ -28,7 +28,7 @@ Counts = NDArray[np.int64]
 class Shortfall:
     """A limit that is missed: `measure` is `value` from `start` to `end`, where the target is `limit`.
 
-    `row` is the row of the Result, or None for a target over the horizon.
+    `row` is the row of the Result, or None for a target over the horizon. `of` is the target's class.
     """
 
     row: int | None
@@ -38,6 +38,7 @@ class Shortfall:
     value: float
     limit: float
     reason: str
+    of: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -24,6 +24,7 @@ from grand.model.timeline import merge_times, step_at
 from grand.planning.criteria import INSTANTS, NEVER
 from grand.planning.plans import Counts
 from grand.planning.problem import Performance, StaffingProblem, with_horizon
+from grand.planning.stand_in import impatience, plain_criterion, plain_request
 from grand_kernels.planning import records as r
 from grand_kernels.planning.chain import run_horizon
 
@@ -40,8 +41,6 @@ _KINDS = {
 _STEPS_A_ROW = 4
 _CYCLE_TOLERANCE = 1e-5
 _MOST_NUMBERS = 200_000_000
-# Waits are short where a target is met, so patience counts by the rate at which the first so many give up.
-_FIRST_TO_LEAVE = 0.15
 # On the scale of `Criterion.score`: the largest correction from one solve, and the distance from a limit beyond
 # which a row says nothing about it.
 _LONGEST_STEP, _FAR = 1.0, 1.5
@@ -114,6 +113,7 @@ class QuickModel(StaffingProblem):
         laws = {*timeline.service, *timeline.patience, *timeline.interarrival} - {None}
         return (
             not unsupported(queue, PLAIN - {"shift_end=random"} | {"waiting_room"})
+            and all(c.measure != "p_long_stay" for c in self.criteria)
             and isinstance(self.request.initial, int)
             and not self._accurate.is_guide_only
             and all(isinstance(law, Distribution) and is_exponential(law) for law in laws)
@@ -151,7 +151,11 @@ class QuickModel(StaffingProblem):
         return Performance(with_horizon(use, tops, bottoms), tops, bottoms, present, overtime)
 
     def _pieces(self) -> dict[str, Any]:
-        request, timeline, criteria = self.request, self.request.timeline, self.criteria
+        request, criteria = (
+            self.request,
+            [plain_criterion(c, self.request, ranked=True) for c in self.criteria],
+        )
+        timeline = plain_request(request).timeline
         edges = merge_times(request.horizon, self.slots, timeline.edges)
         slot, epoch = step_at(self.slots[:-1], edges[:-1], request.horizon), timeline.epoch_at(edges[:-1])
         mean, scv = np.array(once_each(lambda law: (law.mean, law.scv), timeline.service))[epoch].T
@@ -163,7 +167,7 @@ class QuickModel(StaffingProblem):
             "edges": np.array(edges),
             "rate": timeline.arrival_rate[epoch],
             "speed": 1 / mean,
-            "impatience": np.array(once_each(_impatience, timeline.patience))[epoch],
+            "impatience": np.array(once_each(impatience, timeline.patience))[epoch],
             "residual": mean * (1 + np.minimum(scv, 10.0)) / 2,
             "steps": np.maximum(np.ceil(steps * shares - 1e-6), 2).astype(np.int64),
             "kind": np.array([_KINDS.get(c.measure, r.NOT_IN_TIME) for c in criteria]),
@@ -184,7 +188,9 @@ class QuickModel(StaffingProblem):
     def _longest_queue(self) -> int:
         """Well past any queue under a plan that is near the target."""
         rate, fields = self._fields["rate"].max(), self._fields
-        wait = max(c.within if c.is_share else 3 * c.cap for c in self.criteria)
+        wait = max(
+            x if c.is_share else 3 * c.cap for c, x in zip(self.criteria, fields["within"], strict=True)
+        )
         load = (fields["rate"] / fields["speed"]).max()
         return int(300 + self._first + 30 * math.sqrt(load) + 2 * min(rate * wait, self.request.customers))
 
@@ -196,13 +202,3 @@ class QuickModel(StaffingProblem):
                 f"{_MOST_NUMBERS * 8 / 1e9:g} GB. Give a longer {option('interval')}, or plan a shorter horizon."
             )
         return r.Model(**self._fields, work=np.zeros((r.WORK_LINES, width))), self.new_path(width)
-
-
-def _impatience(patience: Distribution | None) -> float:
-    """The rate of the exponential law by which the first customers give up as soon."""
-    if patience is None:
-        return 0.0
-    waits = 2.0 ** np.arange(-40.0, 40.0, 0.25)
-    staying = patience.sf(waits)
-    at = int(np.argmax(1 - staying >= min(_FIRST_TO_LEAVE, (1 - staying[-1]) / 2)))
-    return -math.log(max(staying[at], 0.5)) / waits[at]

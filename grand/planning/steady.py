@@ -16,11 +16,12 @@ from grand.model.messages import call, option
 from grand.model.queue import Queue, profile_of
 from grand.model.steady import Steady
 from grand.model.uncertainty.demand import mean_day
-from grand.planning.criteria import NEVER, criteria_of, error_margin, shown_within
+from grand.planning.criteria import NEVER, criteria_of, error_margin
 from grand.planning.formulas import ErlangStaffing
 from grand.planning.likely_days import steady_day
 from grand.planning.problem import checked_shrinkage, planning_request
 from grand.planning.target import Target, checked_targets
+from grand.planning.views import View, views_of
 
 # As multiples of what the servers can do: the arrival rates between which the most is looked for.
 _LEAST_LOAD, _MOST_LOAD = 1e-12, 1e4
@@ -87,8 +88,8 @@ def steady_staff(
     """
     from scipy.optimize import brentq
 
-    limits, shrinkage = SteadyLimits(target, method), checked_shrinkage(shrinkage)
-    usual = mean_day(steady_day(queue, limits.criteria[0].confidence)) if isinstance(queue, Queue) else queue
+    limits, shrinkage = SteadyLimits(queue, target, method), checked_shrinkage(shrinkage)
+    usual = mean_day(steady_day(queue, limits.criteria[0].confidence))
     erlang = ErlangStaffing(planning_request(usual, None, {"periodic": True}), limits.criteria, full=True)
     found: dict[int, tuple[Floats, Steady | None]] = {}
 
@@ -140,7 +141,7 @@ def steady_capacity(
     """
     from scipy.optimize import brentq
 
-    limits = SteadyLimits(target, method)
+    limits = SteadyLimits(queue, target, method)
     if not isinstance(queue, Queue) or queue.servers is None:
         raise InputError(
             f"queue is {checks.shown(queue)}. Give a grand.Queue with servers, or use {call('steady_staff')}."
@@ -166,16 +167,23 @@ def steady_capacity(
         error = np.nan_to_num(met[max(met)].error)
         brentq(excess, here, here + step, xtol=max(error / 10, _FINEST))
     rate = max(met, default=0.0)
-    result = met.get(rate) or steady_state(queue.replace(arrival_rate=0), method=method, within=limits.within)
+    result = met.get(rate) or limits.solved(queue.replace(arrival_rate=0), limits.views[0])
     return SteadyCapacity(arrival_rate=rate, result=result)
 
 
 class SteadyLimits:
     """A target, held against the long run. No shift ends there, so a limit on overtime is always met."""
 
-    def __init__(self, target: Target | Sequence[Target], method: str) -> None:
-        self.criteria = [c for c in criteria_of(checked_targets(target)) if c.measure != "overtime"]
-        self.within, self._method = shown_within(self.criteria), method
+    def __init__(self, queue: Queue, target: Target | Sequence[Target], method: str) -> None:
+        if not isinstance(queue, Queue):
+            raise InputError(f"queue is {checks.shown(queue)}. Give a grand.Queue.")
+        self.criteria = [c for c in criteria_of(checked_targets(target), queue) if c.measure != "overtime"]
+        self.views, self._method = views_of(self.criteria, queue), method
+
+    def solved(self, queue: Queue, view: View) -> Steady:
+        return steady_state(
+            view.applied(queue), method=self._method, within=view.within, stay_limit=view.stay_limit
+        )
 
     def scores(self, use: Floats) -> Floats:
         """Of each criterion, above 0 if it is missed."""
@@ -184,17 +192,13 @@ class SteadyLimits:
     def excess(self, queue: Queue) -> tuple[Floats, Steady | None]:
         """The `scores`, with a margin for the method's error, and the steady state if there is one."""
         try:
-            results = {
-                (within, confidence): steady_state(
-                    steady_day(queue, confidence), method=self._method, within=within
-                )
-                for within, confidence in dict.fromkeys((c.within, c.confidence) for c in self.criteria)
-            }
+            keys = [(view, c.confidence) for view, c in zip(self.views, self.criteria, strict=True)]
+            results = {key: self.solved(steady_day(queue, key[1]), key[0]) for key in dict.fromkeys(keys)}
         except UnstableError:
             return self.scores(np.full(len(self.criteria), NEVER)), None
         uses = []
-        for criterion in self.criteria:
-            result = results[criterion.within, criterion.confidence]
+        for criterion, key in zip(self.criteria, keys, strict=True):
+            result = criterion.part_of(results[key])
             if criterion.measure not in result.summary:
                 raise UnsupportedError(
                     f"{option('method', result.method)} does not give {criterion.measure} for this queue. "
@@ -204,7 +208,7 @@ class SteadyLimits:
             uses.append(
                 (use + error_margin(criterion, use, result.error, result.notes)) * (result.arrivals > 0)
             )
-        return self.scores(np.array(uses)), next(one for one in results.values() if one.within == self.within)
+        return self.scores(np.array(uses)), results[keys[0]]
 
 
 def _fewest(is_short: Callable[[int], bool], guess: int) -> int:

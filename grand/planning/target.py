@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from grand.model import checks
 from grand.model.errors import InputError
 from grand.model.messages import option
+from grand.model.queue import Queue
 
 # `service_level` is the only floor. The others are caps.
 TARGET_MEASURES = (
@@ -19,9 +20,17 @@ TARGET_MEASURES = (
     "p_late",
     "occupancy",
     "overtime",
+    "p_long_stay",
 )
 # A smaller share of misses is lost in the solver's own error.
 SMALLEST_MISS = 1e-7
+
+
+class _LeftOut(float):
+    """A `within` of 0 that was not given, so that a class's own may take its place."""
+
+
+_NO_WAIT = _LeftOut(0.0)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -33,7 +42,8 @@ class Target:
     service_level : float, optional
         The least share of arrivals whose service starts within `within`.
     within : float
-        The wait that counts as on time, for `service_level` and `p_late`.
+        The wait that counts as on time, for `service_level` and `p_late`. With `of` it is by default that class's.
+        Without, it is for the classes that have none of their own.
     p_abandon, p_blocked : float, optional
         The largest shares who give up, and who find no room. Those left waiting for ever count as giving up.
     mean_wait : float, optional
@@ -45,6 +55,10 @@ class Target:
         The largest share of the time on duty that is spent serving.
     overtime : float, optional
         The largest share of all the work that is done in overtime. It is always over the whole horizon.
+    p_long_stay, stay_limit : float, optional
+        The largest share of those served whose wait and service together are over `stay_limit`.
+    of : str, optional
+        The class that the limits are for. By default, all customers together.
     per : {"interval", "horizon"}
         Whether the limits hold in every interval, or only over the whole horizon.
     confidence : float, optional
@@ -58,7 +72,7 @@ class Target:
     """
 
     service_level: float | None = None
-    within: float = 0.0
+    within: float = _NO_WAIT
     p_abandon: float | None = None
     p_blocked: float | None = None
     mean_wait: float | None = None
@@ -68,9 +82,13 @@ class Target:
     per: str = "interval"
     overtime: float | None = None
     confidence: float | None = None
+    p_long_stay: float | None = None
+    stay_limit: float | None = None
+    of: str | None = None
 
     def __post_init__(self) -> None:
-        within = 0.0 if self.within is None else checks.non_negative(self.within, option("within"))
+        left_out = self.within is None or isinstance(self.within, _LeftOut)
+        within = _NO_WAIT if left_out else checks.non_negative(self.within, option("within"))
         object.__setattr__(self, "within", within)
         for name, value in limits_of(self).items():
             object.__setattr__(self, name, checked_limit(name, value, option(name)))
@@ -85,14 +103,52 @@ class Target:
             raise InputError(f"The target has no limit. Give at least one of {', '.join(TARGET_MEASURES)}.")
         if not isinstance(self.per, str) or self.per not in ("interval", "horizon"):
             raise InputError(f"{option('per')} is {checks.shown(self.per)}. Give 'interval' or 'horizon'.")
+        if self.stay_limit is not None:
+            object.__setattr__(self, "stay_limit", checks.positive(self.stay_limit, option("stay_limit")))
+        elif self.p_long_stay is not None:
+            raise InputError(
+                f"{option('p_long_stay')} needs {option('stay_limit')}, the longest stay that is not long."
+            )
+        if self.of is not None and not isinstance(self.of, str):
+            raise InputError(
+                f"of is {checks.shown(self.of)}. Give the name of one class, and a Target for each."
+            )
+        for name in limits_of(self).keys() & {"occupancy", "overtime"} if self.of else ():
+            raise InputError(
+                f"{option(name)} is a limit on the servers, whom all classes share. Give it for no class."
+            )
 
     def __repr__(self) -> str:
-        given = [f"{name}={value:g}" for name, value in vars(self).items() if name != "per" and value]
+        given = [
+            f"{name}={value:g}" for name, value in vars(self).items() if name not in ("per", "of") and value
+        ]
+        given += [f"of={self.of!r}"] * (self.of is not None)
         return f"Target({', '.join(given + [f'per={self.per!r}'] * (self.per != 'interval'))})"
 
 
 def limits_of(target: Target) -> dict[str, float]:
     return {name: getattr(target, name) for name in TARGET_MEASURES if getattr(target, name) is not None}
+
+
+def within_of(target: Target, queue: Queue) -> float:
+    """The wait that is on time. InputError if the queue has no such class as the target is for."""
+    if target.of is None:
+        return float(target.within)
+    withins = {one.name: one.within for one in queue.classes or ()}
+    if target.of not in withins:
+        remedy = (
+            f"Its classes are {', '.join(map(repr, withins))}." if withins else "Drop of, or give it classes."
+        )
+        raise InputError(
+            f"The target is for the class {target.of!r}, which the queue does not have. {remedy}"
+        )
+    own = withins[target.of]
+    return own if own is not None and isinstance(target.within, _LeftOut) else float(target.within)
+
+
+def key_of(target: Target, measure: str) -> str:
+    """As a table's column is keyed."""
+    return measure if target.of is None else f"{target.of}.{measure}"
 
 
 def checked_targets(target: object) -> tuple[Target, ...]:

@@ -59,7 +59,7 @@ class UncertainModel(AccurateModel):
         self._uncertain = dataclasses.replace(request, progress=self._progress)
         self._arguments = targets, slots, method
         self._pooled = _Pooled(self._uncertain, *self._arguments)
-        confidences = [criterion.confidence for criterion in criteria_of(targets)]
+        confidences = [criterion.confidence for criterion in criteria_of(targets, request.queue)]
         self._levels = [
             self._level(one, np.array([other == one for other in confidences]))
             for one in sorted(set(confidences), key=lambda one: one or 0.0)

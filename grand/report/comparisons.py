@@ -32,7 +32,7 @@ _MOST_OVERSHOOT = 3
 def comparison_contents(found: Comparison, clock: Clock | None, target: object) -> Contents:
     reference, units = found.results[found.reference], clock or Clock(1.0)
     if isinstance(reference, Result):
-        axis, targets = Axis(reference, clock), asked_levels(target, reference.within)
+        axis, targets = Axis(reference, clock), asked_levels(target, reference)
         panels = [demand_panel(reference, axis), *_panels(found, axis, targets)]
         base = dataclasses.replace(result_contents(reference, clock, targets), panels=panels)
     else:

@@ -58,11 +58,11 @@ def roster_contents(roster: Roster, clock: Clock | None) -> Contents:
 
 def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequence[str] = ()) -> Contents:
     result, rival = plan.result, plan.erlang_c
-    levels = levels_of(plan.targets, result.within)
+    levels = levels_of(plan.targets, result)
     base = result_contents(result, clock, levels, None if rival is None else rival.result)
     hours = plan.server_time * (1 if clock is None else clock.unit / 3600)
-    findings = [*target_sentences(plan.targets, clock)]
-    findings[-1] += " It is met." * (not plan.shortfalls)
+    findings = [*target_sentences(plan.targets, result.queue, clock)]
+    findings[-1] += (" All are met." if len(findings) > 1 else " It is met.") * (not plan.shortfalls)
     findings += [note for note in plan.notes if note.topic in _FOUND]
     if rival is not None:
         price = f" and cost {round(rival.cost, 2):,.10g}" * (

@@ -62,7 +62,7 @@ def plot_result(
 
 def contents_of(subject: object, clock: Clock | None, target: Any) -> Contents:
     if isinstance(subject, Result):
-        return result_contents(subject, clock, asked_levels(target, subject.within))
+        return result_contents(subject, clock, asked_levels(target, subject))
     if isinstance(subject, Comparison):
         return comparison_contents(subject, clock, target)
     if isinstance(subject, Plan):

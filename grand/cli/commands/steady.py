@@ -1,11 +1,12 @@
 """`grand steady`."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Annotated, Any
 
 import grand
 from grand.cli.options import QUEUE, SOLVING, OutputOptions, Within, flag_group, option
 from grand.cli.output import check_output, emit
-from grand.cli.targets import LimitOptions, Shrinkage, limits_given
+from grand.cli.targets import LimitOptions, Shrinkage, targets_given
 from grand.files.queue_options import queue_changes, queue_flags
 from grand.model.errors import InputError
 
@@ -35,9 +36,9 @@ def command(
     Example: `grand steady --calls 100 --per 30min --service 3min --service-level 80% --within 20s`
     """
     from grand.cli.messages import progress_bar, use_time_unit
+    from grand.files.class_flags import class_flags
     from grand.files.clock import Clock
-    from grand.files.output.result_table import summary_figures
-    from grand.files.output.table import Table
+    from grand.files.output.result_table import summary_table
     from grand.files.parsing.values import parse_duration, parse_length, parse_share
     from grand.model import checks
     from grand.planning.problem import checked_shrinkage
@@ -49,37 +50,41 @@ def command(
     # With --per as the time unit, arrivals and abandonments are counts in that time.
     unit = parse_length(per or "1h", "--per")
     use_time_unit(unit)
-    queue = grand.Queue(
-        arrival_rate=checks.non_negative(calls or 0, "--calls"), **queue_changes(vars(fields), unit)
-    )
-    wait = None if within is None else parse_duration(within, "--within") / unit
-    limits, lost = limits_given(aims, unit, wait), checked_shrinkage(parse_share(shrinkage, "--shrinkage"))
+    flags, classes = class_flags(vars(fields) | {"within": within})
+    if flags["service"] is None:
+        raise InputError(
+            "--service is given only for some classes. Add one for the rest, as in --service 4min."
+        )
+    queue = grand.Queue(arrival_rate=checks.non_negative(calls or 0, "--calls"), **queue_changes(flags, unit))
+    queue = classes.applied(queue, unit)
+    wait = None if flags["within"] is None else parse_duration(flags["within"], "--within") / unit
+    stay = None if aims.stay_limit is None else parse_length(aims.stay_limit, "--stay-limit") / unit
+    target = targets_given(aims, queue, unit, wait)
+    lost = checked_shrinkage(parse_share(shrinkage, "--shrinkage"))
     missing = (calls is None) + (queue.servers is None)
-    if missing > bool(limits):
+    if missing > bool(target):
         raise InputError(
             "Give two of --calls, --agents and a target, such as --service-level 80% --within 20s. "
             "`grand steady` finds the third."
         )
-    target, fraction, notes = limits and grand.Target(**limits, within=wait or 0.0), None, []
+    fraction, notes = None, []
     with progress_bar(searching=bool(missing)):
         if not target:
-            steady = grand.steady_state(queue, method=method, within=wait)
+            steady = grand.steady_state(queue, method=method, within=wait, stay_limit=stay)
         elif queue.servers is None:
             found = grand.steady_staff(queue, target, method=method)
             steady, fraction = found.result, found.fractional_servers
         elif calls is None:
             steady = grand.steady_capacity(queue, target, method=method).result
         else:
-            excess, stable = SteadyLimits(target, method).excess(queue)
-            steady = stable or grand.steady_state(queue, method=method, within=wait)
+            excess, stable = SteadyLimits(queue, target, method).excess(queue)
+            steady = stable or grand.steady_state(queue, method=method, within=wait, stay_limit=stay)
             notes = [f"The target is {'missed' if excess.max() > 0 else 'met'}."]
-    summary = summary_figures(
-        steady.summary, Clock(unit), wait or 0.0, blocking=queue.waiting_room is not None
-    )
+    table = summary_table(steady, Clock(unit))
     figures = _figures(steady.queue, fraction, lost, None if calls is not None else per or "1h")
     notes += [f"The method is {steady.formula}.", *steady.notes]
-    summary = [*figures, *summary] if missing else [*summary, *figures]
-    emit(Table(summary=summary, method=steady.method, error=steady.error, notes=notes), out)
+    summary = [*figures, *table.summary] if missing else [*table.summary, *figures]
+    emit(dataclasses.replace(table, summary=summary, notes=notes), out)
 
 
 def _figures(

@@ -13,7 +13,7 @@ from grand.files.output.text import value_text
 from grand.model.measures import LATER_COLUMNS, MEASURES
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, steps_of, worked_shifts
 from grand.planning.shifts.shift import Shift
-from grand.planning.target import limits_of
+from grand.planning.target import key_of, limits_of
 
 _TIME_OFF = 6 * HOUR
 
@@ -107,7 +107,7 @@ def _table(
 ) -> Table:
     """The plan's Result, with the `columns` after its agents, and Erlang C's plan at its side."""
     table, rival = result_table(plan.result, clock), plan.erlang_c
-    aims = list(dict.fromkeys(name for target in plan.targets for name in limits_of(target)))
+    aims = list(dict.fromkeys(key_of(target, name) for target in plan.targets for name in limits_of(target)))
     aims = [name for name in aims if name != "overtime"]
     shown = {"arrivals", "service_level", *aims}
     shown |= {"p_abandon"} if plan.result.summary["p_abandon"] > 0 else {"mean_wait"}
@@ -135,7 +135,7 @@ def _table(
             for c in theirs.columns
             if c.key in wanted
         ]
-        rows.sort(key=lambda column: column.key in LATER_COLUMNS)
+        rows.sort(key=lambda column: column.key in LATER_COLUMNS or "." in column.key)
         missing = f"{rival_name}: intervals that miss the target"
         summary += [
             *_effort(rival, clock, "erlang_c_", f"{rival_name}: "),
@@ -150,7 +150,7 @@ def _table(
         ]
     notes = [*plan.notes, *table.notes]
     return dataclasses.replace(
-        table, columns=rows, summary=summary, notes=notes, more=shortfall_tables(plan, clock)
+        table, columns=rows, summary=summary, notes=notes, more=[*shortfall_tables(plan, clock), *table.more]
     )
 
 
@@ -164,7 +164,9 @@ def shortfall_tables(plan: Staffing, clock: Clock) -> list[Table]:
         return []
     units = {miss.measure: clock.unit if miss.measure == "mean_wait" else 1.0 for miss in missed}
     what = [
-        f"{MEASURES[miss.measure].heading}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
+        f"{miss.of}: "
+        * bool(miss.of)
+        + f"{MEASURES[miss.measure].heading}{' overall' * (miss.row is None)} {words(miss.measure, miss.value)}, "
         f"target {words(miss.measure, miss.limit)}"
         for miss in missed
     ]
@@ -176,5 +178,6 @@ def shortfall_tables(plan: Staffing, clock: Clock) -> list[Table]:
         Column("limit", "Limit", "number", [m.limit * units[m.measure] for m in missed], brief=False),
         Column("description", "What", "text", what),
         Column("reason", "Why", "text", [miss.reason for miss in missed]),
+        *[Column("class", "Class", "text", [m.of for m in missed], brief=False)] * any(m.of for m in missed),
     ]
     return [Table(columns, rows_key="shortfalls")]

@@ -140,7 +140,6 @@ def summary_figures(
     within: float | None,
     half_widths: Mapping[str, float] | None = None,
     *,
-    blocking: bool = False,
     brief: Collection[str] = BRIEF,
     stay_limit: float | None = None,
 ) -> list[Figure]:
@@ -152,7 +151,7 @@ def summary_figures(
         else {"within": "at once", "over": "at all"}
     )
     words["long"] = "too long" if stay_limit is None else f"over {duration_text(stay_limit * clock.unit)}"
-    figures, brief = [], {*brief, *["p_blocked"] * blocking}
+    figures = []
     for name, (_, _, kind, _, label) in COLUMNS.items():
         if name in measures:
             scale = clock.unit if kind == "duration" else 1.0

@@ -15,8 +15,11 @@ import numpy as np
 
 from grand.model.checks import Floats
 from grand.model.errors import GrandError
+from grand.model.features import CUSTOMERS, features_of
 from grand.model.progress import no_progress
+from grand.model.queue import laws_of
 from grand.planning.accurate import AccurateModel
+from grand.planning.criteria import OF_THE_SERVED
 from grand.planning.feasible import FeasibleRegion
 from grand.planning.plans import Counts
 from grand.planning.problem import Mask, OutOfTime, Performance, StaffingProblem
@@ -65,9 +68,12 @@ def _least_servers(region: FeasibleRegion, targets: Sequence[Target], method: st
     accurate, need = AccurateModel(request, targets, slots, method), np.zeros(rows, dtype=np.int64)
     # With abandonment, fewer servers can shorten the wait of those who are served.
     rising = [
-        c.per == "interval" and (c.is_share or request.queue.patience is None) for c in accurate.criteria
+        c.per == "interval"
+        and (c.measure not in OF_THE_SERVED or not any(laws_of(request.queue, "patience")))
+        for c in accurate.criteria
     ]
-    if not any(rising):
+    # Too few servers in one row would bring returns in the next, and more chats can be slower than fewer.
+    if not any(rising) or features_of(request.queue).keys() & (CUSTOMERS - {"classes"}):
         return need
     quick, guide = QuickModel(accurate), np.zeros(rows, dtype=np.int64)
     guide[region.accurate.row_of] = region.guide
