@@ -61,7 +61,7 @@ class Criterion(NamedTuple):
 
     def part_of(self, answer: Answer) -> Answer:
         """The Result or the Steady of the customers whom it is for."""
-        return answer if self.of is None else answer.by_class[self.of]  # type: ignore[return-value]
+        return answer if self.of is None else answer.by_class[self.of]
 
     def use(self, values: Floats) -> Floats:
         """Values of the measure as shares of the cap. Over 1, the limit is missed."""
