@@ -5,10 +5,13 @@ BIN := .venv/bin
 ENGINE_TESTS := $(wildcard $(patsubst kernels/grand_kernels/%/,tests/%,$(wildcard kernels/grand_kernels/*/))) \
 	tests/baselines/test_erlang.py tests/planning/test_evaluator.py tests/trust/test_differential.py
 
-.PHONY: demo test test-bounds lint bench
+.PHONY: demo app test test-bounds lint bench
 
 demo: .venv/installed-base
 	$(BIN)/grand solve examples/call_centre.csv --patience 3min --within 20s
+
+app: .venv/installed-app
+	$(BIN)/grand app $(FILE)
 
 test: .venv/installed-test
 	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
@@ -23,7 +26,7 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.table $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.table $(if $(DATA),--data $(DATA)) $(if $(RELEASE),--release $(RELEASE))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.report.browser import find_chromium, running
+
 # The tests' matrices are small, and run on every core already.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -15,3 +17,12 @@ def data_dir():
     if not folder.is_dir():
         pytest.skip("set GRAND_DATA to the folder of public data files")
     return folder
+
+
+@pytest.fixture(scope="session")
+def browser(tmp_path_factory):
+    if (program := find_chromium()) is None:
+        assert not os.environ.get("CI"), "CI must have Chromium"
+        pytest.skip("Chromium is not installed")
+    with running(program, tmp_path_factory.mktemp("profile")) as opened:
+        yield opened

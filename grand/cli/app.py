@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import grand
-from grand.cli.commands import compare, fit, replay, schedule, simulate, solve, staff, steady, tradeoff
+from grand.cli.commands import app, compare, fit, replay, schedule, simulate, solve, staff, steady, tradeoff
 from grand.cli.groups import with_groups
 from grand.cli.messages import say
 from grand.files.spelling import SPELLING, CommandSpelling
@@ -22,7 +22,7 @@ from grand.model.errors import GrandError, message_of
 # They import numpy and the solvers only when they run, so that --help is quick.
 COMMANDS = {
     module.__name__.rpartition(".")[2]: module.command
-    for module in (solve, simulate, steady, compare, tradeoff, staff, schedule, replay, fit)
+    for module in (solve, simulate, steady, compare, tradeoff, staff, schedule, replay, fit, app)
 }
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -81,16 +81,16 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _app(first_argument: str) -> typer.Typer:
-    app = typer.Typer(
+    commands = typer.Typer(
         add_completion=False,
         rich_markup_mode="markdown",
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(_root)
+    commands.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
-        app.command(name)(with_groups(COMMANDS[name]))
-    return app
+        commands.command(name)(with_groups(COMMANDS[name]))
+    return commands
 
 
 def _print_version(asked: bool) -> None:

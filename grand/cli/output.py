@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import io
 import shutil
 import sys
@@ -17,7 +16,6 @@ from grand.files.output.table import Table
 from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.files.spelling import SPELLING
 from grand.model.errors import InputError
-from grand.model.notes import Note
 
 _TEXTS = {"table": terminal_text, "csv": csv_text, "json": json_text}
 _PICTURES = ("png", "html")
@@ -59,7 +57,7 @@ def emit(
     to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
-    table = dataclasses.replace(table, notes=[_spelled(note) for note in table.notes])
+    table = table.spelled(SPELLING.get())
     if out.output is None:
         if form == "csv" and isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
             # Windows would write a file or a pipe in its code page, with ? for every other letter.
@@ -86,11 +84,6 @@ def emit(
     # A row for each method is the answer itself, and is short.
     sys.stdout.write(terminal_text(table, rows=table.rows_key in ("methods", "trials"), width=_window()))
     say(f"Wrote {out.output}")
-
-
-def _spelled(note: str) -> str:
-    text = SPELLING.get().spell(note)
-    return note.reworded(text) if isinstance(note, Note) else text
 
 
 def _window() -> int | None:

@@ -63,8 +63,11 @@ class Browser:
             mobile=width < 600,
         )
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
-        while not self.seen("Page.loadEventFired"):
+        self.call("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
+        self.await_event("Page.loadEventFired")
+
+    def await_event(self, method, **params):
+        while not any(params.items() <= event.items() for event in self.seen(method)):
             self._receive()
 
     def value(self, script):

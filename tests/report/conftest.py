@@ -1,9 +1,6 @@
-import os
-
 import pytest
 
 import grand
-from tests.report.browser import find_chromium, running
 
 NAMES = ["=1+1", "<script>", "[bold] $x^$", "_\u65e9\u756a"]
 
@@ -34,12 +31,3 @@ def roster(queue):
 @pytest.fixture(scope="session")
 def comparison(queue):
     return grand.compare(queue, methods=["ctmc", "sipp", "infinite_server"], within=1 / 3)
-
-
-@pytest.fixture(scope="session")
-def browser(tmp_path_factory):
-    if (program := find_chromium()) is None:
-        assert not os.environ.get("CI"), "CI must have Chromium"
-        pytest.skip("Chromium is not installed")
-    with running(program, tmp_path_factory.mktemp("profile")) as opened:
-        yield opened

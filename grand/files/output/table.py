@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from grand.files.clock import DAY, Clock
-from grand.model.notes import Note
+from grand.model.messages import Spelling
+from grand.model.notes import Note, distinct_notes
 
 # "share" is from 0 to 1, "duration" in seconds and "error" a small relative error. The last four hold
 # datetimes, of which they show the date and time, the weekday and time, the day's number and time, or the time.
@@ -56,6 +58,12 @@ class Table:
     notes: Sequence[str] = ()
     rows_key: str = "intervals"
     more: Sequence[Table] = ()
+
+    def spelled(self, spelling: Spelling) -> Table:
+        """With the terms in its notes spelled out."""
+        return dataclasses.replace(
+            self, notes=[note.reworded(spelling.spell(note)) for note in distinct_notes(self.notes)]
+        )
 
     def summary_columns(self) -> list[Column]:
         """The summary as columns of one row."""

@@ -81,8 +81,7 @@ def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> 
     figures = [(printable(c.heading), _shown(c)[0] or "-") for c in table.summary_columns() if c.brief]
     longest = max((len(heading) for heading, _ in figures), default=0)
     blocks.append([f"{heading:<{longest}}  {value}" for heading, value in figures])
-    error = "" if plain(table.error) is None else f", estimated error {_error_text(table)}"
-    closing = [] if table.method is None else [f"Method: {table.method}{error}"]
+    closing = [] if table.method is None else [method_line(table)]
     for note in table.notes:
         closing += textwrap.wrap(
             f"Note: {printable(note)}",
@@ -93,9 +92,10 @@ def terminal_text(table: Table, rows: bool = True, width: int | None = None) -> 
     return "\n\n".join("\n".join(block) for block in (*blocks, closing) if block) + "\n"
 
 
-def _error_text(table: Table) -> str:
+def method_line(table: Table) -> str:
     total, caveat = whole_error(table.error or 0.0, table.notes)
-    return f"{total:.1g}{caveat}"
+    error = "" if plain(table.error) is None else f", estimated error {total:.1g}{caveat}"
+    return f"Method: {table.method}{error}"
 
 
 def _fitted(columns: Sequence[Column], width: int | None) -> list[list[str]]:

@@ -10,6 +10,13 @@ from grand.files.spelling import flag
 from grand.model.errors import InputError
 
 
+def typed(text: str) -> str:
+    """As one word of a shell."""
+    if re.fullmatch(r"[\w=+./:%-]*", text):
+        return text
+    return f'"{text}"' if not re.search(r'["$`!\\]', text) else "'" + text.replace("'", "'\\''") + "'"
+
+
 class Choice(NamedTuple):
     """The keyword `option` of `read_queue` or `fit_log` with a `value`, under `key` if the option is a mapping."""
 
@@ -22,9 +29,7 @@ class Choice(NamedTuple):
     def flag(self) -> str:
         """As it is typed in a shell."""
         text = self.value if self.key is None else f"{self.key}={self.value}"
-        if not re.fullmatch(r"[\w=+./:-]*", text):
-            text = f'"{text}"' if not re.search(r'["$`!\\]', text) else "'" + text.replace("'", "'\\''") + "'"
-        return f"{flag(self.option)} {text}"
+        return f"{flag(self.option)} {typed(text)}"
 
     def added_to(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         value = (
