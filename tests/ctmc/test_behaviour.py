@@ -7,9 +7,7 @@ import pytest
 
 import grand
 from grand.engines.common.stability import saturated_starts
-from grand.engines.ctmc import forward
-from grand.engines.ctmc.counts import balance, stepping
-from grand.engines.ctmc.counts.basis import CountBasis
+from grand.engines.ctmc.counts import balance, basis, stepping
 from grand.model.measures import JUDGED
 from grand.model.request import make_request
 from grand.model.tallies import wre
@@ -100,8 +98,8 @@ def test_the_queue_grows_as_far_as_it_must():
     ],
 )
 def test_a_slowly_mixing_queue_needs_few_cycles(monkeypatch, queue):
-    epochs, original = [], CountBasis.advance
-    monkeypatch.setattr(CountBasis, "advance", lambda *given: epochs.append(1) or original(*given))
+    epochs, original = [], basis.CountBasis.advance
+    monkeypatch.setattr(basis.CountBasis, "advance", lambda *given: epochs.append(1) or original(*given))
     result = solve(queue, periodic=True, tol=1e-6)
     assert len(epochs) / 2 < 70
     assert result.error < 1e-6
@@ -211,13 +209,13 @@ def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, p
     queue = grand.Queue(
         horizon=60, arrival_rate=[70, 1, 1, 20, 20, 20], servers=[30, 30, 20, 20, 40, 40], service=1
     )
-    asked, may_meet = [], forward._may_meet_a_change
+    asked, may_meet = [], basis._may_outlast
     monkeypatch.setattr(
-        forward, "_may_meet_a_change", lambda *given: asked.append(may_meet(*given)) or asked[-1]
+        basis, "_may_outlast", lambda *given: asked.append(may_meet(*given)) or asked[-1]
     )
     sparing = solve(queue, periodic=periodic)
     assert asked[:2] == [False, True]
-    monkeypatch.setattr(forward, "_may_meet_a_change", lambda *given: True)
+    monkeypatch.setattr(basis, "_may_outlast", lambda *given: True)
     assert worst(sparing, solve(queue, periodic=periodic)) < 1e-10
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,10 +69,13 @@ class Basis(ABC):
         rate: float,
         times: Floats,
         precision: Precision,
-        with_cohort: bool = False,
+        calm: float = math.inf,
         progress: Callable[[float], object] | None = None,
     ) -> Advance:
-        """Move `state` on to each of the rising `times`, under arrivals at `rate`."""
+        """Move `state` on to each of the rising `times`, under arrivals at `rate`.
+
+        They are followed if they could still be waiting at the next change, which comes `calm` after the end.
+        """
 
     @abstractmethod
     def read(self, vectors: Floats, top: int, regime: Regime, arrivals: ArrivalShape) -> Reading: ...
@@ -79,10 +83,6 @@ class Basis(ABC):
     @abstractmethod
     def stationary(self, model: MarkovModel, floor: float) -> State | None:
         """The steady state of a constant model, but for twice `floor`; None if it is too large to solve directly."""
-
-    @abstractmethod
-    def may_outlast(self, regime: Regime, top: int, time: float, precision: Precision) -> bool:
-        """Whether a customer with up to `top` ahead could still be waiting after `time`."""
 
     @abstractmethod
     def outcomes(self, regime: Regime, top: int) -> Floats:

@@ -20,6 +20,8 @@ from grand.model.request import Request
 _MOST_SECONDS = (10.0, 300.0)
 # The counts are exact at once, while an expansion may need more depth than it seems to.
 _MARGIN = 1.5
+# Counts that take less than this are not worth comparing with anything.
+_QUICK_ENOUGH = 0.03
 # It takes three depths to tell an error.
 _LEAST_DEPTH = 2
 
@@ -81,6 +83,8 @@ class Choice:
                 f"With {option('depth', depth)} this method needs a patience that is exponential, or none. "
                 f"Drop {option('depth')}, or use {FRONTIER}."
             )
+        if depth is None and self.seconds(None) < _QUICK_ENOUGH:
+            return []
         if depth is None and self.counts_fit:
             depths = likely_depths(self.tol, None, self.exact_depth)
             return list(depths) if _MARGIN * sum(map(self.seconds, depths)) < self.seconds(None) else []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import fields
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from grand.model.tallies import Tallies
 
 # A Record's numbers: the tallies, then what their errors are worked out from.
 COLUMNS = (*(field.name for field in fields(Tallies)), "lost", "share_error", "relative_error", "top")
-_FIRST_NODES, _MOST_NODES, _MOST_NODE_STATES = 17, 2049, 50_000_000
+_MOST_NODES, _MOST_NODE_STATES = 2049, 50_000_000
 _ENDS = np.array([0.0, 1.0])
 
 
@@ -33,6 +32,7 @@ class Record(NamedTuple):
     cohort: Floats | None  # Its arrivals who still wait at the end, by their state, and their total wait.
     queue_pmf: Floats  # At the start, if the piece opens a row, like `busy_masses`.
     busy_masses: Floats
+    nodes: int  # On which the waits that cross a change were integrated.
 
 
 def record_piece(
@@ -46,11 +46,8 @@ def record_piece(
     """From `state` as it is before the changes at the start of the piece."""
     regime, length, rate = piece.regime, piece.length, piece.rate
     owed, state = overtime(state, regime, basis.rule), change_state(state, regime, piece.arrivals, basis.rule)
-    nodes = clenshaw_curtis(_FIRST_NODES)[0] if piece.changes else _ENDS
-    followed = _may_meet_a_change(basis, piece, state.top, precision)
-    moved = basis.advance(state, rate, nodes * length, precision, followed, progress)
-    if not followed and _may_meet_a_change(basis, piece, moved.end.top, precision):
-        moved = basis.advance(state, rate, nodes * length, precision, with_cohort=True)
+    nodes = clenshaw_curtis(_first_nodes(precision))[0] if piece.changes else _ENDS
+    moved = basis.advance(state, rate, nodes * length, precision, piece.calm, progress)
     top = moved.end.top
     # The first row is the state at the start, and the last its integral over the piece.
     seen = basis.read(moved.vectors, top, regime, piece.arrivals)
@@ -61,9 +58,9 @@ def record_piece(
     served, abandoned, waited, on_time, gave_up, _ = joining
     if any(moved.ended):
         served, abandoned, waited = (total / rate for total in moved.ended)
-    late, late_time = present[0][-1], present[-1][-1]
+    late, late_time, count = present[0][-1], present[-1][-1], 0
     if piece.changes:
-        late, (late_time, on_time, gave_up), error = _across_changes(
+        late, (late_time, on_time, gave_up), error, count = _across_changes(
             basis, piece, state, seen, top, within, precision
         )
     queue_pmf, (queue, busy, delayed) = seen.queue_pmf[0].copy(), sums[0][:3]
@@ -77,25 +74,18 @@ def record_piece(
     error += moved.cohort_lost / (rate * length) if moved.cohort_lost else 0.0
     numbers += [owed, 0.0, moved.lost, error, moved.relative_error, top]
     cohort = moved.cohort if moved.cohort.size else None
-    return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS)
-
-
-def _may_meet_a_change(basis: Basis, piece: Piece, top: int, precision: Precision) -> bool:
-    """Whether an arrival of the piece, with up to `top` ahead, could still be waiting at the next change."""
-    if piece.rate == 0 or piece.calm == math.inf:
-        return False
-    return basis.may_outlast(piece.regime, top, piece.calm, precision)
+    return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS, count)
 
 
 def _across_changes(
     basis: Basis, piece: Piece, state: State, seen: Reading, top: int, within: float, precision: Precision
-) -> tuple[float, list[float], float]:
+) -> tuple[float, list[float], float, int]:
     """P(V > within) at the start; the integrals of that and of the shares of the arrivals who wait and are
-    served or give up within that time; and the error of each share.
+    served or give up within that time; the error of each share; and the number of nodes.
 
     With a change in reach, prospects depend on the moment of arrival, and are integrated on ever more nodes.
     """
-    count = _FIRST_NODES
+    count = _first_nodes(precision)
     while True:
         nodes, weights, last_terms = clenshaw_curtis(count)
         masses, starts = seen.present[:-1], nodes * piece.length
@@ -112,7 +102,11 @@ def _across_changes(
             or count > _MOST_NODES
             or count * len(state.vector) > _MOST_NODE_STATES
         ):
-            return values[0, 0], (values @ weights * piece.length).tolist(), error + ends.lost
+            return values[0, 0], (values @ weights * piece.length).tolist(), error + ends.lost, len(nodes)
         moved = basis.advance(state, piece.rate, clenshaw_curtis(count)[0] * piece.length, precision)
         top = moved.end.top
         seen = basis.read(moved.vectors, top, piece.regime, piece.arrivals)
+
+
+def _first_nodes(precision: Precision) -> int:
+    return 17 if precision.share < 1e-7 else 9

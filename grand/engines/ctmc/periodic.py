@@ -7,13 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from grand.engines.common.buffers import distance
 from grand.engines.common.periodic import NOISE
 from grand.engines.common.stability import saturated_starts
 from grand.engines.ctmc.basis import Basis, Precision
 from grand.engines.ctmc.checkpoints import Checkpoints
 from grand.engines.ctmc.sweep import Sweep
 from grand.engines.states.model import EndState, MarkovModel
-from grand.engines.states.periodic import periodic_state
+from grand.engines.states.periodic import periodic_state, warmed_up
 from grand.engines.states.space import State
 from grand.model.progress import Progress
 from grand.model.request import Request
@@ -22,6 +23,8 @@ from grand.model.request import Request
 WARM_UP_SHARE = 0.3
 # Where a queue forgets slowly, rounding sits in its tail, and costs the variance up to this many times its mass.
 _TAIL_LEVERAGE = 100
+# To such a goal, a cycle of so many services is likely to be settled by its warm-up, and is recorded at once.
+_LOOSE_GOAL, _LONG_CYCLE = 1e-10, 100
 
 
 def periodic_sweep(
@@ -44,20 +47,29 @@ def periodic_sweep(
                 checkpoints.cycle_end = state
                 return EndState(state, 0.0, ()), sweep
             state = end
-    state, error, gain = _cycle_end(request, model, basis, precision, progress)
-    sweep = forward(state)
+    state, error, gain, sweep = _cycle_end(request, model, basis, precision, progress, forward)
+    sweep = sweep or forward(state)
     if checkpoints:
         checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
     rounding = min(error, 10 * NOISE * gain)
     return EndState(state, error - rounding, (), rounding * (_TAIL_LEVERAGE if gain >= 2 else 1)), sweep
 
 
+def is_long_cycle(model: MarkovModel) -> bool:
+    return model.periodic and model.horizon * min(one.service_speed for one in model.regimes) > _LONG_CYCLE
+
+
 def _cycle_end(
-    request: Request, model: MarkovModel, basis: Basis, precision: Precision, progress: Progress
-) -> tuple[State, float, float]:
-    """The state, its error, and the number of cycles over which an error lingers."""
+    request: Request,
+    model: MarkovModel,
+    basis: Basis,
+    precision: Precision,
+    progress: Progress,
+    forward: Callable[[State], Sweep],
+) -> tuple[State, float, float, Sweep | None]:
+    """The state, its error, the number of cycles over which an error lingers, and its sweep if one was made."""
     if model.is_constant and (found := basis.stationary(model, precision.floor)):
-        return found, 2 * precision.floor, 1.0
+        return found, 2 * precision.floor, 1.0, None
     lengths, cycles = np.diff(model.edges), 0.0
     if lengths @ [regime.patience_speed for regime in model.regimes] < 1:
         # With little abandonment, what a cycle drops may pile up over very many.
@@ -69,4 +81,11 @@ def _cycle_end(
         progress(WARM_UP_SHARE * cycles / (cycles + 2))
         return basis.advance(state, model.arrival_rates[epoch], lengths[epoch : epoch + 1], precision).end
 
-    return periodic_state(model, through, saturated_starts(request), precision.share / 10)
+    goal, start = precision.share / 10, warmed_up(model, through)
+    if goal > _LOOSE_GOAL and is_long_cycle(model):
+        sweep = forward(start)
+        end = sweep.records[-1].end
+        if (change := distance(start.vector, end.vector)) <= goal:
+            return start, change, 1.0, sweep
+        start = end
+    return *periodic_state(model, through, saturated_starts(request), goal, start), None

@@ -38,6 +38,8 @@ from grand.model.tallies import ratio
 # The share of `tol` that is first allowed as lost mass. That suits measures down to about 1e-4;
 # smaller ones get another attempt.
 _FIRST_ALLOWANCE = 1e-5
+# An expansion allows more: its least depth finds out cheaply if that is too much.
+_FIRST_ALLOWANCE_OF_MODES = 1e-3
 _ATTEMPTS = 3
 # The share of `tol` for the depth of an expansion.
 _DEPTH_SHARE = 0.8
@@ -77,7 +79,8 @@ class Solver:
         if choice.depths:
             run, expansion_error = self._expanded(request, model, choice)
         if not choice.depths or (expansion_error > tol and request.depth is None and choice.counts_fit):
-            run, expansion_error = self._run(request, model, None, choice, tol, request.progress), 0.0
+            precision = _first_precision(model, choice.cost(None).steps, tol, _FIRST_ALLOWANCE)
+            run, expansion_error = self._run(request, model, None, precision, tol, request.progress), 0.0
         if run is None or not math.isfinite(expansion_error):
             raise TooLargeError(
                 f"The expansion of this queue's service phases does not settle at the {option('depth')} reached. "
@@ -97,15 +100,21 @@ class Solver:
         """The run at the depth that was asked for or is needed, and the error of stopping there."""
         legs, spent, expected = Legs(request, model), 0.0, choice.total_seconds
         duty = request.timeline.integral(request.timeline.servers, request.edges)
+        tol = choice.tol * (1 - _DEPTH_SHARE)
+        precision = _first_precision(
+            model, choice.cost(choice.depths[0]).steps, tol, _FIRST_ALLOWANCE_OF_MODES
+        )
 
         def at_depth(depth: int) -> Run | None:
-            nonlocal spent
+            nonlocal spent, precision
             begin, spent = spent, spent + choice.cost(depth).seconds
             progress = part_of(request.progress, *(_share(done, expected) for done in (begin, spent)))
             try:
-                return self._run(request, legs.at_depth(depth), depth, choice, tol, progress)
+                run = self._run(request, legs.at_depth(depth), depth, precision, tol, progress)
             except Unstable:
                 return None
+            precision = run.attempt.precision
+            return run
 
         def measures(run: Run) -> Floats:
             t = run.totals.tallies
@@ -117,7 +126,6 @@ class Solver:
                 return math.inf
             return max(largest_gap(measures(deeper), measures(other)), negative_mass(deeper.attempt))
 
-        tol = choice.tol * (1 - _DEPTH_SHARE)
         found = deepened(
             at_depth, gap, choice.tol * _DEPTH_SHARE, request.depth, choice.exact_depth, choice.affordable
         )
@@ -130,7 +138,7 @@ class Solver:
         request: Request,
         model: MarkovModel,
         depth: int | None,
-        choice: Choice,
+        precision: Precision,
         tol: float,
         progress: Progress,
     ) -> Run:
@@ -139,9 +147,6 @@ class Solver:
         checkpoints = None
         if self._gap is not None:
             basis, checkpoints = self._kept.setdefault(depth, (basis, Checkpoints(self._gap * tol)))
-        allowance = tol * _FIRST_ALLOWANCE
-        floor = allowance / (4 * choice.cost(depth).steps)
-        precision = Precision(floor, tol * 1e-3 / len(model.regimes), allowance * 10)
         precision = (checkpoints and checkpoints.precision) or precision
         before = math.inf
         for attempts_left in reversed(range(_ATTEMPTS)):
@@ -160,6 +165,10 @@ class Solver:
         if checkpoints:
             checkpoints.precision = precision
         return Run(model, basis, checkpoints, attempt, totals, truncation)
+
+
+def _first_precision(model: MarkovModel, steps: float, tol: float, share: float) -> Precision:
+    return Precision(tol * share / (4 * steps), tol * 1e-3 / len(model.regimes), tol * share * 10)
 
 
 def _share(seconds: float, expected: float) -> float:

@@ -25,6 +25,12 @@ def run_cycle(model: MarkovModel, advance: Advance, state: State, first: int = 0
     return state
 
 
+def warmed_up(model: MarkovModel, advance: Advance) -> State:
+    """Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it."""
+    half = len(model.regimes) // 2
+    return run_cycle(model, advance, with_heads(0, model.regimes[half], model.arrivals[half]), half)
+
+
 def periodic_state(
     model: MarkovModel, advance: Advance, capacity: float, goal: float, start: State | None = None
 ) -> tuple[State, float, float]:
@@ -32,10 +38,7 @@ def periodic_state(
 
     `capacity` is the number of customers that a cycle can serve.
     """
-    if start is None:
-        # Many queues forget their start within hours. Then half a cycle is warm-up enough, and the next shows it.
-        half = len(model.regimes) // 2
-        start = run_cycle(model, advance, with_heads(0, model.regimes[half], model.arrivals[half]), half)
+    start = start or warmed_up(model, advance)
     layout = _Layout(start)
     law, error, gain = fixed_point(
         lambda vector: run_cycle(model, advance, layout.state(vector)).vector,

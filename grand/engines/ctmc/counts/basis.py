@@ -29,23 +29,21 @@ class CountBasis(Basis):
         rate: float,
         times: Floats,
         precision: Precision,
-        with_cohort: bool = False,
+        calm: float = math.inf,
         progress: Callable[[float], object] | None = None,
     ) -> Advance:
-        return advance(self._chains, state, rate, times, precision, with_cohort, progress)
+        watching = rate > 0 and calm < math.inf
+        followed = watching and _may_outlast(state, calm, precision)
+        moved = advance(self._chains, state, rate, times, precision, followed, progress)
+        if watching and not followed and _may_outlast(moved.end, calm, precision):
+            return advance(self._chains, state, rate, times, precision, with_cohort=True)
+        return moved
 
     def read(self, vectors: Floats, top: int, regime: Regime, arrivals: ArrivalShape) -> Reading:
         return read(vectors, top, regime, arrivals, self.room)
 
     def stationary(self, model: MarkovModel, floor: float) -> State | None:
         return stationary_state(model, self._chains, floor)
-
-    def may_outlast(self, regime: Regime, top: int, time: float, precision: Precision) -> bool:
-        departures, ahead = time * regime.servers * regime.service_speed, top + 1
-        if regime.service.phases > 1 or departures <= ahead:
-            return True
-        # Chernoff's bound on the chance of so few departures.
-        return math.exp(ahead - departures + ahead * math.log(departures / ahead)) > precision.wait_floor
 
     def outcomes(self, regime: Regime, top: int) -> Floats:
         return self._chains.outcomes(regime, top)
@@ -88,6 +86,16 @@ class CountBasis(Basis):
             lost += carry(chains, regime, reach, late, times[:1], floor, backward=True, own_patience=False)
         by_state = np.concatenate([lasting, lasting[:2] - later]).reshape(5, -1, regime.patience.phases)
         return np.concatenate([by_state @ regime.patience.law.initial, late]).T.copy(), lost
+
+
+def _may_outlast(state: State, time: float, precision: Precision) -> bool:
+    """Whether a customer who joins the longest queue of `state` could still be waiting after `time`."""
+    regime = state.regime
+    departures, ahead = time * regime.servers * regime.service_speed, state.top + 1
+    if regime.service.phases > 1 or departures <= ahead:
+        return True
+    # Chernoff's bound on the chance of so few departures.
+    return math.exp(ahead - departures + ahead * math.log(departures / ahead)) > precision.wait_floor
 
 
 def _aged(own: Floats, regime: Regime, times: Floats) -> Floats:

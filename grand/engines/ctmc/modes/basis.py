@@ -11,7 +11,7 @@ from grand.engines.common.buffers import resized
 from grand.engines.common.counts import how_many
 from grand.engines.ctmc.basis import Advance, Basis, Precision, make_room
 from grand.engines.ctmc.modes.stationary import stationary_state
-from grand.engines.ctmc.modes.stepping import advance, carry, longest_wait
+from grand.engines.ctmc.modes.stepping import advance, carry
 from grand.engines.ctmc.modes.terms import Blocks, levels_of, parameters_of, waiting_terms
 from grand.engines.states.expansion import change_mix
 from grand.engines.states.model import MarkovModel
@@ -34,10 +34,10 @@ class ModeBasis(Basis):
         rate: float,
         times: Floats,
         precision: Precision,
-        with_cohort: bool = False,
+        calm: float = math.inf,
         progress: Callable[[float], object] | None = None,
     ) -> Advance:
-        return advance(state, rate, times, self.room, precision, with_cohort, progress)
+        return advance(state, rate, times, self.room, precision, calm, progress)
 
     def read(self, vectors: Floats, top: int, regime: Regime, arrivals: ArrivalShape) -> Reading:
         servers, rows = regime.servers, len(vectors)
@@ -60,9 +60,6 @@ class ModeBasis(Basis):
 
     def stationary(self, model: MarkovModel, floor: float) -> State | None:
         return stationary_state(model, floor)
-
-    def may_outlast(self, regime: Regime, top: int, time: float, precision: Precision) -> bool:
-        return longest_wait(regime, top, precision.floor) > time
 
     def outcomes(self, regime: Regime, top: int) -> Floats:
         expansion = regime.expanded

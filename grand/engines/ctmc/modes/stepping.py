@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.common.buffers import distance, resized
+from grand.engines.common.buffers import distance, resized, stacked
 from grand.engines.common.interrupt import call_kernel
 from grand.engines.common.modes import Mix
 from grand.engines.ctmc.basis import Advance, Precision
@@ -26,8 +26,13 @@ _ROUNDING = 1e-15
 # Each failure makes the ellipse this much longer and higher.
 _LONGER, _HIGHER, _MOST_FAILURES = 1.15, 1.5, 40
 _NO_COHORT = np.zeros((2, 0))
-# The shares of what the modes and the width of the window might add, which the ellipse first allows for.
-_SWAY, _HEIGHT, _SPIN, _BULK = 1.0, 1.0, 1.0, 1.0
+# The shares of the modes' sway that the ellipse first allows for in its length and its height, and of their spin.
+# More costs steps; with less, the series finds that it needs them anyway.
+_SWAY, _HEIGHT, _SPIN = 0.6, 0.25, 0.5
+# The window reaches about so many standard deviations past the mean.
+_DEVIATIONS = 7
+# With fewer, all can be held up by long services, and the departures are far from normal.
+MANY_SERVERS = 20
 
 
 class Unstable(Exception):
@@ -83,99 +88,110 @@ def _failed(failures: int) -> int:
     return failures + 1
 
 
-def longest_wait(regime: Regime, top: int, floor: float) -> float:
-    """A time after which next to nobody with up to `top` ahead still waits, if the servers are many."""
-    if regime.servers < 20 or regime.expanded.passing:
-        return math.inf
-    # The departures have a nearly normal law, with a variance of under this many times their mean.
-    spread = math.sqrt(-math.log(floor) * max(regime.service.law.scv, 1.0))
-    departures = (spread + math.sqrt(spread**2 + top + 1)) ** 2
-    return departures / (regime.servers * regime.service_speed * min(regime.expanded.exit_rate, 1.0))
+class _Outlook(NamedTuple):
+    """A guess at what the number present does in some time."""
+
+    drift: float  # How fast the bulk of the mass moves.
+    mean: float  # The highest that the mean gets,
+    margin: float  # and how far above it there is any mass.
+
+    @property
+    def levels(self) -> int:
+        return int(self.mean + self.margin) + 3 * LANES
 
 
-def _outlook(grid: Floats, state: State, rate: float, time: float) -> tuple[float, int]:
-    """How fast the bulk of the mass moves, and a level that it should stay under for `time`."""
-    regime, phases = state.regime, state.arrivals.phases
-    sizes = np.abs(grid[:, 0] if phases == 1 else grid[:, :phases].sum(axis=1))
-    held = sizes.nonzero()[0]
-    if not len(held):
-        return 0.0, len(grid)
-    low, high = int(held[0]), int(held[-1])
-    mean = float(sizes[held] @ held / sizes.sum())
-    serving, impatience = regime.expanded.exit_rate * regime.service_speed, regime.patience_speed
-    servers = regime.servers
-    busy = min(mean, servers)
-    leaving = busy * serving + (mean - busy) * impatience
-    rise = max(rate - leaving, 0.0) * time
-    if rate < servers * serving:
-        rise = min(rise, max(rate / serving - mean, 0.0))
-    elif impatience:
-        rise = min(rise, max(servers + (rate - servers * serving) / impatience - mean, 0.0))
-    noise = 8 * math.sqrt(min((rate * state.arrivals.top_rate + leaving) * time, mean + rise))
-    drift = abs(rate - leaving) + _BULK * (high - low) / 12 * (serving if low < servers else impatience)
-    if phases > 1:
-        drift += rate * state.arrivals.top_rate / 2
-    return drift, int(mean + rise + math.hypot(high - mean, noise)) + 3 * LANES
+class _Course:
+    """A piece, gone through in legs. Its `grid` is by (level, plane).
 
-
-def _leg(
-    grid: Floats,
-    state: State,
-    rate: float,
-    times: Floats,
-    length: float,
-    room: int,
-    floor: float,
-    report: Floats,
-) -> tuple[Floats, float]:
-    """The results at those of `times` that one leg reaches, at its end, and their integral; and that end.
-
-    `grid` is by (level, plane). If it has the planes of a cohort, they count shares of the arrivals in `length`.
+    Once the arrivals are followed it has two more sets of planes: the share of the piece's arrivals who still wait,
+    and their wait so far in lengths of the piece.
     """
-    regime, arrivals, expansion = state.regime, state.arrivals, state.regime.expanded
-    cohort, full = grid.shape[1] > regime.block * arrivals.phases, regime.servers + room + 1
-    terms = queue_terms(regime.service.phases, expansion.depth, arrivals, room < UNLIMITED, cohort)
-    levels, stop, failures, count = levels_of(regime, room, 0), float(times[-1]), 0, 0
-    size = terms.places.shape[1]
-    while True:
-        drift, reach = _outlook(grid, state, rate, stop)
-        wanted = min(max(reach, count, len(grid) if cohort else 0), full)
-        ellipse = ellipse_for(
-            regime, rate * arrivals.top_rate, wanted - 1, math.inf if cohort else drift, failures
+
+    def __init__(self, state: State, rate: float, length: float, room: int, floor: float) -> None:
+        self.regime, self.arrivals = state.regime, state.arrivals
+        self.rate, self.length, self.room, self.floor = rate, length, room, floor
+        self.planes = state.regime.block * state.arrivals.phases
+        self.grid, self.lost, self.steps = state.vector.reshape(-1, self.planes), 0.0, 0.0
+
+    @property
+    def following(self) -> bool:
+        return self.grid.shape[1] > self.planes
+
+    def follow_arrivals(self) -> None:
+        self.grid = resized(self.grid, self.planes + 2 * self.regime.block)
+
+    def outlook(self, time: float) -> _Outlook:
+        regime, rate, phases = self.regime, self.rate, self.arrivals.phases
+        sizes = np.abs(self.grid[:, 0] if phases == 1 else self.grid[:, :phases].sum(axis=1))
+        held = sizes.nonzero()[0]
+        if not len(held):
+            return _Outlook(0.0, 0.0, len(sizes))
+        high, sizes = int(held[-1]), sizes[held]
+        mean, servers = float(sizes @ held / sizes.sum()), regime.servers
+        serving, impatience = regime.expanded.exit_rate * regime.service_speed, regime.patience_speed
+        leaving = min(mean, servers) * serving + max(mean - servers, 0.0) * impatience
+        rise, events = max(rate - leaving, 0.0) * time, rate * self.arrivals.top_rate
+        if rate < servers * serving:
+            rise = min(rise, max(rate / serving - mean, 0.0))
+        elif impatience:
+            rise = min(rise, max(servers + (rate - servers * serving) / impatience - mean, 0.0))
+        noise = _DEVIATIONS * math.sqrt(min((events + leaving) * time, mean + rise))
+        drift = abs(rate - leaving)
+        return _Outlook(drift + events / 2 * (phases > 1), mean + rise, math.hypot(high - mean, noise))
+
+    def longest_wait(self, outlook: _Outlook, chance: float) -> float:
+        """A time that an arrival waits longer than with no more than this `chance`."""
+        regime = self.regime
+        if outlook.levels <= regime.servers:
+            return 0.0
+        if regime.servers < MANY_SERVERS or regime.is_passing:
+            return math.inf
+        # Solve departures = queue + z * deviation, where both the queue and the departures are nearly normal.
+        squared, queue = -2 * math.log(chance), max(outlook.mean - regime.servers, 0.0) + 1
+        half = squared * max(regime.service.law.scv, 1.0) * 0.75
+        departures = (
+            queue
+            + half
+            + math.sqrt(half**2 + 2 * half * queue + squared * (outlook.margin / _DEVIATIONS) ** 2)
         )
-        if cohort:
-            ellipse = Ellipse(*[ellipse.rate + regime.patience_speed] * 2)
-        if (longest := _leg_length(ellipse, size, wanted)) < stop / 1.5:
-            stop = longest
-            continue
-        count = wanted
-        require_fit(regime, arrivals.phases, max(count - regime.servers, 0))
-        wanted_times = times if stop == times[-1] else np.append(times[times < stop], stop)
-        results, found = (
-            np.zeros((1, len(wanted_times) + 1, max(count, regime.servers + 1), grid.shape[1])),
-            np.zeros(5),
+        return departures / (regime.servers * regime.service_speed * min(regime.expanded.exit_rate, 1.0))
+
+    def leg(self, times: Floats) -> tuple[Floats, float]:
+        """The grid at those of `times` that one leg reaches and at its end, then its integral; and that end."""
+        regime, arrivals, grid = self.regime, self.arrivals, self.grid
+        servers, full = regime.servers, regime.servers + self.room + 1
+        terms = queue_terms(
+            regime.service.phases, regime.expanded.depth, arrivals, self.room < UNLIMITED, self.following
         )
-        parameters = parameters_of(regime, ellipse.rate, rate, 1 / length) * (2 / sum(ellipse))
-        arguments = (
-            terms,
-            parameters,
-            levels,
-            ellipse,
-            grid[None],
-            wanted_times[None],
-            0.0,
-            floor,
-            count,
-            count == full,
-        )
-        status = call_kernel(_is_long(ellipse, stop, size, count), faber.series, *arguments, results, found)
-        if status == faber.DONE:
-            report += found
-            return results[0, :, : min(max(int(found[faber.REACHED]), regime.servers + 1), full)], stop
-        if status == faber.OUTGROWN:
-            count += max(count - regime.servers, 0) // 2 + 4 * LANES + int(3 * math.sqrt(count))
-        else:
-            failures = _failed(failures)
+        levels, size = levels_of(regime, self.room, 0), terms.places.shape[1]
+        stop, failures, least = float(times[-1]), 0, len(grid) if self.following else 0
+        while True:
+            outlook = self.outlook(stop)
+            count = min(max(outlook.levels, least), full)
+            ellipse = ellipse_for(regime, self.rate * arrivals.top_rate, count - 1, outlook.drift, failures)
+            if self.following:  # Those who wait only move down, so they need a circle.
+                ellipse = Ellipse(ellipse.rate + regime.patience_speed, ellipse.rate + regime.patience_speed)
+            if (longest := _leg_length(ellipse, size, count)) < stop / 1.5:
+                stop = longest
+                continue
+            require_fit(regime, arrivals.phases, max(count - servers, 0))
+            wanted = times if stop == times[-1] else np.append(times[times < stop], stop)
+            results, report = (
+                np.zeros((1, len(wanted) + 1, max(count, servers + 1), grid.shape[1])),
+                np.zeros(5),
+            )
+            parameters = parameters_of(regime, ellipse.rate, self.rate, 1 / self.length) * (2 / sum(ellipse))
+            chain = (terms, parameters, levels, ellipse)
+            job = (grid[None], wanted[None], 0.0, self.floor, count, count == full, results, report)
+            status = call_kernel(_is_long(ellipse, stop, size, count), faber.series, *chain, *job)
+            if status == faber.DONE:
+                lost, _, steps, _, reached = report.tolist()
+                self.lost, self.steps = self.lost + lost, self.steps + steps
+                return results[0, :, : min(max(int(reached), servers + 1), full)], stop
+            if status == faber.OUTGROWN:
+                least = count + max(count - servers, 0) // 2 + 4 * LANES + int(3 * math.sqrt(count))
+            else:
+                failures = _failed(failures)
 
 
 def advance(
@@ -184,78 +200,67 @@ def advance(
     times: Floats,
     room: int,
     precision: Precision,
-    with_cohort: bool,
+    calm: float,
     progress: Callable[[float], object] | None,
 ) -> Advance:
     regime, length = state.regime, float(times[-1])
-    servers, block, planes = regime.servers, regime.block, regime.block * state.arrivals.phases
-    grid, report = state.vector.reshape(-1, planes), np.zeros(5)
+    course, chance = _Course(state, rate, length, room, precision.floor), precision.share / 10
+    planes, watching = course.planes, rate > 0 and calm < math.inf
     found: list[Floats] = []
-    integral, waiting = np.zeros(0), np.zeros(2)
-    now, levels, settled, expected = 0.0, 0, False, 0
-    if with_cohort:
-        expected = _outlook(grid, state, rate, length)[1]
+    integral, waiting, now, settled = np.zeros(0), np.zeros(2), 0.0, False
     while now < length:
-        # Only the last arrivals can still be waiting at the end.
-        until = length
-        if with_cohort and grid.shape[1] == planes and max(expected, levels) > servers:
-            top = (len(grid) if now else expected) - servers - 1
-            early = length - longest_wait(regime, top, precision.floor)
-            if early > now + 0.1 * length:
-                until = early
-            else:
-                grid = np.hstack([grid, np.zeros((len(grid), 2 * block))])
+        until, wait = length, math.inf
+        if watching and not course.following:
+            # Only the last arrivals can still be waiting at the next change.
+            wait = course.longest_wait(course.outlook(length - now), chance)
+            until = min(length + calm - wait, length)
+            if until < now + 0.1 * length and until < length:
+                course.follow_arrivals()
+                until = length
         later = times[len(found) :]
         later = (later if until == length else np.append(later[later < until], until)) - now
-        if settled and grid.shape[1] == planes:
-            results, stop = np.array([*[grid] * len(later), grid * later[-1]]), float(later[-1])
+        if settled and not course.following:
+            results, stop = np.array([*[course.grid] * len(later), course.grid * later[-1]]), float(later[-1])
         else:
-            results, stop = _leg(grid, state, rate, later, length, room, precision.floor, report)
-        if (
-            with_cohort
-            and max(expected, levels) <= servers < results.shape[1]
-            and results[-1, servers:].any()
-        ):
-            expected = results.shape[1]
+            results, stop = course.leg(later)
+        if wait == 0 and results[-1, regime.servers :].any():  # A queue has formed after all.
+            course.follow_arrivals()
             continue
-        before, grid, levels = grid, results[-2], max(levels, results.shape[1])
+        before, course.grid = course.grid, results[-2]
+        flat, first = results[:, :, :planes].reshape(len(results), -1), now == 0
         now = until if stop == later[-1] else now + stop
-        flat = results[:, :, :planes].reshape(len(results), -1)
-        if now == length and not integral.size:
+        if course.following and regime.is_passing:
+            waiting += results[-1, :, planes :: regime.block].sum(axis=0)
+        if first and now == length:
             vectors = flat
-        else:
-            found += list(flat[: -1 if now == length else -2])
-            integral = resized(integral, levels * planes) + resized(flat[-1], levels * planes)
-            if now == length:
-                vectors = np.array([*(resized(vector, len(integral)) for vector in found), integral])
-            else:
-                settled = settled or distance(before.ravel(), grid.ravel()) < precision.drift * stop / length
-                if progress is not None:
-                    progress(now / length)
-        if grid.shape[1] > planes:
-            waiting += results[-1, :, planes::block].sum(axis=0)
-    top, arrived = levels - servers - 1, rate * length
-    cohort, ended = _NO_COHORT, (0.0, 0.0, 0.0)
-    if grid.shape[1] > planes:
-        cohort = grid[servers:, planes:].reshape(-1, 2, block).transpose(1, 0, 2).reshape(2, -1)
-        cohort = resized(cohort, (top + 1) * block) * [[arrived], [arrived * length]]
-        if regime.expanded.passing:
-            joining = vectors[-1].reshape(levels, block, -1)[servers : servers + room, 0]
-            left, left_wait = cohort[:, ::block].sum(axis=1).tolist()
-            wait, aged = waiting[0] * arrived, waiting[1] * arrived * length
-            gave_up = regime.patience_speed * wait
-            served = rate * float((joining @ state.arrivals.rates).sum()) - left - gave_up
-            ended = (served, gave_up, wait - left_wait - regime.patience_speed * aged)
-    lost = float(report[faber.LOST])
-    return Advance(
-        State(vectors[-2].copy(), top, regime, state.arrivals),
-        vectors,
-        cohort,
-        lost,
-        lost * arrived if cohort.size else 0.0,
-        _ROUNDING * report[faber.STEPS] + precision.drift * settled,
-        ended,
-    )
+            break
+        found += list(flat[: -1 if now == length else -2])
+        integral = stacked([integral, flat[-1]]).sum(axis=0)
+        settled = settled or distance(before.ravel(), course.grid.ravel()) < precision.drift * stop / length
+        if progress is not None:
+            progress(now / length)
+    else:
+        vectors = stacked([*found, integral])
+    end = State(vectors[-2].copy(), vectors.shape[1] // planes - regime.servers - 1, regime, state.arrivals)
+    error, arrived = _ROUNDING * course.steps + precision.drift * settled, rate * length
+    missed = (course.lost * course.following + chance * (watching and end.top > 0)) * arrived
+    if not course.following:
+        return Advance(end, vectors, _NO_COHORT, course.lost, missed, error)
+    cohort = course.grid[regime.servers :, planes:].reshape(-1, 2, regime.block).transpose(1, 0, 2)
+    units = np.array([arrived, arrived * length])
+    cohort = resized(cohort.reshape(2, -1), regime.busy_cells(end.top)) * units[:, None]
+    moved = Advance(end, vectors, cohort, course.lost, missed, error)
+    return _with_ended(moved, rate, room, *(waiting * units).tolist()) if regime.is_passing else moved
+
+
+def _with_ended(moved: Advance, rate: float, room: int, waited: float, aged: float) -> Advance:
+    """From the integrals over the piece of the number in the cohort, and of their wait so far."""
+    _, _, regime, arrivals = moved.end
+    joining = moved.vectors[-1].reshape(-1, regime.block, arrivals.phases)[regime.servers :][:room, 0]
+    left, left_wait = moved.cohort[:, :: regime.block].sum(axis=1).tolist()
+    gave_up = regime.patience_speed * waited
+    served = rate * float((joining @ arrivals.rates).sum()) - left - gave_up
+    return moved._replace(ended=(served, gave_up, waited - left_wait - regime.patience_speed * aged))
 
 
 def carry(
