@@ -13,6 +13,9 @@ def pytest_addoption(parser):
     parser.addoption(
         "--data", type=Path, help="folder of the public data files; without it, profiles are generated"
     )
+    parser.addoption(
+        "--release", type=Path, help="a checkout of an earlier release, to measure beside this one"
+    )
 
 
 @pytest.fixture(scope="session")

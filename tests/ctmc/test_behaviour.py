@@ -210,9 +210,7 @@ def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, p
         horizon=60, arrival_rate=[70, 1, 1, 20, 20, 20], servers=[30, 30, 20, 20, 40, 40], service=1
     )
     asked, may_meet = [], basis._may_outlast
-    monkeypatch.setattr(
-        basis, "_may_outlast", lambda *given: asked.append(may_meet(*given)) or asked[-1]
-    )
+    monkeypatch.setattr(basis, "_may_outlast", lambda *given: asked.append(may_meet(*given)) or asked[-1])
     sparing = solve(queue, periodic=periodic)
     assert asked[:2] == [False, True]
     monkeypatch.setattr(basis, "_may_outlast", lambda *given: True)

@@ -13,7 +13,7 @@ from grand.methods.registry import method_of
 from grand.model.measures import JUDGED
 from grand.model.notes import fit_notes
 from grand.model.request import make_request
-from tests.trust.cases import FIRST_LARGE
+from tests.trust.cases import FIRST_CROWDED, FIRST_LARGE
 
 SOLVERS = ("ctmc", "frontier", "grand", "auto")
 BASELINES = ("sipp", "psa", "lagged_psa", "mol", "infinite_server")
@@ -66,7 +66,8 @@ def run_method(name, case, progress=None):
             return grand.simulate(queue, replications=REPLICATIONS, seed=case.seed, threads=1, **options)
         return grand.solve(queue, method=name, tol=_tol(name, case), **options)
 
-    options, allowance = {**case.options, "progress": progress}, 5 if case.seed >= FIRST_LARGE else 1
+    options = {**case.options, "progress": progress}
+    allowance = 30 if case.seed >= FIRST_CROWDED else 5 if case.seed >= FIRST_LARGE else 1
     with warnings.catch_warnings(), mock.patch.object(auto_choice, "BUDGET_SECONDS", AUTO_BUDGET):
         warnings.simplefilter("error")
         try:
@@ -90,6 +91,8 @@ def _require_affordable(name, request, allowance):
 
 def _tol(name, case):
     choices = {"ctmc": (None, 1e-4, 1e-10), "frontier": (None, None, 1e-2), "grand": (None, 1e-2, 1e-2)}
+    if case.seed >= FIRST_CROWDED:
+        choices["ctmc"] = (1e-3, 1e-3, 1e-5)
     return choices.get(name, (None,) * 3)[case.seed % 3]
 
 

@@ -15,6 +15,8 @@ UNITS = (1.0, 1.0, 1.0, 60.0, 1 / 7, 0.1, 1 / 86400, 3.7e5)
 TICKS = 12
 # From this seed on, the servers, arrivals and waiting room are 6 to 80 times as large.
 FIRST_LARGE = 1_000_000
+# From this one on there are 30 to 3,000 servers near their capacity, with phase-type service of scv 0.1 to 4.
+FIRST_CROWDED = 2_000_000
 # A busy queue with exponential patience, which every method takes as it is.
 PLAIN_SEED = 21
 
@@ -44,7 +46,7 @@ class Case:
 
 def draw_case(seed, rescale=1.0):
     """With `rescale`, the same case in another time unit."""
-    draw = _Draw(seed, rescale)
+    draw = (_CrowdedDraw if seed >= FIRST_CROWDED else _Draw)(seed, rescale)
     queue = draw.queue()
     options = {
         "periodic": draw.periodic,
@@ -166,6 +168,28 @@ class _Draw:
             lambda mean: grand.Empirical(samples * mean, censored),
             lambda mean: stats.lomax(tail, scale=mean * tail / 2),
             lambda mean: stats.triang(0.3, loc=low * mean, scale=1.5 * mean),
+        )
+
+
+class _CrowdedDraw(_Draw):
+    """Cold starts, outages and queues with no abandonment, which an expansion of the service phases finds hard."""
+
+    def __init__(self, seed, rescale):
+        super().__init__(seed, rescale)
+        self.crowd, self.room, self.constant = self.pick(30, 30, 100, 100, 300, 3000), None, False
+        self.shift_end, self.periodic = self.pick("idle_first", "random"), self.chance(0.15)
+
+    def queue(self):
+        scv, ticks = self.pick(0.1, 0.3, 0.6, 1.5, 4.0), self.pick(1, 2, 4)
+        staff = np.round(self.crowd * self.rng.uniform(0.85, 1.1, 4))
+        staff[self.pick(1, 2)] *= self.pick(1, 1, 0.3, 0)
+        return grand.Queue(
+            horizon=self.horizon,
+            arrival_rate=self.crowd * self.rng.uniform(0.9, 1.25, ticks) / self.unit,
+            servers=staff,
+            service=grand.TwoMoment(self.unit, scv),
+            patience=self.pick(*[None] * (not self.periodic), self.unit / 2, 2 * self.unit),
+            shift_end=self.shift_end,
         )
 
 

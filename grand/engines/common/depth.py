@@ -12,8 +12,8 @@ Answer = TypeVar("Answer")
 
 # The error at depth 0, and the share of it that each further depth leaves, on a typical queue.
 _FIRST_ERROR, _USUAL_FALL = 0.08, 0.1
-# The next fall is taken to be this many times slower than the last, and never faster than the least.
-_CAUTION, _LEAST_FALL = 2.0, 0.1
+# The next fall is taken to be this many times slower than the last two, and never faster than the least.
+_CAUTION, _LEAST_FALL, _CHANCE_FALL = 2.0, 0.15, 0.03
 
 
 class Deepened(NamedTuple, Generic[Answer]):
@@ -41,9 +41,11 @@ def depth_error(gaps: list[float]) -> float:
     """The error of the deepest answer, from the `gaps` between the answers at consecutive depths."""
     if len(gaps) < 2 or not 0 < gaps[-2] < math.inf:
         return gaps[-1] if gaps else math.inf
-    # Two depths may agree by chance, so a very fast fall is not believed.
-    gap = max(gaps[-1], gaps[-2] * _LEAST_FALL**2)
+    # Two depths may agree by chance, and errors often fall in pairs, so one fast fall is not believed.
+    gap = max(gaps[-1], gaps[-2] * _CHANCE_FALL)
     fall = gap / gaps[-2]
+    if len(gaps) > 2 and gaps[-3] > 0:
+        fall = max(fall, min(gaps[-2] / gaps[-3], 1.0))
     return gap * max(min(_CAUTION * fall, 1.0), _LEAST_FALL, min(fall / max(1 - fall, 0.1) / 2, 3.0))
 
 

@@ -17,7 +17,11 @@ from grand.model.request import Request
 
 # Where the counts do not fit, no depth is tried that takes longer than this on a nominal core, with the default
 # tol and with one that was asked for. The error then says how far it got.
-_MOST_SECONDS = (10.0, 300.0)
+_MOST_SECONDS = (10.0, 60.0)
+# Or, for a large job, this many times as long as the least depth.
+_MOST_TIMES = 20
+# The chance that one more depth is needed than is likely.
+_ANOTHER_DEPTH = 0.3
 # The counts are exact at once, while an expansion may need more depth than it seems to.
 _MARGIN = 1.5
 # Counts that take less than this are not worth comparing with anything.
@@ -61,16 +65,20 @@ class Choice:
     @property
     def total_seconds(self) -> float:
         """Raises TooLargeError past a limit."""
-        return (
-            sum(self.cost(depth).seconds for depth in self.depths) if self.depths else self.cost(None).seconds
-        )
+        if not self.depths:
+            return self.cost(None).seconds
+        seconds, further = sum(self.cost(depth).seconds for depth in self.depths), self.depths[-1] + 1
+        if self._request.depth is None and further <= self.exact_depth and self.affordable(further):
+            seconds += _ANOTHER_DEPTH * self.seconds(further)
+        return seconds
 
     def affordable(self, depth: int) -> bool:
         if self.counts_fit:
             return self.seconds(depth) < self.seconds(None)
-        return self.seconds(depth) < (
-            math.inf if depth <= _LEAST_DEPTH else _MOST_SECONDS[bool(self._request.tol)]
-        )
+        if depth <= _LEAST_DEPTH:
+            return self.seconds(depth) < math.inf
+        most = max(_MOST_SECONDS[bool(self._request.tol)], _MOST_TIMES * self.seconds(_LEAST_DEPTH))
+        return self.seconds(depth) < most
 
     def _likely_depths(self) -> list[int]:
         regimes, depth = self._model.regimes, self._request.depth

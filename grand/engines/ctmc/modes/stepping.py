@@ -26,9 +26,9 @@ _ROUNDING = 1e-15
 # Each failure makes the ellipse this much longer and higher.
 _LONGER, _HIGHER, _MOST_FAILURES = 1.15, 1.5, 40
 _NO_COHORT = np.zeros((2, 0))
-# The shares of the modes' sway that the ellipse first allows for in its length and its height, and of their spin.
-# More costs steps; with less, the series finds that it needs them anyway.
-_SWAY, _HEIGHT, _SPIN = 0.6, 0.25, 0.5
+# A series takes the further steps that a flat ellipse needs by itself, but in a leg of many events its terms would
+# grow too large. So the ellipse has from this share of its full height, to all of it at so many events.
+_LEAST_HEIGHT, _EVENTS_AT_FULL_HEIGHT = 0.3, 4_000
 # The window reaches about so many standard deviations past the mean.
 _DEVIATIONS = 7
 # With fewer, all can be held up by long services, and the departures are far from normal.
@@ -58,15 +58,18 @@ def spectrum_of(mix: Mix) -> Spectrum:
     return Spectrum(float(decay.max()), float((roots.imag**2 / decay).max() / 2), 2 * math.sqrt(feedback))
 
 
-def ellipse_for(regime: Regime, arriving: float, level: int, drift: float, failures: int = 0) -> Ellipse:
+def ellipse_for(
+    regime: Regime, arriving: float, level: int, drift: float, time: float, failures: int
+) -> Ellipse:
     """For the levels up to `level`, when arrivals leave their fastest phase at the rate `arriving`."""
     expansion, speed = regime.expanded, regime.service_speed
     busy = min(level, regime.servers)
     depth, spectrum = min(expansion.depth, busy), spectrum_of(expansion.mix)
     sway = spectrum.sway * math.sqrt(depth * busy) * speed
-    rate = arriving + (busy * abs(expansion.exit_rate) + depth * spectrum.decay) * speed + _SWAY * sway
+    rate = arriving + (busy * abs(expansion.exit_rate) + depth * spectrum.decay) * speed + sway
     rate = (rate + (level - busy) * regime.patience_speed + 1e-6 * speed) * _LONGER**failures
-    height = drift + _HEIGHT * sway + _SPIN * math.sqrt(depth * spectrum.spin * speed * rate)
+    height = sway + math.sqrt(depth * spectrum.spin * speed * rate) + math.sqrt(level) * speed
+    height = drift + height * min(_LEAST_HEIGHT + rate * time / _EVENTS_AT_FULL_HEIGHT, 1.0)
     if failures:
         height = (height + 0.05 * rate) * _HIGHER**failures
     return Ellipse(rate, min(max(height, 0.02 * rate), rate))
@@ -168,7 +171,9 @@ class _Course:
         while True:
             outlook = self.outlook(stop)
             count = min(max(outlook.levels, least), full)
-            ellipse = ellipse_for(regime, self.rate * arrivals.top_rate, count - 1, outlook.drift, failures)
+            ellipse = ellipse_for(
+                regime, self.rate * arrivals.top_rate, count - 1, outlook.drift, stop, failures
+            )
             if self.following:  # Those who wait only move down, so they need a circle.
                 ellipse = Ellipse(ellipse.rate + regime.patience_speed, ellipse.rate + regime.patience_speed)
             if (longest := _leg_length(ellipse, size, count)) < stop / 1.5:
@@ -281,7 +286,7 @@ def carry(
     lost, left = 0.0, 1.0
     total = None
     while True:
-        ellipse = ellipse_for(regime, 0.0, regime.servers + count - 1, math.inf, failures)
+        ellipse = ellipse_for(regime, 0.0, regime.servers + count - 1, math.inf, 0.0, failures)
         longest = float(times.max())
         share = min(left, _leg_length(ellipse, size, count * rows) / longest) if longest else left
         results, report = np.zeros((rows, 1 + integrals, count, expansion.size)), np.zeros(5)
