@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
@@ -23,6 +23,17 @@ class Resolver(Protocol):
 
     def tallies_near(self, request: Request) -> Tallies:
         """For staff close to that of the last `solve`, which stays the point of departure."""
+
+
+@runtime_checkable
+class Differencer(Protocol):
+    """A Resolver that finds the effect of one server in every interval at once."""
+
+    def total_changes(self, request: Request, starts: Floats, names: Sequence[str]) -> Floats | None:
+        """The change in the totals of some tallies, by (tally, one more or one fewer server, interval).
+
+        `request` is that of the last `solve`. None, or NaN, is for what only `tallies_near` can tell.
+        """
 
 
 class Method(ABC):

@@ -152,7 +152,11 @@ def row_measures(sums: Sums) -> dict[str, Floats]:
 def whole_measures(sums: Sums) -> dict[str, float]:
     """Every measure over all the rows together."""
     whole = {name: values.sum(keepdims=True) for name, values in sums.items()}
-    return {name: _in_range(measure, _quotient(measure, whole)).item() for name, measure in MEASURES.items()}
+    return {name: whole_measure(name, whole).item() for name in MEASURES}
+
+
+def whole_measure(name: str, totals: Sums) -> Floats:
+    return _in_range(MEASURES[name], _quotient(MEASURES[name], totals))
 
 
 def _quotient(measure: Measure, sums: Sums) -> Floats:

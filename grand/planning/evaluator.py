@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,13 +19,13 @@ from grand.model.checks import Floats
 from grand.model.errors import InputError, UnstableError
 from grand.model.measures import MEASURES
 from grand.model.messages import option
-from grand.model.method import Resolver
+from grand.model.method import Differencer, Resolver
 from grand.model.profile import Profile
 from grand.model.progress import no_progress
 from grand.model.queue import Queue
 from grand.model.request import MAX_ROWS, MAX_SERVERS, Request, make_request
 from grand.model.result import Result
-from grand.model.tallies import request_sums, row_measures, whole_measures
+from grand.model.tallies import request_sums, row_measures, whole_measure, whole_measures
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,27 @@ class Marginals:
     more, fewer : arrays of shape (intervals,)
         The change in the summary.
     more_by_row, fewer_by_row : arrays of shape (intervals, rows)
-        The change in each report row.
+        The change in each report row. They take longer, and are worked out when first asked for.
     """
 
     more: Floats
     fewer: Floats
-    more_by_row: Floats
-    fewer_by_row: Floats
+    _by_row: Callable[[], Floats] = field(repr=False)
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self._by_row()
+
+    @property
+    def more_by_row(self) -> Floats:
+        return self._rows[0]
+
+    @property
+    def fewer_by_row(self) -> Floats:
+        return self._rows[1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Marginals, (self.more, self.fewer, self._rows.view)
 
 
 class Evaluator:
@@ -116,17 +132,51 @@ class Evaluator:
             raise InputError(
                 f"Method {base.method!r} does not give {measure}. Choose another measure or method."
             )
-        # For each direction and interval: the summary, then the rows.
+        found = self._summaries_at_once(base, counts, measure)
+        if np.isnan(found[0]).all():
+            whole = self._differences(base, counts, measure, np.isnan(found))
+            return Marginals(whole[0, :, 0], whole[1, :, 0], whole[:, :, 1:].view)
+        left = np.isnan(found)
+        found[left] = self._differences(base, counts, measure, left)[left, 0]
+
+        def by_row() -> Floats:
+            return self._differences(self(counts), counts, measure, np.ones_like(left))[:, :, 1:]
+
+        return Marginals(found[0], found[1], by_row)
+
+    def _summaries_at_once(self, base: Result, counts: NDArray[np.int64], measure: str) -> Floats:
+        """By direction and interval, and NaN where the resolver has no quick way."""
+        unknown, (top, bottom) = np.full((2, len(counts)), np.nan), MEASURES[measure][:2]
+        request = self._staffed(self._queue, counts)
+        # The tally behind each sum that staff can change, with its sign.
+        sources = {
+            name: (name, 1) for name in (top, bottom) if name not in (None, "arrivals", "length", "duty_time")
+        }
+        if "persistent" in sources:
+            sources["persistent"] = ("abandoned_within", -1)
+        if not sources or not isinstance(self._resolver, Differencer):
+            return unknown
+        changes = self._resolver.total_changes(request, self.starts, [name for name, _ in sources.values()])
+        if changes is None:
+            return unknown
+        sums = {name: np.full(unknown.shape, values.sum()) for name, values in base._sums.items()}
+        sums["duty_time"] += np.outer([1, -1], np.diff(self.starts, append=request.horizon))
+        for (name, (_, sign)), change in zip(sources.items(), changes, strict=True):
+            sums[name] += sign * change
+        return np.where(np.isnan(changes[0]), np.nan, whole_measure(measure, sums) - base.summary[measure])
+
+    def _differences(
+        self, base: Result, counts: NDArray[np.int64], measure: str, wanted: NDArray[np.bool_]
+    ) -> Floats:
+        """For each direction and interval that is `wanted`: the change in the summary, then in the rows."""
         found = np.full((2, len(counts), 1 + len(base.time)), np.nan)
-        for interval in range(len(counts)):
-            for direction, step in enumerate((1, -1)):
-                changed = counts.copy()
-                changed[interval] += step
-                if changed[interval] >= 0:
-                    found[direction, interval] = self._measure_near(changed, measure)
+        for interval, direction in np.argwhere(wanted.T):
+            changed = counts.copy()
+            changed[interval] += 1 - 2 * direction
+            if changed[interval] >= 0:
+                found[direction, interval] = self._measure_near(changed, measure)
             self._progress((interval + 1) / len(counts))
-        more, fewer = found - np.append(base.summary[measure], getattr(base, measure))
-        return Marginals(more[:, 0], fewer[:, 0], more[:, 1:], fewer[:, 1:])
+        return found - np.append(base.summary[measure], getattr(base, measure))
 
     def _measure_near(self, servers: NDArray[np.int64], measure: str) -> Floats | float:
         try:

@@ -36,7 +36,7 @@ def correct_piece(
     basis: Basis, piece: Piece, record: Record, later: Regime, later_deviation: Floats, precision: Precision
 ) -> Correction:
     regime, top = piece.regime, record.end.top
-    deviation = _deviation_before(basis, regime, top, later, later_deviation)
+    deviation = deviation_before(basis, regime, top, later, later_deviation)
     longest = float(basis.outcomes(regime, top)[2].max())
     if not deviation.size:
         numbers = (0.0, 0.0, 0.0, float(regime.servers > 0), longest)
@@ -57,12 +57,12 @@ def deviation_at_horizon(basis: Basis, model: MarkovModel, top: int, precision: 
     deviation = NO_DEVIATION
     for (start, regime), (end, later) in reversed(list(pairwise(legs))):
         if deviation.size or not regime.alike(later):
-            deviation = _deviation_before(basis, regime, top, later, deviation)
+            deviation = deviation_before(basis, regime, top, later, deviation)
             deviation = _carried(basis, regime, top, deviation, end - start, precision)
     return deviation
 
 
-def _deviation_before(basis: Basis, regime: Regime, top: int, later: Regime, deviation: Floats) -> Floats:
+def deviation_before(basis: Basis, regime: Regime, top: int, later: Regime, deviation: Floats) -> Floats:
     """Just before the regime `later` takes over with this deviation."""
     if later == regime:
         size = regime.busy_cells(top) * regime.patience.phases

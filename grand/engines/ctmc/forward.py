@@ -74,7 +74,9 @@ def record_piece(
     error += moved.cohort_lost / (rate * length) if moved.cohort_lost else 0.0
     numbers += [owed, 0.0, moved.lost, error, moved.relative_error, top]
     cohort = moved.cohort if moved.cohort.size else None
-    return Record(moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS, count)
+    return Record(
+        moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS, count
+    )
 
 
 def _across_changes(

@@ -36,7 +36,8 @@ def pieces_of(
     `breaks` are times at which a later solve may change the regime. Pieces that allow for them can be reused.
     """
     horizon, change_times = model.horizon, model.change_times
-    early = np.array(change_times) - within
+    changing = np.union1d(change_times, breaks)
+    early = changing - within
     edges = merge_times(horizon, model.edges, row_edges, early % horizon if model.periodic else early)
     require_few_changes(model, len(edges), within, option("within"))
     starts = edges[:-1]
@@ -44,7 +45,7 @@ def pieces_of(
         step_at(model.edges[:-1], starts, horizon).tolist(),
         step_at(row_edges[:-1], starts, horizon).tolist(),
     )
-    calms = _calms(model, np.union1d(change_times, breaks), edges[1:]).tolist()
+    calms = _calms(model, changing, edges[1:]).tolist()
     return [
         Piece(
             start,

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+from collections.abc import Sequence
 
+from grand.engines.ctmc.adjoint import PRICED
 from grand.engines.ctmc.assembly import totals_of
+from grand.engines.ctmc.marginals import tally_changes
 from grand.engines.ctmc.solver import Solver, attempt_model
 from grand.engines.states.model import MarkovModel, markov_model
+from grand.model.checks import Floats
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import Tallies
@@ -41,6 +45,12 @@ class Resolver:
             request, model, run.basis, precision, copy.copy(run.checkpoints), request.progress
         )
         return totals_of(model, attempt).tallies
+
+    def total_changes(self, request: Request, starts: Floats, names: Sequence[str]) -> Floats | None:
+        if not set(names) <= set(PRICED):
+            return None
+        assert self._solver.last is not None
+        return tally_changes(request, self._solver.last, starts, names)
 
 
 def _staffed(model: MarkovModel, request: Request) -> MarkovModel:

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from grand.engines.common.buffers import resized
 from grand.engines.common.counts import count_maps, how_many
 from grand.engines.common.modes import modes_of
 from grand.engines.states.expansion import (
     Expansion,
     add_servers,
+    before_removal,
     change_mix,
     expansion_of,
     from_counts,
@@ -47,10 +49,8 @@ def change_state(state: State, regime: Regime, arrivals: ArrivalShape, rule: int
     elif state.regime.expansion:
         state = _in_counts(state)
     table = state.vector.reshape(-1, state.arrivals.phases)
-    if arrivals.restart and arrivals.process != state.arrivals.process:
-        table = np.outer(table.sum(axis=1), arrivals.process._stationary)
-    elif arrivals is not state.arrivals:
-        table = table @ arrival_map(state.arrivals.process, arrivals.process)
+    if arrivals is not state.arrivals:
+        table = table @ _arrival_map(state.arrivals, arrivals)
     if regime.expansion:
         table = _table(_change_expanded_staff(_grid(table, regime), state.regime.servers, regime, rule))
     else:
@@ -59,6 +59,31 @@ def change_state(state: State, regime: Regime, arrivals: ArrivalShape, rule: int
             table, state.top, state.regime, regime, rule, one_customer=False, backward=False
         )
     return State(table.ravel(), top, regime, arrivals)
+
+
+def worth_before(worth: Floats, state: State, new: Regime, arrivals: ArrivalShape, rule: int) -> Floats:
+    """The transpose of `change_state` in the basis of modes, on (row, level, plane), for states like `state`."""
+    old, rows, expansion = state.regime, len(worth), new.expanded
+    count, planes = old.servers + state.top + 1, worth.shape[2]
+    after = new.servers + top_after(state.top, old, new, rule) + 1
+    grid = resized(worth.reshape(rows, -1), after * planes).reshape(rows, after, new.block, -1)
+    if arrivals is not state.arrivals:
+        grid = grid @ _arrival_map(state.arrivals, arrivals).T
+    grid = grid.transpose(0, 3, 1, 2).reshape(-1, after, new.block)
+    if new.servers > old.servers:
+        starts = np.minimum(np.arange(state.top + 1), new.servers - old.servers)
+        started = add_servers(grid[:, old.servers : count], expansion, old.servers, starts, backward=True)
+        grid = np.hstack([grid[:, : old.servers], started])
+    elif new.servers < old.servers and rule != kernels.PREEMPTIVE:
+        grid = before_removal(grid, expansion.orders, old.servers, new.servers, rule == kernels.IDLE_FIRST)
+    grid = change_mix(grid, np.minimum(np.arange(count), old.servers), old.expanded, expansion, backward=True)
+    return grid.reshape(rows, -1, count, old.block).transpose(0, 2, 3, 1).reshape(rows, count, -1)
+
+
+def _arrival_map(old: ArrivalShape, new: ArrivalShape) -> Floats:
+    if new.restart and new.process != old.process:
+        return np.tile(new.process._stationary, (old.phases, 1))
+    return arrival_map(old.process, new.process)
 
 
 def in_modes(state: State, expansion: Expansion) -> State:

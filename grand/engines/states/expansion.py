@@ -109,6 +109,20 @@ def remove_servers(grid: Floats, orders: Orders, before: int, after: int, idle_f
     return result
 
 
+def before_removal(worth: Floats, orders: Orders, before: int, after: int, idle_first: bool) -> Floats:
+    """The transpose of `remove_servers`."""
+    levels = np.arange(before + 1)
+    queued = worth[:, after + 1 :] * thinning(orders, before, after)
+    if idle_first:
+        thinned = worth[:, after, None] * thinning(orders, levels[after:], after)
+        return np.hstack([worth[:, :after], thinned, queued])
+    moments = worth[:, : after + 1] * orders.spreads(levels[: after + 1])
+    for servers in range(after + 1, before + 1):
+        busy, edge = (levels[: servers + 1] / servers)[:, None], np.zeros_like(moments[:, :1])
+        moments = np.hstack([moments, edge]) * (1 - busy) + np.hstack([edge, moments]) * busy
+    return np.hstack([over(moments, orders.spreads(levels)), queued])
+
+
 def from_counts(expansion: Expansion, servers: int) -> list[Floats]:
     """For each number busy, the matrix that takes the counts by phase to the coefficients."""
     orders, mix = expansion.orders, expansion.mix

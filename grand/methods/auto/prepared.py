@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from grand.methods.auto.fits import Orders
-from grand.model.method import Method, Resolver
+from grand.model.checks import Floats
+from grand.model.method import Differencer, Method, Resolver
 from grand.model.notes import Note, distinct_notes
 from grand.model.request import Request
 from grand.model.result import Result
@@ -73,3 +74,8 @@ class _PreparedResolver:
 
     def tallies_near(self, request: Request) -> Tallies:
         return self.inner.tallies_near(self.method.changed(request))
+
+    def total_changes(self, request: Request, starts: Floats, names: Sequence[str]) -> Floats | None:
+        if not isinstance(self.inner, Differencer):
+            return None
+        return self.inner.total_changes(self.method.changed(request), starts, names)

@@ -13,7 +13,8 @@ from grand.engines.common.buffers import distance, resized, stacked
 from grand.engines.common.interrupt import call_kernel
 from grand.engines.common.modes import Mix
 from grand.engines.ctmc.basis import Advance, Precision
-from grand.engines.ctmc.modes.terms import levels_of, parameters_of, queue_terms, waiting_terms
+from grand.engines.ctmc.modes.terms import levels_of, parameters_of, queue_terms, value_terms, waiting_terms
+from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import UNLIMITED, Regime, State, require_fit
 from grand.model.checks import Floats
 from grand_kernels.common.lanes import LANES
@@ -75,6 +76,12 @@ def ellipse_for(
     return Ellipse(rate, min(max(height, 0.02 * rate), rate))
 
 
+def _leaving(regime: Regime, level: float) -> float:
+    """The rate at which customers leave, if the servers are in the mix."""
+    busy = min(level, regime.servers)
+    return busy * regime.expanded.exit_rate * regime.service_speed + (level - busy) * regime.patience_speed
+
+
 def _leg_length(ellipse: Ellipse, terms: int, levels: int) -> float:
     steps = _TERMS_PER_LEG / (terms * levels)
     events = min(max(steps * ellipse.rate / ellipse.height, _EVENTS_PER_LEG[0]), _EVENTS_PER_LEG[1])
@@ -132,7 +139,7 @@ class _Course:
         high, sizes = int(held[-1]), sizes[held]
         mean, servers = float(sizes @ held / sizes.sum()), regime.servers
         serving, impatience = regime.expanded.exit_rate * regime.service_speed, regime.patience_speed
-        leaving = min(mean, servers) * serving + max(mean - servers, 0.0) * impatience
+        leaving = _leaving(regime, mean)
         rise, events = max(rate - leaving, 0.0) * time, rate * self.arrivals.top_rate
         if rate < servers * serving:
             rise = min(rise, max(rate / serving - mean, 0.0))
@@ -319,3 +326,39 @@ def carry(
         if left <= 0 or not results[:, 0].any():
             return total.reshape(rows, 1 + integrals, -1), lost
         grid = np.ascontiguousarray(results[:, 0])
+
+
+def values_back(
+    regime: Regime,
+    arrivals: ArrivalShape,
+    rate: float,
+    room: int,
+    lowest: int,
+    values: Floats,
+    times: Floats,
+    floor: float,
+) -> Floats:
+    """Take each of `values`, by (level from the `lowest`, plane of `value_terms`), back by its own time.
+
+    Rewards, and the values of a cohort, are for the longest of the times as a whole.
+    """
+    rows, count, planes = values.shape
+    terms = value_terms(regime.service.phases, regime.expanded.depth, arrivals, room < UNLIMITED, planes)
+    levels, highest, length = levels_of(regime, room, lowest), lowest + count - 1, float(times.max())
+    drift = max(abs(rate - _leaving(regime, level)) for level in (lowest, highest))
+    circle = planes > terms.queue_planes or arrivals.phases > 1
+    floor, size = max(floor, _ROUNDING * 1e-2) * float(np.abs(values).max() or 1.0), terms.places.shape[1]
+    left, failures, values = 1.0, 0, np.ascontiguousarray(values)
+    while left > 0:
+        arriving = rate * arrivals.top_rate + regime.patience_speed
+        ellipse = ellipse_for(regime, arriving, highest, math.inf if circle else drift, length, failures)
+        share = min(left, _leg_length(ellipse, size, count * rows) / length)
+        parameters = parameters_of(regime, ellipse.rate, rate, 1 / length) * (2 / sum(ellipse))
+        results = np.zeros((rows, 1, count, planes))
+        job = (values, (times * share)[:, None], 0.0, floor, count, True, results, np.zeros(5))
+        long = _is_long(ellipse, length * share, size, count * rows)
+        if call_kernel(long, faber.series, terms, parameters, levels, ellipse, *job) == faber.DONE:
+            values, left = results[:, 0], left - share
+        else:
+            failures = _failed(failures)
+    return values

@@ -107,10 +107,9 @@ def _queue_moves(orders: Orders, arrivals: ArrivalShape, limited: bool) -> Itera
             yield _Moves(old, new, 0, planes.FULL, 0, _ARRIVALS, share)
 
 
-def _cohort_moves(orders: Orders, arrivals: ArrivalShape) -> Iterator[_Moves]:
-    """Two more sets of planes: the arrivals who still wait, and how long they have."""
+def _cohort_moves(orders: Orders, arrivals: ArrivalShape, first: int) -> Iterator[_Moves]:
+    """Two more sets of planes from the `first`: the arrivals who still wait, and how long they have."""
     every, size = np.arange(orders.size), orders.size
-    first = size * arrivals.phases
     for start in (first, first + size):
         for moves in _service_moves(orders):
             profile = _WHILE_WAITING.get(moves.profile, moves.profile)
@@ -146,8 +145,8 @@ def _terms(listed: list[_Moves], depth: int, queue_planes: int, backward: bool =
 def queue_terms(phases: int, depth: int, arrivals: ArrivalShape, limited: bool, cohort: bool) -> Terms:
     """The whole queue, in which arrivals may be blocked if the room is `limited`."""
     orders = orders_of(phases, depth)
-    listed = [*_queue_moves(orders, arrivals, limited), *(_cohort_moves(orders, arrivals) if cohort else ())]
-    return _terms(listed, depth, orders.size * arrivals.phases)
+    listed, size = list(_queue_moves(orders, arrivals, limited)), orders.size * arrivals.phases
+    return _terms([*listed, *(_cohort_moves(orders, arrivals, size) if cohort else ())], depth, size)
 
 
 @lru_cache(maxsize=64)
@@ -155,6 +154,20 @@ def waiting_terms(phases: int, depth: int, backward: bool) -> Terms:
     """Those ahead of an infinitely patient customer. `backward` is the transpose, which carries values."""
     orders = orders_of(phases, depth)
     return _terms(list(_service_moves(orders)), depth, orders.size, backward)
+
+
+@lru_cache(maxsize=64)
+def value_terms(phases: int, depth: int, arrivals: ArrivalShape, limited: bool, planes_in_all: int) -> Terms:
+    """The transpose of the whole queue. As far as there are planes, those of rewards follow, then a cohort's."""
+    orders = orders_of(phases, depth)
+    listed, size = list(_queue_moves(orders, arrivals, limited)), orders.size * arrivals.phases
+    if planes_in_all > size:
+        every = np.arange(size)
+        listed += [_Moves(every, every + size, 0, _NO_PROFILE, 0, _PER_TIME, 1.0)]
+        listed += [_Moves(every + size, every + size, 0, _NO_PROFILE, 0, _CENTRE, 1.0)]
+    if planes_in_all > 2 * size:
+        listed += _cohort_moves(orders, arrivals, 2 * size)
+    return _terms(listed, depth, min(planes_in_all, 2 * size), backward=True)
 
 
 class Blocks:
