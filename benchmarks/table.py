@@ -25,6 +25,7 @@ ROWS = [
         "Separate solves",
         "ctmc::test_marginals_by_separate_solves",
     ),
+    ("Marginals, the bank day", "ctmc::test_marginals", "One solve", "ctmc::test_marginals_beside_one_solve"),
     *(
         (job, f"service_laws::test_job[{ours}]", peer, f"service_laws::test_{theirs}")
         for job, ours, peer, theirs in [

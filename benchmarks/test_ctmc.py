@@ -80,3 +80,10 @@ def test_marginals(benchmark, half_hours):
 def test_marginals_by_separate_solves(benchmark, half_hours):
     found = benchmark.pedantic(separate_solves, half_hours, rounds=2)
     assert found == pytest.approx(marginals(*half_hours), abs=1e-10)
+
+
+@pytest.mark.benchmark(group="marginals")
+def test_marginals_beside_one_solve(benchmark, half_hours):
+    queue, servers = half_hours
+    staffed = queue.replace(servers=grand.Profile(30 * np.arange(len(servers)), servers))
+    benchmark(grand.solve, staffed, report_every=30, within=1 / 3)

@@ -47,8 +47,8 @@ def periodic_sweep(
                 checkpoints.cycle_end = state
                 return EndState(state, 0.0, ()), sweep
             state = end
-    state, error, gain, sweep = _cycle_end(request, model, basis, precision, progress, forward)
-    sweep = sweep or forward(state)
+    state, error, gain, recorded = _cycle_end(request, model, basis, precision, progress, forward)
+    sweep = recorded or forward(state)
     if checkpoints:
         checkpoints.cycle_end = sweep.records[-1].end if gain < 2 else None
     rounding = min(error, 10 * NOISE * gain)

@@ -66,7 +66,7 @@ def worth_before(worth: Floats, state: State, new: Regime, arrivals: ArrivalShap
     old, rows, expansion = state.regime, len(worth), new.expanded
     count, planes = old.servers + state.top + 1, worth.shape[2]
     after = new.servers + top_after(state.top, old, new, rule) + 1
-    grid = resized(worth.reshape(rows, -1), after * planes).reshape(rows, after, new.block, -1)
+    grid: Floats = resized(worth.reshape(rows, -1), after * planes).reshape(rows, after, new.block, -1)
     if arrivals is not state.arrivals:
         grid = grid @ _arrival_map(state.arrivals, arrivals).T
     grid = grid.transpose(0, 3, 1, 2).reshape(-1, after, new.block)
