@@ -181,12 +181,12 @@ class _CrowdedDraw(_Draw):
 
     def queue(self):
         scv, ticks = self.pick(0.1, 0.3, 0.6, 1.5, 4.0), self.pick(1, 2, 4)
-        staff = np.round(self.crowd * self.rng.uniform(0.85, 1.1, 4))
+        staff = self.crowd * self.rng.uniform(0.85, 1.1, 4)
         staff[self.pick(1, 2)] *= self.pick(1, 1, 0.3, 0)
         return grand.Queue(
             horizon=self.horizon,
             arrival_rate=self.crowd * self.rng.uniform(0.9, 1.25, ticks) / self.unit,
-            servers=staff,
+            servers=staff.round(),
             service=grand.TwoMoment(self.unit, scv),
             patience=self.pick(*[None] * (not self.periodic), self.unit / 2, 2 * self.unit),
             shift_end=self.shift_end,
