@@ -52,7 +52,7 @@ if _typing.TYPE_CHECKING:
     from grand.planning.steady import steady_staff as steady_staff
     from grand.planning.target import Target as Target
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that `grand --help` does not wait for numba.
 _HOMES = {

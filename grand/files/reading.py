@@ -41,7 +41,8 @@ def read_queue(
 
     Time 0 is the start of the first row. Between days that are closed overnight nobody arrives and the last
     staff stay. Whatever had to be assumed about the table is raised as a `UserWarning`. Each keyword is the
-    command line's flag of the same name, and messages call it so.
+    command line's flag of the same name, and messages call it so. `columns` and `where` are mappings, and a value
+    in `where` may be a list.
 
     Parameters
     ----------

@@ -56,12 +56,15 @@ def simulate(
         As for `solve`.
     initial : int or Result, optional
         The customers present at time 0, or an earlier simulated Result to go on from. By default, none.
+        An earlier Result's horizons are run again, so the tenth day of a chain costs ten days.
     warm_up : int, optional
         With `periodic`, the cycles to run before recording. By default, trial runs find how many it takes.
     infinite_servers : bool
-        Serve everyone at once, whatever the queue's `servers`. See `mean_busy` and `var_busy`.
+        Serve everyone at once, whatever the queue's `servers`. See `mean_busy` and `var_busy`. In the Result,
+        `servers` is infinite, `occupancy` is NaN, and `queue` has a stand-in of 10,000,000 servers.
     repeat_service, repeat_interarrival : float
-        The chance that a service time, or a gap between arrivals, repeats the one before it.
+        The chance that a service time, or a gap between arrivals, repeats the one before it. Dependent service
+        may vary in mean but not in shape, and cannot be pre-empted. `MarkovArrivals` cannot be repeated.
     earma : (beta, rho), optional
         Make exponential service times an EARMA(1, 1) sequence, as in Pang and Whitt (2012).
     threads : int, optional
@@ -71,7 +74,8 @@ def simulate(
     -------
     Result
         With `half_width`, the 95% half-widths under the Result's own names, and `var_busy`, the variance
-        of the number in service at the start of each row.
+        of the number in service at the start of each row. Its `error` is the largest sum of half-widths over
+        sum of values, so a rare event often sets it. Past 0.2, a note names the measures seen too seldom.
 
     Examples
     --------

@@ -50,7 +50,8 @@ def solve(
     within : float, optional
         The wait that counts as on time, for `p_late` and the service levels. By default 0.
     max_wait : float, optional
-        The longest wait that `Result.virtual_wait_sf` must cover.
+        The longest wait that `Result.virtual_wait_sf` must cover. By default, whatever the method gives cheaply,
+        which for "ctmc" is any wait.
     stay_limit : float, optional
         The longest stay, wait and service together, that does not count in `p_long_stay`.
     initial : int or Result, optional
@@ -58,7 +59,8 @@ def solve(
     tol : float, optional
         The weighted relative error to reach. By default 1e-8 for "ctmc" and 1e-3 for the others.
     delta : float, optional
-        The time step of "grand" or "frontier", for one run with no extrapolation.
+        The time step of "grand" or "frontier", for one run with no extrapolation. A second run gives `error`,
+        and "frontier" refuses a step that leaves more than 0.3.
     cycle_tol : float, optional
         For a periodic run of "grand": repeat the cycle from empty until the relative changes of the mean queue
         sum to less than this over the periods (Creemers et al. 2014, equation 30). By default the steady state

@@ -56,7 +56,8 @@ def steady_state(
     within : float, optional
         The wait that counts as on time. By default 0.
     stay_limit : float, optional
-        The longest stay, wait and service together, that does not count in `p_long_stay`.
+        The longest stay, wait and service together, that does not count in `p_long_stay`. Of the formulas,
+        only "erlang_c" takes it.
 
     Raises
     ------

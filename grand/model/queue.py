@@ -28,7 +28,11 @@ class Queue:
     """One queue, served in order of arrival unless it has classes. All times are in one unit of your choice.
 
     `arrival_rate`, `servers`, `service`, `patience` and `interarrival` each take one value, a sequence
-    spread evenly over the horizon, or a `Profile`. A sequence is kept as a tuple.
+    spread evenly over the horizon, or a `Profile`. A sequence is kept as a tuple. A pandas Series counts as a
+    sequence and its index is not read, so for uneven times give `Profile(series.index, series)`. Times are plain
+    numbers, never `timedelta` values.
+
+    A Queue is checked once and cannot change. It keeps its arguments as attributes, and `replace` makes a copy.
 
     Parameters
     ----------

@@ -33,6 +33,7 @@ class Result:
     """A queue's measures, one row for each report interval `[time[i], time[i] + report_every)`.
 
     V(t) is the wait of an infinitely patient customer who arrives at t. A ratio with nothing under it is NaN.
+    A Result pickles, but a pickle is not meant to outlast the release that wrote it.
 
     Attributes
     ----------
@@ -158,7 +159,20 @@ class Result:
         target: Any = None,
         title: str | None = None,
     ) -> Figure:
-        """Draw demand against staff, the service level, the queue, waits and abandonment."""
+        """Draw demand against staff, the service level, the queue, waits and abandonment.
+
+        The matplotlib Figure needs no display, and is not registered with pyplot.
+
+        Parameters
+        ----------
+        time_unit : str, optional
+            The unit of the queue's times, such as "min". Without it, times are bare numbers.
+        start : str or datetime, optional
+            The clock at time 0: "08:00", "Mon 08:00" or "2024-03-04 08:00".
+        target : float or Target, optional
+            A service level or a target to draw.
+        title : str, optional
+        """
         return plot(self, time_unit=time_unit, start=start, target=target, title=title)
 
     def _headline(self) -> str:

@@ -31,7 +31,8 @@ class Steady:
     """What `steady_state` returns.
 
     Each measure of a Result is an attribute here, as a float, with `arrivals` and `abandonments` per time
-    unit. A measure that the method does not give is NaN, and is left out of `summary`.
+    unit. A measure that the method does not give is NaN, and is left out of `summary`. With no arrivals,
+    the shares are those of a lone customer.
 
     Attributes
     ----------

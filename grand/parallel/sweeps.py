@@ -37,14 +37,18 @@ def solve_many(
     ----------
     queues : iterable of Queue
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to solve them. It is left open. By default, on this machine's cores.
+        Where to solve them. It is left open. By default, on this machine's cores. Each queue is one task.
+        Dask moves a dead worker's tasks to the others, and a queue that keeps ending workers gets `KilledWorker`.
+        A `ProcessPoolExecutor` needs the main guard in a script, and fails every unsolved queue when a process dies.
     workers : int, optional
-        Without an executor, the number of cores to use. By default, all.
+        Without an executor, the number of cores to use. Each holds a solve in memory. By default, all of them, or
+        a container's quota.
     progress : callable or bool, optional
         Called with the share of the queues that are done. By default a long sweep draws a bar in a terminal
         or a notebook. True draws it anywhere, and False nowhere.
     **options
-        Passed to `solve` for every queue.
+        Passed to `solve` for every queue. A bad option, or an item that is not a Queue, raises `InputError` before
+        anything is solved.
 
     Returns
     -------

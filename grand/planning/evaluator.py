@@ -65,7 +65,7 @@ class Marginals:
 class Evaluator:
     """A function from the servers in each interval to a Result.
 
-    "auto" chooses its method and any fit at the first call, and keeps them.
+    "auto" chooses its method and any fit at the first call, and keeps them, so start near the staff that you expect.
     With the method "ctmc", which "auto" takes when it is exact, it remembers its last few calls. It then solves
     only from the first interval that differs until the queue has forgotten the difference. It pickles, without
     that memory. Give each thread an Evaluator of its own.

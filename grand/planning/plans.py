@@ -126,7 +126,10 @@ class Proposal(Staffing):
 class Plan(Proposal):
     """What `staff` returns: a Staffing with one entry of `servers` for each interval.
 
-    `erlang_c` has each interval staffed by Erlang C, within the same floors and ceilings.
+    `erlang_c` has each interval staffed by Erlang C, within the same floors and ceilings. For a cap on
+    abandonment or blocking it is only the fewest servers above the load. It is None if it is unstable.
+    `targets` and `shrinkage` are what was asked, and `interrupted` is whether Ctrl-C ended the search.
+    `notes` has remarks on the plan, and the solver's are in `result.notes`.
     """
 
     @property
@@ -169,7 +172,10 @@ class Roster(Proposal):
     timed_out : bool
         Whether the time limit ended the search.
     erlang_c : Staffing or None
-        The cheapest shifts that cover Erlang C's need in each interval, as far as the shifts can.
+        The cheapest shifts that cover Erlang C's need in each interval, as far as the shifts can. None if that is
+        unstable, or if the time ran out.
+    targets, shrinkage, notes, interrupted
+        As for a Plan.
     """
 
     shifts: tuple[Shift, ...]

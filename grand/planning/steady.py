@@ -38,6 +38,7 @@ class SteadyStaff:
         The fewest who meet the target.
     fractional_servers : float
         The number, over `servers - 1`, at which it would just be met. It does not jump as the demand changes.
+        It comes from Erlang's formulas for fractions. Where those are not exact, their error is interpolated.
     headcount : float
         `fractional_servers / (1 - shrinkage)`.
     result : Steady

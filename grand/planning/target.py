@@ -37,6 +37,8 @@ _NO_WAIT = _LeftOut(0.0)
 class Target:
     """Limits on the measures of a Result. All that are given must hold.
 
+    A service level of 1, or a cap of 0, is refused.
+
     Parameters
     ----------
     service_level : float, optional
@@ -54,7 +56,8 @@ class Target:
     occupancy : float, optional
         The largest share of the time on duty that is spent serving.
     overtime : float, optional
-        The largest share of all the work that is done in overtime. It is always over the whole horizon.
+        The largest share of all the work that is done in overtime. It is always over the whole horizon, and
+        includes the work left at the end of one that does not repeat.
     p_long_stay, stay_limit : float, optional
         The largest share of those served whose wait and service together are over `stay_limit`.
     of : str, optional

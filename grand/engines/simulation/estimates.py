@@ -37,7 +37,12 @@ class SimulatedResult(Result):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class HalfWidths:
-    """The 95% half-widths of a simulated Result, under the Result's own names."""
+    """The 95% half-widths of a simulated Result, under the Result's own names.
+
+    They cover each measure, `summary`, `queue_pmf`, `virtual_wait_sf(x)` and `var_busy`. A half-width is NaN with
+    one replication, or for a ratio that only one batch saw. It is 0 if no variation was seen, although an event
+    unseen in n replications may have a chance of 3 / n. Trust it once its event has been seen about ten times.
+    """
 
     arrivals: Floats
     mean_queue: Floats

@@ -55,7 +55,8 @@ def compare(
         With a horizon, the methods are those of `solve`. Without one, they are those of `steady_state`.
     methods : sequence of str, optional
         By default all of them and "simulation", except any that would take over half a minute. The
-        reference is added to them: a method that is exact for the queue, or else the simulation.
+        reference is added to them: the first that can be run of an exact formula, "ctmc" or "frontier" with no
+        fit, the simulation and "auto".
     periodic, report_every, within, initial, progress
         As for `solve`.
     replications, seed : int

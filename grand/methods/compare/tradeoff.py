@@ -53,7 +53,8 @@ def tradeoff(
 ) -> Tradeoff:
     """Measure error and run time: of "grand" by delta, and of "ctmc", "frontier" and the simulator beside it.
 
-    Errors are taken against a method that is exact for the queue, or else against a long simulation.
+    Errors are taken against a method that is exact for the queue, or else against a simulation 25 times the largest.
+    Each neighbouring pair of deltas is also extrapolated, and "frontier" runs at three tolerances.
 
     Parameters
     ----------

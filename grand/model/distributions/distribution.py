@@ -37,6 +37,11 @@ class ComparedByValue:
 class Distribution(ComparedByValue, ABC):
     """The law of a duration: a service time, a patience or the gap between arrivals.
 
+    This class is for type checks, not for subclassing. Wherever a law is asked for, a number is an exponential
+    mean, and any continuous `scipy.stats` law on [0, inf) will do: a frozen law, an `rv_histogram`, or a newer
+    object such as `Mixture`. Its tail decides which moments are finite, whatever scipy says. The solvers take
+    a `PhaseType` as it is, and also a gamma law whose 1 / scv is whole. Each law keeps its arguments as attributes.
+
     Attributes
     ----------
     mean : float

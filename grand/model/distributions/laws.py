@@ -173,7 +173,7 @@ class Empirical(Distribution):
     censored : array of n booleans, optional
         True where the time is only known to be longer than the sample: the patience of a caller who was
         served, say. If the longest sample is censored, the share that outlasts it never ends, and
-        `mean` is infinite.
+        `mean` is infinite. Only patience may be like that.
     """
 
     samples: Floats

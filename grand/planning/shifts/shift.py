@@ -21,6 +21,8 @@ _ROUNDING = 1e-9
 class Shift:
     """A spell of work that any number of people may be given. Times are those of the queue.
 
+    For the same people on several days, give one shift whose breaks are their time off.
+
     Parameters
     ----------
     name : str
