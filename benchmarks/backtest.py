@@ -113,6 +113,13 @@ def print_sensitivity(log):
         print(
             f"Average day, staff {label}: {summary['p_abandon']:.1%} abandon, {60 * summary['mean_wait']:.0f} s"
         )
+    unsure = grand.fit_log(log, day=WEEKDAYS, service="gamma", vary_service=True, uncertainty="history").queue
+    result = grand.solve(unsure, tol=0.01)
+    low, high = result.summary_quantile("p_abandon", [0.1, 0.9])
+    print(
+        f"With uncertainty: {result.summary['p_abandon']:.1%} abandon, {60 * result.summary['mean_wait']:.0f} s. "
+        f"Eight days in ten have from {low:.1%} to {high:.1%}."
+    )
     calls = pd.read_csv(log, sep="\t")
     weekday = pd.to_datetime(calls.date.astype(str), format="%y%m%d").dt.day_of_week
     calls = calls[~weekday.isin([4, 5]) & (calls.outcome != "PHANTOM")]

@@ -46,7 +46,10 @@ def queues(counts, fields):
 
 def weekdays(data, scale):
     counts, days = bank_days(data)
-    print("| Days | Size | Mean day | Predicted | Replayed | Tenth percentile | Replayed |\n|---|--:|" + "--:|" * 5)
+    print(
+        "| Days | Size | Mean day | Predicted | Replayed | Tenth percentile | Replayed |\n|---|--:|"
+        + "--:|" * 5
+    )
     for share, replications in ((1.0, 6), (0.05, 24)):
         thinned = np.random.default_rng(1).binomial(counts.astype(int), share).astype(float)
         for day, name in enumerate(("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")):
@@ -60,7 +63,9 @@ def weekdays(data, scale):
             )
             levels = [one.summary["service_level"] for one in (plan.result, *both)]
             levels += [one.summary_quantile("service_level", 0.1) for one in both]
-            print(f"| {len(own)} {name}s | {share:.0%} | {' | '.join(f'{x:.1%}' for x in levels)} |", flush=True)
+            print(
+                f"| {len(own)} {name}s | {share:.0%} | {' | '.join(f'{x:.1%}' for x in levels)} |", flush=True
+            )
 
 
 def by_formula(queue, interval, within):
@@ -75,7 +80,8 @@ def by_formula(queue, interval, within):
 
 
 def plans(counts, fields, interval, within):
-    mean, unsure = queues(counts, fields)
+    steps = min(counts.shape[1], round(2 * fields["horizon"] / interval))  # At most two rates in an interval.
+    mean, unsure = queues(counts.reshape(len(counts), steps, -1).sum(axis=2), fields)
 
     def staff(queue, **more):
         return grand.staff(queue, grand.Target(service_level=LEVEL, within=within, **more), interval).servers
@@ -95,7 +101,9 @@ def roll(counts, fields, *, window, step, interval, within, replications, hour):
         later = counts[first : first + step]
         for name, servers in plans(counts[first - window : first], fields, interval, within).items():
             queue = grand.Queue(arrival_rate=1, servers=servers, **fields)
-            days = grand.replay(queue, later, replications=replications, within=within, report_every=interval).days
+            days = grand.replay(
+                queue, later, replications=replications, within=within, report_every=interval
+            ).days
             found.setdefault(name, []).extend(
                 (
                     servers.sum() * interval / hour,
@@ -118,12 +126,12 @@ def roll(counts, fields, *, window, step, interval, within, replications, hour):
 def bank(data, scale):
     counts, days = bank_days(data)
     midweek, sizes = counts[(days >= 1) & (days <= 3)], {"window": 41, "step": -(-20 // scale)}
-    roll(midweek, BANK, **sizes, interval=30, within=1 / 3, replications=6 * scale, hour=60)
+    roll(midweek, BANK, **sizes, interval=30, within=1 / 3, replications=4 * scale, hour=60)
 
 
 def emergency(data, scale):
-    sizes = {"window": 52, "step": -(-52 // scale)}
-    roll(emergency_weeks(data), EMERGENCY, **sizes, interval=1, within=0.25, replications=12 * scale, hour=1)
+    sizes = {"window": 52, "step": -(-70 // scale)}
+    roll(emergency_weeks(data), EMERGENCY, **sizes, interval=1, within=0.25, replications=6 * scale, hour=1)
 
 
 def main():

@@ -6,15 +6,18 @@ the days that are to be served. The search itself sees one plain, busy day, whic
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from grand.engines.common.sharing import sharing
 from grand.methods.uncertain.draws import redraws
 from grand.methods.uncertain.outlook import outlook
 from grand.methods.uncertain.pooling import with_sums
+from grand.methods.uncertain.reduction import is_reduced
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
 from grand.model.messages import option
@@ -34,6 +37,8 @@ from grand.planning.target import Target
 
 # Pooled measures are about those of a day that is this many standard deviations busier than the mean.
 _POOLED_SCORE = 0.4
+# That is of the variance of the queue. The service level is then good to a few tenths of a point.
+_BASELINE_TOL = 0.15
 
 
 def model_for(request: Request, targets: Sequence[Target], slots: Floats, method: str) -> AccurateModel:
@@ -102,6 +107,7 @@ class UncertainModel(AccurateModel):
             for model in level.plain:
                 model.choose_method(likely)
 
+    @sharing()
     def _evaluated(self, servers: Counts) -> Performance:
         self.choose_method(servers)
         *others, found = (self._judged(level, servers) for level in self._levels)
@@ -138,6 +144,19 @@ class UncertainModel(AccurateModel):
         found = super().staffing(servers, achieved._replace(result=None), reasons)
         return dataclasses.replace(found, _share_met=self.share_met(servers))
 
+    def baseline(self, servers: Counts) -> Staffing | None:
+        """It is only for comparison, so many outcomes are reduced to fewer, and all limits are judged on those."""
+        request = self._uncertain
+        if request.tol is not None or request.delta is not None or not is_reduced(request):
+            return super().baseline(servers)
+        rough = copy.copy(self)
+        rough._pooled = _Pooled(dataclasses.replace(request, tol=_BASELINE_TOL), *self._arguments)
+        rough._levels, rough._recent = [dataclasses.replace(level, plain=[]) for level in self._levels], {}
+        try:
+            return AccurateModel.baseline(rough, servers)
+        except UnsupportedError:  # It is simulated, which does not keep the outcomes apart.
+            return super().baseline(servers)
+
     def share_met(self, servers: Counts) -> float | None:
         """The weight of the outcomes in which every limit holds. None if the pooled Result cannot tell."""
         from scipy.special import ndtr
@@ -158,6 +177,7 @@ class _Pooled(AccurateModel):
     """It remembers the Results for the latest staff, and can judge each outcome in them."""
 
     _outcome: int | None = None
+    _each: tuple[Spread, list[Performance]] | None = None
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -172,6 +192,8 @@ class _Pooled(AccurateModel):
 
     def by_outcome(self, servers: Counts) -> tuple[Spread, list[Performance]]:
         result = self._evaluated(servers).result
+        if result is not None and self._each is not None and self._each[0] is result._spread:
+            return self._each
         if result is None or result._spread is None:
             raise UnsupportedError(
                 f"Only the simulator can follow this queue, and it does not keep the outcomes apart, as this "
@@ -183,7 +205,8 @@ class _Pooled(AccurateModel):
                 each.append(self._evaluated(servers))
         finally:
             self._outcome = None
-        return result._spread, each
+        self._each = result._spread, each
+        return self._each
 
 
 def _given(result: Result, outcome: int) -> Result:

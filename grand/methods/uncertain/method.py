@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from grand.engines.common.limits import tol_missed
+from grand.engines.common.sharing import sharing
 from grand.engines.common.stability import require_stable
 from grand.methods.uncertain import quadrature, reduction
 from grand.methods.uncertain.carried import Mixed, Paired
@@ -139,6 +140,7 @@ class Pool(NamedTuple):
     parts: Parts  # For the rule's outcomes.
 
 
+@sharing()
 def _pool(kind: Any, method: Method, request: Request, rule: Rule) -> Pool:
     """Solve more outcomes until the rule meets tol. `kind` makes the Draws."""
     tol = request.tol or rule.default_tol
@@ -149,7 +151,9 @@ def _pool(kind: Any, method: Method, request: Request, rule: Rule) -> Pool:
     settled = rule
     draws.settle(rule)
     while True:
-        missing = [outcome for outcome in rule.outcomes if outcome not in known]
+        missing = [
+            outcome for outcome in rule.outcomes[::-1] if outcome not in known
+        ]  # The longest queues first.
         known.update(zip(missing, draws.results(missing), strict=True))
         parts = Parts([known[outcome] for outcome in rule.outcomes])
         goal = (tol or 0.0) - min(np.nan_to_num(parts.error), _SOLVE_SHARE * (tol or 0.0)) - draws.error
@@ -205,8 +209,8 @@ def _solve_tol(request: Request, rule: Rule, method: Method) -> float | None:
     tol = request.tol or rule.default_tol
     if "tol" not in method.options or request.delta is not None or tol is None:
         return request.tol
-    # No looser than any method's own default, and no finer than it goes unless that was asked for.
-    return min(max(_SOLVE_SHARE * tol, min(tol, method.finest_tol)), request.tol or quadrature.DEFAULT_TOL)
+    # No looser than any method's own default, and no finer than it goes.
+    return min(max(_SOLVE_SHARE * tol, min(tol, method.finest_tol)), quadrature.DEFAULT_TOL)
 
 
 def _carry_goal(request: Request, rule: Rule, method: Method) -> float:

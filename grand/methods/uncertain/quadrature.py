@@ -22,8 +22,8 @@ MOST_OUTCOMES = 600
 _SPAN = 2.33
 # Past this score no outcome has a chance that a float could add to 1, even for a measure that is nearly 0.
 _FARTHEST = 12.0
-# For the first step, so that few queues need a second; and margins on the estimates of the error, so that none of
-# those in benchmarks/uncertain_accuracy.py falls short.
+# For the first step, so that few queues need a second; and margins on the estimates of the error, so that none
+# falls short in benchmarks/day_factor_errors.py.
 _STEP, _SHARPNESS, _LEAST_FIRST_STEP = 3.0, 0.25, 0.1
 _END_SAFETY, _INSIDE_SAFETY = 1.5, 10.0
 
@@ -66,9 +66,10 @@ class Trapezoid(Rule):
         error = low + high + inside
         if error <= goal or len(self.outcomes) >= self.most:
             return error, None
-        more, allowed = max(round(0.5 / self.step), 1), max(goal - inside, goal / 3) / 2
-        first = max(self.first - more * (low > allowed), int(self._numbers[0]))
-        last = min(self.last + more * (high > allowed), int(self._numbers[-1]))
+        more, allowed = max(round(0.5 / self.step), 1), max(goal - inside, goal / 3)
+        lower, higher = (low + high > allowed and end >= min(max(low, high), allowed) for end in (low, high))
+        first = max(self.first - more * lower, int(self._numbers[0]))
+        last = min(self.last + more * higher, int(self._numbers[-1]))
         if (first, last) != (self.first, self.last):
             return error, Trapezoid(self.factor, self.step, first, last, self.most)
         return error, Trapezoid(self.factor, self.step / 2, 2 * first, 2 * last, self.most)

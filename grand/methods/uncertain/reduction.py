@@ -20,9 +20,12 @@ from grand.model.notes import ERROR, Note
 from grand.model.request import Request
 from grand.model.timeline import merge_times, step_at
 from grand.model.uncertainty.demand import factor_table
+from grand.model.uncertainty.kinds import Outcomes
 
 # The days in a history are a sample, whose own error is several times this.
 DEFAULT_TOL = 1e-2
+# From here on, half as many are solved at first.
+ROUGH_TOL = 3e-2
 # Up to this many are all solved.
 FEW = 24
 FIRST = 20
@@ -42,12 +45,18 @@ _SAFETY = 1.5
 _MOST_NUMBERS = 5e7
 
 
+def is_reduced(request: Request) -> bool:
+    if not isinstance(request.queue.uncertainty, Outcomes):
+        return False
+    days = len(factor_table(request.queue).weights)
+    return days > FEW and days * FIRST * len(request.edges) <= _MOST_NUMBERS
+
+
 def reduced(request: Request) -> Rule:
     table = factor_table(request.queue)
-    days = len(table.weights)
-    if days <= FEW or days * FIRST * len(request.edges) > _MOST_NUMBERS:
-        return EveryOutcome(range(days), table.weights)
-    return Kriging(_Likeness(request), FIRST)
+    if not is_reduced(request):
+        return EveryOutcome(range(len(table.weights)), table.weights)
+    return Kriging(_Likeness(request), FIRST if (request.tol or DEFAULT_TOL) < ROUGH_TOL else FIRST // 2)
 
 
 class _Likeness:

@@ -13,7 +13,7 @@ from grand.model.progress import Progress
 
 Value = TypeVar("Value")
 # A shorter solve is mostly Python, which threads only slow down.
-_WORTH_THREADS = 0.05
+_WORTH_THREADS = 0.25
 # Each solve under way holds its own states.
 _MOST_THREADS = 8
 
@@ -29,11 +29,11 @@ class Jobs:
         found: list[Value] = []
         threads = min(usable_cores(), _MOST_THREADS)
         for job in jobs:
-            began = time.perf_counter()
+            began = time.thread_time()
             found.append(job(self._report))
             self._done += 1
             self._report(0.0)
-            if time.perf_counter() - began > _WORTH_THREADS and min(threads, len(jobs) - len(found)) > 1:
+            if time.thread_time() - began > _WORTH_THREADS and min(threads, len(jobs) - len(found)) > 1:
                 return found + self._on_threads(jobs[len(found) :], threads)
         return found
 

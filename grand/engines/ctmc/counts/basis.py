@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from grand.engines.common.sharing import shared
 from grand.engines.ctmc.basis import Advance, Basis, Precision
 from grand.engines.ctmc.counts.chains import Chains, waiting_speeds
 from grand.engines.ctmc.counts.stationary import stationary_state
@@ -21,7 +22,7 @@ from grand_kernels.common.states import fill_outcomes
 class CountBasis(Basis):
     def __init__(self, room: int, rule: int) -> None:
         super().__init__(room, rule)
-        self._chains = Chains(room)
+        self._chains = shared(Chains, room)
 
     def advance(
         self,
