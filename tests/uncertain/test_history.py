@@ -44,6 +44,13 @@ def test_the_noise_is_taken_out_of_the_spread():
     assert (counts.sum(axis=1) / SHAPE.sum()).std() > 1.3 * truth.std()
 
 
+def test_a_small_change_of_level_shows_in_the_totals_of_many_small_counts():
+    rng = np.random.default_rng(0)
+    truth = 1 + 0.04 * rng.standard_normal((30, 1))
+    found = day_factors(rng.poisson(truth * np.full(200, 8.0)) * 1.0)
+    assert found[:, 0].std() == pytest.approx(truth.std(), rel=0.3)
+
+
 def test_a_table_gives_its_days_as_outcomes_and_says_when_they_are_few():
     counts = invented(21)[1]
     queue = grand.read_queue(table(counts), average="day", uncertainty="history", service=4)

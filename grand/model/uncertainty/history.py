@@ -19,7 +19,7 @@ from grand.model.checks import Floats
 FEWEST_DAYS, ENOUGH_DAYS = 3, 20
 # The largest variance of pure noise scatters about the edge by the law of Tracy and Widom. Once in a thousand
 # times it is this many of that law's units above.
-_MARGIN = 3.27
+_MARGIN, _FALSE_ALARM = 3.27, 1e-3
 # Neighbouring intervals are joined until they have this mean count, since the edge does not hold for rare counts.
 _LEAST_MEAN = 2.0
 
@@ -39,11 +39,26 @@ def day_factors(counts: Floats) -> Floats | None:
     freedom, blocks = len(counts) - 1, len(firsts)
     by_day, sizes, by_block = np.linalg.svd(scaled, full_matrices=False)
     variances = sizes**2 / freedom
-    if not (kept := variances > _noise_edge(freedom, blocks)).any():
+    kept = variances > _noise_edge(freedom, blocks)
+    shrunk = sizes[kept] * np.sqrt(1 - (1 + blocks / freedom) / variances[kept])
+    level = _level(by_day[:, ~kept] * sizes[~kept] @ by_block[~kept], mean)
+    if not kept.any() and not level.any():
         return None
-    sizes = sizes[kept] * np.sqrt(1 - (1 + blocks / freedom) / variances[kept])
-    factors = np.maximum(1 + (by_day[:, kept] * sizes) @ by_block[kept] / np.sqrt(mean), 0.0)
+    factors = np.maximum(1 + level[:, None] + (by_day[:, kept] * shrunk) @ by_block[kept] / np.sqrt(mean), 0.0)
     return np.repeat(factors / factors.mean(axis=0), np.diff(firsts, append=len(usual)), axis=1)
+
+
+def _level(rest: Floats, mean: Floats) -> Floats:
+    """How much busier each day is throughout, by what the components left.
+
+    That direction is known in advance, so it can be told from noise far under the edge.
+    """
+    from scipy.special import chdtri
+
+    totals, freedom = rest @ np.sqrt(mean / mean.sum()), len(rest) - 1
+    if (squares := totals @ totals) <= chdtri(freedom, _FALSE_ALARM):
+        return np.zeros(len(rest))
+    return totals * np.sqrt((1 - freedom / squares) / mean.sum())
 
 
 def _block_starts(means: Floats) -> list[int]:
