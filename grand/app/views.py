@@ -19,7 +19,7 @@ from grand.files.output.plan_table import plan_table, roster_table, shift_column
 from grand.files.output.result_table import misses_sentence, result_table
 from grand.files.output.table import Figure, Table
 from grand.files.output.text import column_texts, method_line, value_text
-from grand.files.scenario import scenario_text
+from grand.files.scenario import Scenario, scenario_text
 from grand.files.spelling import CommandSpelling
 from grand.model.checks import Floats
 from grand.model.queue import profile_of
@@ -85,8 +85,10 @@ def report(what_if: WhatIf, answer: Answer) -> tuple[str, bytes]:
         return path.name, path.read_bytes()
 
 
-def scenario(what_if: WhatIf) -> tuple[str, bytes]:
-    return SCENARIO_NAME, scenario_text(what_if.scenario()).encode()
+def scenario(what_if: WhatIf, answer: Answer) -> tuple[str, bytes]:
+    source = what_if.source
+    whole = Scenario(_result_of(answer).queue, source.clock, source.periodic, source.notes)
+    return SCENARIO_NAME, scenario_text(whole).encode()
 
 
 def _result_of(answer: Answer) -> Result:

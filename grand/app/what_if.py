@@ -16,7 +16,6 @@ from grand.app.uploads import Uploads
 from grand.files.parsing.choices import Choice, ChoiceError, one_of, typed
 from grand.files.parsing.values import parse_amount, parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
-from grand.files.scenario import Scenario
 from grand.files.shifts.patterns import placed
 from grand.files.shifts.reading import read_shift_file
 from grand.files.source import Source
@@ -72,9 +71,6 @@ class WhatIf:
         return grand.schedule(
             self.queue, shifts, self._target(), periodic, interval=self.interval, progress=progress
         )
-
-    def scenario(self) -> Scenario:
-        return Scenario(self.queue, self.clock, self.source.periodic, self.source.notes)
 
     def commands(self, name: str) -> list[str]:
         """The lines for `solve`, `staff` or `schedule`. What no flag can say is in the scenario to download."""

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from contextlib import contextmanager
 
 from grand.app.serving import listening
@@ -105,11 +106,12 @@ class User:
                 "e.dispatchEvent(new Event('change')) }"
             )
 
-    def download(self, form, folder):
-        self.browser.call(
-            "Browser.setDownloadBehavior", behavior="allow", downloadPath=str(folder), eventsEnabled=True
-        )
-        self.browser.events.clear()
+    def download(self, form, path):
+        """The browser gives the file its own name, that of `path`, once it is whole."""
+        self.browser.call("Page.setDownloadBehavior", behavior="allow", downloadPath=str(path.parent))
         self.click(f"[data-download={form}]")
-        self.browser.await_event("Browser.downloadProgress", state="completed")
-        return folder / self.browser.seen("Browser.downloadWillBegin")[0]["suggestedFilename"]
+        for _ in range(2000):
+            if path.exists():
+                return path
+            time.sleep(0.05)
+        raise AssertionError(f"No {path.name} came. {self.text('#error')} {self.browser.complaints()}")

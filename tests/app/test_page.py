@@ -14,7 +14,7 @@ from grand.cli.app import run
 from tests.app.driving import IDLE, User, served
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-HOSTILE = "<i>Alpha</i>"
+HOSTILE = "Alpha&copy;"  # As markup, it would lose its last six characters.
 # Neither heading is a known word, so the arrivals must be asked for.
 UNCLEAR = f"time,{HOSTILE},Beta,aht,agents\n" + "".join(
     f"{9 + i // 2}:{30 * (i % 2):02},{calls},{calls // 4},240,9\n" for i, calls in enumerate([41, 55, 63, 47])
@@ -67,7 +67,7 @@ def test_from_an_unclear_table_to_a_plan(user, server, tmp_path, capsys):
     assert f"pinned {before:.1%}" in user.text("#cards")
     assert user.figure("hours") == pytest.approx(sum(user.staff()) / 2)
     user.type("[name=demand]", "120")
-    scenario = user.download("scenario", tmp_path)
+    scenario = user.download("scenario", tmp_path / "what-if.toml")
     assert grand.read_queue(scenario).arrival_rate.values[0] == pytest.approx(1.2 * 41 / 30)
     assert_same_as_command(user, capsys)
 
@@ -75,10 +75,13 @@ def test_from_an_unclear_table_to_a_plan(user, server, tmp_path, capsys):
         user.click("#staff")
     assert "target met" in user.text("#verdict")
     assert user.staff() == [row["servers"] for row in assert_same_as_command(user, capsys)["intervals"]]
-    sheet = CalamineWorkbook.from_path(user.download("workbook", tmp_path)).get_sheet_by_index(0).to_python()
+    sheet = (
+        CalamineWorkbook.from_path(user.download("workbook", tmp_path / "what-if.xlsx"))
+        .get_sheet_by_index(0)
+        .to_python()
+    )
     assert [row[sheet[0].index("Agents")] for row in sheet[1:]] == user.staff()
-    assert "my day.csv" in user.download("report", tmp_path).read_text()
-    assert not user.run("document.querySelectorAll('i').length")
+    assert "my day.csv" in user.download("report", tmp_path / "what-if.html").read_text()
 
 
 def test_a_log_is_fitted_and_shifts_are_chosen(user, tmp_path, capsys):
@@ -121,7 +124,7 @@ def test_bad_input_is_refused_and_can_be_mended(user, tmp_path):
     user.upload(tmp_path / "junk.xlsx")
     assert "junk.xlsx" in user.text("#error") and user.run("document.getElementById('answer').hidden")
     user.example("call_centre.csv")
-    user.type("[name=service]", HOSTILE)
+    user.type("[name=service]", "<i>slow</i>")
     assert "<i>" in user.text("#error") and not user.run("document.querySelectorAll('i').length")
     user.type("[name=service]", "3min")
     assert user.run("document.getElementById('refusal').hidden")

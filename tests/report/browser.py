@@ -64,10 +64,7 @@ class Browser:
         )
         self.events.clear()
         self.call("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
-        self.await_event("Page.loadEventFired")
-
-    def await_event(self, method, **params):
-        while not any(params.items() <= event.items() for event in self.seen(method)):
+        while not self.seen("Page.loadEventFired"):
             self._receive()
 
     def value(self, script):
