@@ -14,6 +14,7 @@ from grand.methods.solve import method_named
 from grand.model.checks import Floats
 from grand.model.method import Resolver
 from grand.model.profile import Profile
+from grand.model.queue import Queue
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import step_at
@@ -29,6 +30,12 @@ _HALFWAY_SOLVES = 3
 _SIMULATION_SHARE = 0.25
 # With no tol given, a fitted queue is solved to this. It is that of the worst measure, and the margin allows for it.
 _FITTED_TOL = 0.01
+# Likewise for classes and returns, whose chains cost far more for each further digit.
+_AXES_TOL = 1e-3
+
+
+def _has_further_axes(queue: Queue) -> bool:
+    return bool(queue.classes or queue.redial or queue.revisit)
 
 
 class AccurateModel(StaffingProblem):
@@ -52,6 +59,8 @@ class AccurateModel(StaffingProblem):
             self._method = dataclasses.replace(self._method, budget=self._method.budget * _SIMULATION_SHARE)
         elif isinstance(self._method, Prepared) and self._method.tol is not None:
             self._method = dataclasses.replace(self._method, tol=_FITTED_TOL)
+        elif isinstance(self._method, Prepared) and request.tol is None and _has_further_axes(request.queue):
+            self._method = dataclasses.replace(self._method, tol=_AXES_TOL)
 
     def staffing(self, servers: Counts, achieved: Performance, reasons: Mapping[int | None, str]) -> Staffing:
         """`reasons` say why a row, or the horizon (None), falls short."""
