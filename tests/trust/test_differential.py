@@ -9,7 +9,7 @@ import pytest
 import grand
 from benchmarks import differential as long_form
 from grand.model.queue import SHIFT_ENDS
-from tests.trust.cases import PLAIN_SEED, draw_case
+from tests.trust.cases import FIRST_CROWDED, PLAIN_SEED, draw_case
 from tests.trust.differential import METHODS, is_hard_to_forecast, judge
 
 # In each half of the quick cases.
@@ -34,6 +34,13 @@ def test_methods_agree(first):
     assert {name for name in METHODS if answered[name] < 4} == set()
     assert {pair for pair, least in LEAST_COMPARED.items() if compared[pair] < least} == set()
     assert compared.total() >= 140
+
+
+@pytest.mark.parametrize("seed", [FIRST_CROWDED + offset for offset in (2, 8, 12)])
+def test_crowded_queues_agree_with_the_simulator(seed):
+    verdict = judge(seed, methods=("ctmc", "simulation"))
+    assert verdict.faults == []
+    assert "ctmc and simulation" in verdict.compared
 
 
 def test_the_cases_cover_every_law_and_option():
