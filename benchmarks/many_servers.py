@@ -40,7 +40,7 @@ def days(servers):
         "cold start": {"arrival_rate": 1.1 * servers + swing, "servers": servers, "patience": 1},
         "outage": {"arrival_rate": 0.9 * servers, "servers": staff, "patience": 2},
         "no abandonment": {
-            "arrival_rate": 1.02 * servers + swing,
+            "arrival_rate": 1.25 * servers + swing,
             "servers": [servers, round(servers + swing[0])],
         },
     }

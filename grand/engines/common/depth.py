@@ -37,12 +37,13 @@ def likely_depths(
     return range(exact, exact + 1) if last == exact else range(max(last - 2, 0), max(last, 1) + 1)
 
 
-def depth_error(gaps: list[float]) -> float:
-    """The error of the deepest answer, from the `gaps` between the answers at consecutive depths."""
+def depth_error(gaps: list[float], depth: int) -> float:
+    """The error at `depth`, from the `gaps` between the answers at consecutive depths up to it."""
     if len(gaps) < 2 or not 0 < gaps[-2] < math.inf:
         return gaps[-1] if gaps else math.inf
     # Two depths may agree by chance, and errors often fall in pairs, so one fast fall is not believed.
-    gap = max(gaps[-1], gaps[-2] * _CHANCE_FALL)
+    # The first fall is often faster, since depth 0 misses the whole effect of the shape.
+    gap = max(gaps[-1], gaps[-2] * _CHANCE_FALL / (2 if depth == 2 else 1))
     fall = gap / gaps[-2]
     if len(gaps) > 2 and gaps[-3] > 0:
         fall = max(fall, min(gaps[-2] / gaps[-3], 1.0))
@@ -67,7 +68,7 @@ def deepened(
     if depth == 0 < exact:
         return Deepened(answer, 0, 2 * gap(solve(1), answer))
     while level < exact:
-        error = depth_error(gaps)
+        error = depth_error(gaps, level)
         if level == depth or (
             depth is None and gaps and (error <= tol or level == MAX_DEPTH or not affordable(level + 1))
         ):

@@ -112,7 +112,7 @@ class Refinement:
         for depth in itertools.count(1 if asked is None else max(min(asked, exact) - 1, 1)):
             run, before = (self._run(grid.at_depth(depth - back, depth)) for back in (0, 1))
             gaps.append(max(self._gap([run], (1.0,), [before], (1.0,))))
-            error = 0.0 if depth >= exact else max(depth_error(gaps), _negative_mass(run))
+            error = 0.0 if depth >= exact else max(depth_error(gaps, depth), _negative_mass(run))
             if asked == 0:
                 run, error = before, 2 * gaps[0]
             if depth >= (exact if asked is None else min(asked, exact)):
