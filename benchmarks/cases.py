@@ -53,3 +53,18 @@ def contact_centre_month(data):
         data / "contact_centre_15min.csv", delimiter=",", skiprows=1, usecols=(1, 2)
     ).T
     return calls, np.where(seconds > 0, seconds, seconds.mean()) / 60
+
+
+def emergency_day(data, shares=(), services=None, **changes):
+    """The average day in minutes, with 30 minutes of work for each patient, at an occupancy of about 87%."""
+    rates = emergency_week(data).reshape(7, 24).mean(axis=0) / 60
+    servers = np.round((rates + np.roll(rates, 1)) / 2 * 30 / 0.89).clip(3)
+    withins = (10, 60, 120) if len(shares) == 3 else (0, 10, 60, 120, 240)
+    classes = [
+        grand.CustomerClass(f"triage {i + 1}", share, within=withins[i], service=services and services[i])
+        for i, share in enumerate(shares)
+    ]
+    queue = grand.Queue(
+        horizon=1440, arrival_rate=rates, servers=servers, service=30, classes=classes or None
+    )
+    return queue.replace(**changes)

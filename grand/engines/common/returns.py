@@ -26,12 +26,14 @@ from grand.model.progress import no_progress
 from grand.model.queue import chats_each
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import CustomerTallies, Tallies, make_result
+from grand.model.tallies import CustomerTallies, Tallies, make_result, ratio
 from grand.model.timeline import step_at
 from grand_kernels.common.jit import Ints
 
-# Rows are split until a step is under the mean time away, but not into more steps than this in all.
-_MOST_STEPS = 500
+# Rows are split until the mean time away has so many steps, but not into more steps than the second figure in all.
+_STEPS_AWAY, _MOST_STEPS = 30, 300
+# What goes into the error to expect: bursts of any returns, those of redials, and holding the rate for a step.
+_BURSTS, _REDIALS, _REDIALS_OF_FEW, _STEPS = 0.25, 0.04, 0.5, 0.5
 _MOST_ROUNDS, _REMEMBERED = 60, 6
 # The rounds stop when one moves the arrivals by under this share, unless tol is smaller. Feeding back is no closer.
 _SETTLED, _FINEST = 1e-4, 1e-7
@@ -47,7 +49,9 @@ def first_round(request: Request) -> Request:
     """The plain request with the fresh arrivals alone, in rows as short as the returns need."""
     queue, timeline, initial = request.queue, request.timeline, request.initial
     away = min((one.after.mean for one in (queue.redial, queue.revisit) if one), default=math.inf)
-    splits = min(math.ceil(request.report_every / away - 1e-9), _MOST_STEPS // (len(request.edges) - 1))
+    splits = min(
+        math.ceil(_STEPS_AWAY * request.report_every / away), _MOST_STEPS // (len(request.edges) - 1)
+    )
     if request.periodic and len(timeline) == 1:
         splits = 1
     if isinstance(initial, Result) and isinstance(initial._end_state, AwayState):
@@ -191,20 +195,40 @@ def _result(request: Request, plain: Result, returns: Floats, end: AwayState, er
         CustomerTallies(**rows),
         method=plain.method,
         error=plain.error + error,
-        notes=[_note(request, plain, returns), *(note for note in plain.notes if note.topic != "stranded")],
+        notes=[
+            _note(_expected_error(request, plain, returns)),
+            *(note for note in plain.notes if note.topic != "stranded"),
+        ],
         queue_pmf=None if plain.queue_pmf is None else plain.queue_pmf[firsts],
         wait_tail=plain._wait_tail and _SomeRows(plain._wait_tail, firsts),
         end_state=end,
     )
 
 
-def _note(request: Request, plain: Result, returns: Floats) -> Note:
-    size = 0.03
+def _expected_error(request: Request, plain: Result, returns: Floats) -> float:
+    """In the mean queue. The constants are fitted to benchmarks/customer_errors.py, to err on the high side."""
+    queue, timeline, sums = request.queue, request.timeline, plain._sums
+    service = float(np.mean([law.mean for law in timeline.service]))
+    # Each weighted by the queue: the share of the arrivals that are returns, and how much that moves in a step.
+    weights = sums["queue_time"] / max(sums["queue_time"].sum(), 1e-300)
+    shares = ratio(returns, sums["arrivals"]).clip(0)
+    share = float(weights @ np.nan_to_num(shares))
+    rates = returns / sums["length"]
+    steps = np.abs(np.diff(rates, prepend=rates[-1 if request.periodic else 0])) * sums["length"]
+    unevenness = float(weights @ np.nan_to_num(ratio(steps, sums["arrivals"])))
+    # For how long the queue remembers a burst, beside how long those from the burst are away.
+    memory = service * (1 + float(weights @ sums["var_queue"]) / max(float(timeline.servers.mean()), 1.0))
+    away = min((one.after.mean for one in (queue.redial, queue.revisit) if one), default=math.inf)
+    root = math.sqrt(max(timeline.servers.max(), 1))
+    redials = queue.redial.chance * (_REDIALS + _REDIALS_OF_FEW / root) if queue.redial and share else 0.0
+    return min(max(_BURSTS * share, redials) / math.sqrt(1 + away / memory) + _STEPS * unevenness * root, 1.0)
+
+
+def _note(size: float) -> Note:
     return Note(
         "Returns were added to the arrival rate at their expected flow, as if they did not depend on how long "
-        "the queue "
-        f"has just been. {ERROR} does not include the effect: expect up to {100 * size:.1g}% in the mean queue. "
-        f"{SIMULATE} follows each return.",
+        f"the queue has just been. {ERROR} does not include the effect: expect up to {100 * size:.2g}% in the mean "
+        f"queue, and several times that in its variance. {SIMULATE} follows each return.",
         "fit",
         size=size,
         topic="returns fed back",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _DROPPED_PER_ROW = 50
 # A correction to a periodic state is moved at this size, so that it needs no wider windows than the state does.
 _CORRECTION_SIZE = 1e-3
 _MOST_GAIN = 1e12
+# For an accuracy coarser than this, large states are kept in single precision.
+_SINGLE_SHARE = 1e-5
 
 
 class Pieces(NamedTuple):
@@ -82,18 +84,19 @@ def with_heads(chain: Chain, heads: int) -> Floats:
 def sweep(chain: Chain, pieces: Pieces, state: Floats, servers: int, progress: Progress) -> Sweep:
     """From `state`, which has so many `servers`."""
     starts, integrals, kept = [], [], 0
+    kind: Any = (
+        np.float32 if state.size > _BATCH / 10 and chain.precision.share > _SINGLE_SHARE else np.float64
+    )
     overtime, lengths = np.zeros((len(chain.model.groups), len(pieces.epochs))), np.diff(pieces.edges)
     chain.tops[...], chain.row_steps, mass = 0, 0.0, mass_of(chain, state)
     for piece, epoch in enumerate(pieces.epochs.tolist()):
         if chain.servers[epoch] < servers and chain.model.rule != "preemptive":
             overtime[:, piece] = owed(chain, state, servers, chain.servers[epoch], epoch)
-        starts.append(chain.changed(state, servers, epoch))
-        (state, integral), servers = (
-            chain.advance(starts[-1], epoch, lengths[piece : piece + 1], True),
-            chain.servers[epoch],
-        )
-        integrals.append(integral)
-        kept += (2 + (starts[-1].base is None)) * state.size
+        start, servers = chain.changed(state, servers, epoch), chain.servers[epoch]
+        state, integral = chain.advance(start, epoch, lengths[piece : piece + 1], True)
+        starts.append(start.astype(kind))
+        integrals.append(integral.astype(kind))
+        kept += 2 * state.size
         if kept > 2 * MAX_KEPT_NUMBERS:
             raise past_limits(
                 f"The rows and epochs of this queue would keep over {kept * 8 / 1e9:.0f} GB of states"
@@ -140,7 +143,7 @@ def settled(
         steps = min(max((lean.box.width - lean.box.zero) ** 2 / 20, 10 * lean.box.zero, 400), 20_000)
         lengths = np.array([steps / lean.rate(lean.generator(0), lean.speeds[0], model.horizon)])
     slowest = -np.linalg.eigvals(model.speeds.min(axis=0)[:, None] * model.generator).real.max()
-    more, rest = divmod(-math.log(goal) / slowest, lengths.sum())
+    more, rest = divmod(-math.log(30 * goal) / slowest, lengths.sum())
     handover = int(np.searchsorted(np.cumsum(lengths)[:-1], lengths.sum() - rest))
     handed = np.zeros(0)
 
@@ -166,7 +169,7 @@ def settled(
     law, error, gain = fixed_point(
         cycle, flat.vector(state), goal, lambda _: lambda step: step * _MOST_GAIN, flat.mass
     )
-    chain, state = lean.with_planes(planes), flat.state(law)
+    chain, state = lean.with_planes(planes, snug=True), flat.state(law)
     if planes is not lean.planes:
         state = chain.taken(handed, lean.planes.orders, lean.box.zero)
         for lap in range(int(more) + 1):
@@ -281,8 +284,10 @@ def _read(chain: Chain, states: Floats, epochs: Ints) -> Readings:
 
 def added(values: Floats, axis: int, other: int) -> Floats:
     """Over the sum of the counts on two axes, which takes the place of the `other`, later one."""
-    values = np.moveaxis(values, (axis, other), (0, -1))
-    result = np.zeros((*values.shape[1:-1], len(values) + values.shape[-1] - 1))
+    values = np.moveaxis(values, axis, 0)
+    shape, size = list(values.shape[1:]), values.shape[other]
+    shape[other - 1] += len(values) - 1
+    result = np.zeros(shape)
     for count, part in enumerate(values):
-        result[..., count : count + part.shape[-1]] += part
-    return np.moveaxis(result, -1, other - 1)
+        result[(*[slice(None)] * (other - 1), slice(count, count + size))] += part
+    return result

@@ -26,18 +26,18 @@ def view_of(lean: Chain, chain: Chain, sweep: Sweep, group: int) -> View:
     model, runs = lumped_for(chain.model, group)
 
     def lumped(state: Floats) -> Floats:
-        state = state.swapaxes(-1, -2)
         for axis, run in enumerate(runs):
             for _ in range(run - 1):
-                state = added(state, axis, axis + 1)
-        return state.swapaxes(-1, -2)
+                state = added(state, axis, axis + 1 + (axis + 3 == state.ndim))
+        return state
 
     held = lumped(chain.reached())[..., 0, :] > 0
-    viewed = lean
+    viewed = lean.with_planes(lean.planes)
     if max(runs) > 1:
         *sides, width = (int(axis.max()) + 3 for axis in np.nonzero(held))
         box = box_around([*sides, width - chain.box.zero], chain.box.zero - 1)
         viewed = Chain(model, lean.planes, box, lean.precision)
+    viewed.precision = lean.precision.coarser()
     viewed.tops = padded((held * np.arange(1, held.shape[-1] + 1)).max(axis=-1), viewed.box.sides).copy()
 
     def seen(state: Floats) -> Floats:

@@ -234,8 +234,11 @@ class Moves:
         moves = [Move(UNIFORM, self.still, 0, 1.0, 1.0, stay)]
         for held, chance in self.leaving(servers):
             chance, rise = chance * ~stay, model.chats - held
-            if held == 0 or (planes.size == 1 and model.rule != "preemptive"):
-                leaves = [Move(UNIFORM, self.still, rise, 1.0, 1.0, chance)]
+            if held == 0 or model.rule != "preemptive":
+                grades = np.repeat(planes.grades, self.phases)[:, None] * (held > 0)
+                leaves = [
+                    Move(UNIFORM, self.still, rise, 1.0, 1.0, chance * (1 - grades / busy.clip(1)).clip(0))
+                ]
             else:
                 leaves = [
                     Move(
@@ -252,19 +255,20 @@ class Moves:
             if held and model.counts_overtime and model.rule != "preemptive":
                 chance_back = model.away[self.revisit].chance
                 leaves = [
-                    leaves[0]._replace(profile=chance * (1 - chance_back)),
-                    leaves[0]._replace(shift=self.shift((self.revisit + 1, 1)), profile=chance * chance_back),
+                    leaves[0]._replace(profile=leaves[0].profile * (1 - chance_back)),
+                    leaves[0]._replace(
+                        shift=self.shift((self.revisit + 1, 1)), profile=leaves[0].profile * chance_back
+                    ),
                 ]
             moves += leaves
         return moves
 
     def _destinations(self) -> Iterator[tuple[Floats, tuple[int, ...], int]]:
-        """Where a leaving server's customer goes, by their phases: a shift, and whether to the main queue."""
+        """Where a customer who is sent back goes, by their phases: a shift, and whether to the main queue."""
         rest = np.ones(len(self.model.generator))
-        if self.model.rule == "preemptive":
-            for number, group in enumerate(self.model.groups):
-                yield group.phases, self.shift((number, int(number < self.last))), int(number == self.last)
-                rest = rest - group.phases
+        for number, group in enumerate(self.model.groups):
+            yield group.phases, self.shift((number, int(number < self.last))), int(number == self.last)
+            rest = rest - group.phases
         yield rest, self.still, 0
 
 
@@ -278,19 +282,32 @@ def ends_of(steps: Sequence[int]) -> tuple[Any, Any]:
 
 
 def apply(moves: list[Move], states: Floats, backward: bool = False) -> Floats:
-    """Make `moves`, whose rates are chances, all at once. `backward` is the transpose, which carries values."""
+    """Make `moves`, whose rates are chances, all at once. `backward` is the transpose, which carries values.
+
+    Here a row's weight is 0 or 1, and a profile may also go by plane.
+    """
     result = np.zeros(states.shape)
     for move in moves:
-        weights = np.multiply.outer(move.rows, move.profile * np.ones((1, states.shape[-1])))
-        if not (weights.any() and np.any(move.matrix)):
-            continue
         steps = (*move.shift, 0, move.rise)
-        old, new = ends_of(steps)
-        weights = np.broadcast_to(weights, (*states.shape[-len(steps) : -2], *weights.shape[-2:]))[old]
+        shape = states.shape[-len(steps) :]
+        rows, profile = np.broadcast_to(move.rows, shape[:-2]), np.broadcast_to(move.profile, shape[-2:])
+        if not (rows.any() and profile.any() and np.any(move.matrix)):
+            continue
+        # Most moves leave only a few rows or places, so only the smallest box around those is touched.
+        held = (*(np.nonzero(rows) if rows.ndim else ()), np.arange(shape[-2]), np.nonzero(profile)[1])
+        lows = [max(int(axis.min()), -step) for axis, step in zip(held, steps, strict=True)]
+        highs = [
+            min(int(axis.max()) + 1, size - step) for axis, size, step in zip(held, shape, steps, strict=True)
+        ]
+        old: Any = tuple(map(slice, lows, highs))
+        new: Any = tuple(map(slice, np.add(lows, steps), np.add(highs, steps)))
         source, target = (new, old) if backward else (old, new)
-        moved = states[source] * weights
-        if np.ndim(move.matrix) and len(move.matrix) > 1:
-            result[target] += (move.matrix if backward else move.matrix.T) @ moved
-        else:
-            result[target] += move.matrix * moved
+        moved = states[(..., *source)] * profile[old[-2:]]
+        if not rows[old[:-2]].all():
+            moved *= rows[old[:-2]][..., None, None]
+        if np.size(move.matrix) > 1:
+            moved = (move.matrix if backward else move.matrix.T) @ moved
+        elif move.matrix != 1:
+            moved *= move.matrix
+        result[(..., *target)] += moved
     return result

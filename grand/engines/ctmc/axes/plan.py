@@ -13,7 +13,7 @@ from grand.engines.ctmc.axes.model import Customers, Grouping, Model, classes_of
 from grand.engines.ctmc.axes.planes import MOST_PLANES, Basis, Planes, basis_of, orders_within
 from grand.engines.ctmc.axes.run import End
 from grand.engines.ctmc.axes.scope import EndState
-from grand.engines.ctmc.axes.size import Forecast, forecast, past_limits, seconds_of
+from grand.engines.ctmc.axes.size import Forecast, forecast, past_limits, require_fit, seconds_of
 from grand.engines.ctmc.axes.stepping import Precision
 from grand.engines.states.model import starting_heads
 from grand.model.errors import TooLargeError, UnsupportedError
@@ -23,13 +23,14 @@ from grand.model.request import Request
 from grand.model.result import Result
 
 DEFAULT_TOL, ROUGH_TOL = 1e-8, 1e-3
+MOST_PHASES = 60
 # On a nominal core: past the first, the default tol gives way to the rough one; past the second, unlike classes are
 # merged if that saves at least so many times the work.
 _DEFAULT_SECONDS, _FULL_SECONDS, _MERGING_GAIN = 20.0, 30.0, 2.0
 # The share of tol that each integral over time may use up.
 _INTEGRAL_SHARE = 0.3
 # What the dropped states may cost, per unit of tol, at a first try. One line is cheap enough to be sure.
-_FIRST_FLOOR, _FIRST_FLOOR_OF_ONE_LINE = 5e-3, 1e-6
+_FIRST_FLOOR, _FIRST_FLOOR_OF_ONE_LINE = 1e-2, 1e-6
 # All the coefficients are kept, which needs no second depth, if there are at most this many times as many.
 _WORTH_COMPLETING = 1.5
 
@@ -77,7 +78,9 @@ class Job(NamedTuple):
                 f"The service laws need over {MOST_PLANES} numbers for each length of the queue"
             )
         pieces = max(len(request.edges), len(self.model.edges)) - 1
-        parts = [(lean, self.passes)] + [(orders, 1 + 0.5 * self.model.periodic)] * (depth >= self.depths[-1])
+        parts = [(lean, self.passes), (orders, 1 + 0.5 * self.model.periodic)]
+        if depth < self.depths[-1]:
+            parts = [(lean, 1.0 + 3 * self.model.periodic)]
         return sum(
             seconds_of(
                 self.model, self.size, len(kept), sum(len(order) == 1 for order in kept), pieces, passes
@@ -103,6 +106,10 @@ def makeup_of(request: Request) -> tuple[object, ...]:
 @once_for_each
 def plan_of(request: Request) -> Plan:
     """Raises TooLargeError if every way is past a limit."""
+    each = classes_of(request).each
+    laws = [one for i, one in enumerate(each) if not any(map(one.served_like, each[:i]))]
+    if (phases := sum(len(one.shape.initial) for one in laws)) > MOST_PHASES:
+        raise past_limits(f"The service laws have {phases:,} phases in all, past the limit of {MOST_PHASES}")
     if request.tol is None:
         try:
             fine = _plan_at(request, DEFAULT_TOL)
@@ -190,6 +197,7 @@ def _job(request: Request, grouping: Grouping, wanted: list[int], tol: float, ea
     rough = forecast(model, heads, tol * 1e-7)
     floor = tol * (_FIRST_FLOOR if model.sides else _FIRST_FLOOR_OF_ONE_LINE) / (rough.steps * rough.rows)
     size = forecast(model, heads, floor) if model.sides else rough
+    require_fit(model, size.box, len(model.generator))
     basis = basis_of(model, earlier and earlier.basis)
     if earlier and basis.labels < earlier.basis.labels:
         raise UnsupportedError(
@@ -230,5 +238,5 @@ def _passes(request: Request, model: Model, wanted: list[int], tol: float) -> fl
         reach = max(request.class_withins) + (request.stay_limit or 0.0)
         following = 0.3 * digits * reach * len(model.servers) / model.horizon
         alike = len({group.kind for group in model.groups}) == 1
-        passes += (2 * len(wanted) + 2 + following) * (0.3 if alike and model.sides else 1)
+        passes += (1.3 * len(wanted) + 1 + 0.6 * following) * (0.3 if alike and model.sides else 1)
     return passes

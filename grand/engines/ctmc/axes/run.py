@@ -32,7 +32,7 @@ from grand.model.tallies import SMALLEST_MEASURE, CustomerTallies
 from grand_kernels.common.jit import Ints
 
 # The mass that is dropped sits this share of the way to the longest queue, or less, by the time that it is missed.
-_DROPPED_REACH = 0.7
+_DROPPED_REACH = 0.5
 _BY_PIECE = (
     "queue_time",
     "busy_time",
@@ -49,8 +49,8 @@ _BY_PIECE = (
     "overtime",
 )
 # A state that is not quite periodic moves a measure by up to this many times its distance.
-_SETTLING_LEVERAGE = 10.0
-_SETTLING_SHARE = 0.5 / _SETTLING_LEVERAGE
+_SETTLING_LEVERAGE = 40.0
+_SETTLING_SHARE = 1 / _SETTLING_LEVERAGE
 _ROUNDING = 1e-15
 
 
@@ -78,6 +78,9 @@ class Run(NamedTuple):
     lines: dict[int, Line]  # By class.
     total_pmf: Floats
     queue_times: Floats  # (group, row)
+    queues: (
+        Floats  # (measure, row): the moments of each group's queue and the chance of a wait, to compare by.
+    )
     end: End
     dropped: float  # The error from the states that were dropped,
     error: float  # and with that of the integrals and of the settling.
@@ -149,11 +152,12 @@ def run_chain(
             **{name: rows[name] for name in (*_BY_PIECE, *(("long_stays", "served_work") if stay else ()))},
         )
         lines[number], error = Line(tallies, at_start.laws[group], waits.tail), max(error, waits.error)
-    leverage = max(_leverage(line, np.diff(request.edges)) for line in lines.values())
+    leverage = max((_leverage(line, np.diff(request.edges)) for line in lines.values()), default=0.0)
     return Run(
         lines,
         at_start.total_law,
         np.array([pieces.by_row(law @ np.arange(law.shape[1])) for law in over_time.laws]),
+        np.array([*(moment for law in at_start.laws for moment in moments(law)), at_start.delayed]),
         End(
             end / mass_of(chain, end),
             grouping,

@@ -19,9 +19,8 @@ if TYPE_CHECKING:
 AXES = frozenset({"classes", "balking", "concurrency", "redial", "revisit"})
 # With more servers than this, the plain chain's expansion, whose mix follows the queue, is the better one for stays.
 _MOST_SERVERS_FOR_STAYS = 40
-# On a nominal core. Returns are fed back if counting them would take longer than this, or than the second figure
-# in a queue of so many servers that feeding them back is close.
-_COUNTING_SECONDS, _COUNTING_SECONDS_IF_LARGE, _LARGE = 30.0, 1.0, 200
+# On a nominal core. Returns are fed back if counting them would take longer than this, unless tol asks for more.
+_COUNTING_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -133,8 +132,4 @@ def _worth_counting(request: Request) -> bool:
         seconds = plan_of(request).seconds
     except TooLargeError:
         return False
-    if request.tol is not None and request.tol < ROUGH_TOL:
-        return True
-    return seconds <= (
-        _COUNTING_SECONDS_IF_LARGE if request.timeline.servers.max() >= _LARGE else _COUNTING_SECONDS
-    )
+    return seconds <= _COUNTING_SECONDS or (request.tol or ROUGH_TOL) < ROUGH_TOL

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.common.extrapolation import compared, largest_gap
+from grand.engines.common.extrapolation import largest_gap
 from grand.engines.common.limits import SIMULATE, infinite_past_limits, tol_missed
 from grand.engines.common.stability import require_stable
 from grand.engines.ctmc.axes.model import classes_of, model_of
@@ -28,11 +28,11 @@ from grand.model.tallies import CustomerTallies, make_result, wre
 
 _ATTEMPTS = 3
 # The error at a depth is at most about this share of its distance from the depth before.
-_DEPTH_ERROR = 0.35
+_DEPTH_ERROR = 0.4
 # On a nominal core. Without a tol, an answer within ROUGH_TOL is not deepened for longer than this.
 _DEEPENING_SECONDS = 10.0
-# Merged chains are off by up to this many times their disagreement, as benchmarks/merged_classes.py measures it.
-_MERGING_ERROR = 2.0
+# Merged chains are off by up to this share of their disagreement, as benchmarks/customer_errors.py measures it.
+_MERGING_ERROR = 0.5
 
 
 class Solved(NamedTuple):
@@ -111,59 +111,38 @@ class Resolver:
 
 def _solve_job(request: Request, job: Job, tol: float, progress: Progress) -> Solved:
     """Solve more finely and more deeply until the error is under `tol`."""
-    depths, precision, earlier, attempts = list(job.depths), job.precision, job.earlier, _ATTEMPTS
+    depth, precision, attempts = job.depths[-1], job.precision, _ATTEMPTS
     before: Run | None = None
+    run: Run | None = None
+
+    def run_at(depth: float, wanted: list[int], precision: Precision, progress: Progress) -> Run:
+        planes, box = job.planes(depth, only_lean=not wanted), run.end.box if run else job.size.box
+        earlier = run.end if run and request.periodic else job.earlier
+        return run_chain(request, job.model, job.grouping, wanted, *planes, box, precision, earlier, progress)
+
+    if len(job.depths) > 1:  # Only to compare with, for which the queues are enough.
+        before = run = run_at(job.depths[0], [], precision.coarser(), part_of(progress, 0, 0.15))
     while True:
-        planes = job.planes(depths[0], only_lean=len(depths) > 1)
-        box = before.end.box if before else job.size.box
-        part = part_of(progress, 0, 0.3) if len(depths) > 1 else part_of(progress, 0.3 * bool(before), 1)
-        run = run_chain(request, job.model, job.grouping, job.wanted, *planes, box, precision, earlier, part)
-        earlier = run.end if request.periodic else earlier
-        if run.dropped > tol / 2 and attempts > 1:
-            precision, attempts = (
-                precision._replace(floor=precision.floor * tol / run.dropped / 8),
-                attempts - 1,
-            )
-            if len(depths) == 1:
-                continue
-        depth = depths.pop(0)
-        gap = (
-            0.0
-            if depth == math.inf
-            else _DEPTH_ERROR * _distance(request, run, before)
-            if before
-            else math.inf
+        run, attempts = (
+            run_at(depth, job.wanted, precision, part_of(progress, 0.15 * bool(before), 1)),
+            attempts - 1,
         )
-        solved, before = Solved(job, depth, precision, run, run.error + gap), run
-        if not depths:
-            if gap <= max(tol - run.error, tol / 2) or request.depth is not None:
-                return solved
-            depths = [job.deeper(depth)]
-            try:
-                seconds = job.seconds(request, depths[0])
-            except TooLargeError:
-                if solved.error > (request.tol or 10 * ROUGH_TOL):
-                    raise
-                return solved
-            if request.tol is None and solved.error <= ROUGH_TOL and seconds > _DEEPENING_SECONDS:
-                return solved
-
-
-def _distance(request: Request, run: Run, other: Run) -> float:
-    timeline = request.timeline
-    duty, scale = timeline.integral(timeline.servers, request.edges), timeline.service[0].mean
-    # The first run does not share out the busy servers, which need far less depth than the queues do.
-    no_busy = {"mean_busy": 0 * duty, "busy_time": 0 * duty}
-    gaps = [
-        largest_gap(
-            *(
-                compared(dataclasses.replace(one.lines[i].tallies, **no_busy), duty, scale)
-                for one in (run, other)
-            )
-        )
-        for i in run.lines
-    ]
-    return float(np.nan_to_num(np.max(gaps), nan=math.inf))
+        if run.dropped > tol / 2 and attempts > 0:
+            precision = precision._replace(floor=precision.floor * tol / run.dropped / 8)
+            continue
+        gap = _DEPTH_ERROR * largest_gap(run.queues, before.queues) if before and depth < math.inf else 0.0
+        solved = Solved(job, depth, precision, run, run.error + gap)
+        if gap <= max(tol - run.error, tol / 2) or request.depth is not None:
+            return solved
+        before, depth = run, job.deeper(depth)
+        try:
+            seconds = job.seconds(request, depth)
+        except TooLargeError:
+            if solved.error > (request.tol or 10 * ROUGH_TOL):
+                raise
+            return solved
+        if request.tol is None and solved.error <= ROUGH_TOL and seconds > _DEEPENING_SECONDS:
+            return solved
 
 
 def _tallies(request: Request, runs: list[Run]) -> CustomerTallies:

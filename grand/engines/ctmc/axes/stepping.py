@@ -22,6 +22,8 @@ from grand_kernels.common.jit import Ints
 _MOST_GROWTH, _BOOST, _MOST_BOOST = 20.0, 1.5, 4.0
 # Generators are dropped when those kept have more numbers than this in all.
 _KEPT_NUMBERS = 5_000_000
+# A smaller box is not worth building its generators again to make it fit.
+_SMALL_BOX = 20_000
 
 
 class Precision(NamedTuple):
@@ -32,6 +34,10 @@ class Precision(NamedTuple):
     def tail(self) -> float:
         """The Poisson tail that a series leaves out."""
         return min(100 * self.floor, 1e-4 * self.share)
+
+    def coarser(self) -> Precision:
+        """For a stretch whose losses do not add up over the horizon, or a run that is only compared with."""
+        return self._replace(floor=10 * self.floor)
 
 
 class Stepper:
@@ -150,12 +156,15 @@ class Chain(Stepper):
         tops = np.where(self.tops > 0, np.maximum(self.tops, self.box.zero + 1), 0)
         return 1.0 * (np.arange(self.box.width) < tops[..., None, None])
 
-    def with_planes(self, planes: Planes) -> Chain:
-        """Another chain, which starts with this one's box."""
-        other = (
-            copy.copy(self) if planes is self.planes else Chain(self.model, planes, self.box, self.precision)
-        )
-        other.tops, other.boost = self.tops.copy(), self.boost
+    def with_planes(self, planes: Planes, snug: bool = False) -> Chain:
+        """Another chain, which starts with this one's box; or if `snug`, with one around the mass so far."""
+        box = self.box
+        if snug and math.prod(self.shape) > _SMALL_BOX:
+            *sides, _, width = (int(axis.max()) + 3 for axis in np.nonzero(self.reached()))
+            box = box_around([*map(min, sides, box.sides), min(width, box.width) - box.zero], box.zero - 1)
+        same = planes is self.planes and box == self.box
+        other = copy.copy(self) if same else Chain(self.model, planes, box, self.precision)
+        other.tops, other.boost = padded(self.tops, box.sides).copy(), self.boost
         return other
 
     def taken(self, state: Floats, orders: list[tuple[int, ...]], zero: int) -> Floats:
@@ -172,7 +181,7 @@ class Chain(Stepper):
 
     def fitted(self, states: Floats) -> Floats:
         """From an earlier box into this one."""
-        return padded(states, self.shape)
+        return padded(states, self.shape).astype(np.float64, copy=False)
 
     def advance(self, state: Floats, epoch: int, times: Floats, integral: bool = False) -> Floats:
         """The state at each of the rising `times`, and last its `integral` up to them all."""
