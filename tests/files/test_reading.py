@@ -212,7 +212,7 @@ def test_an_interval_without_calls_needs_no_handling_time(tmp_path):
     assert (source.queue.service, source.warnings) == (grand.Exponential(2), ())
 
 
-@pytest.mark.parametrize("text", ["9:00,5 | 10:00,7", "Uhr,Hotline | 9:00,5 | 10:00,7"])
+@pytest.mark.parametrize("text", ["9:00,5 | 10:00,7", "Uhr, | 9:00,5 | 10:00,7"])
 def test_the_only_numbers_are_the_calls_with_a_warning(tmp_path, text):
     source = read(csv_file(tmp_path, text), "4min")
     assert counts(source.queue) == [5, 7]
