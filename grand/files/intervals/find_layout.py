@@ -15,6 +15,7 @@ from grand.files.parsing.grid import Grid
 from grand.files.parsing.heading_rows import find_records
 from grand.files.parsing.headings import words_of
 from grand.files.parsing.records import Records
+from grand.files.parsing.sections import with_sections
 from grand.files.parsing.selection import direction_column, inbound_only, selected, where_columns
 from grand.files.parsing.values import Cell, any_number, quoted
 from grand.model.errors import InputError
@@ -23,7 +24,7 @@ _SUMMED = ("time", "date", "calls", "service", "total_service", "agents")
 
 
 def interval_records(grid: Grid) -> Records:
-    return find_records(grid, _is_heading, _is_data)
+    return with_sections(find_records(grid, _is_heading, _is_data))
 
 
 def has_intervals(grid: Grid) -> bool:

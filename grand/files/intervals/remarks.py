@@ -94,10 +94,10 @@ def drop_total_queues(layout: Layout) -> None:
                 for cell in set(cells)
                 if fits(cell, "total|all + total all group team queue calls agent")
             }
-            times = [""] * len(cells) if clock is None else layout.records.column(clock)
-            # A total has the time of the rows that it adds up.
-            others = {time for time, cell in zip(times, cells, strict=True) if cell not in totals}
             if totals:
+                times = [""] * len(cells) if clock is None else layout.records.column(clock)
+                # A total has the time of the rows that it adds up.
+                others = {time for time, cell in zip(times, cells, strict=True) if cell not in totals}
                 layout.records = layout.records.without(
                     [cell in totals and time in others for time, cell in zip(times, cells, strict=True)]
                 )

@@ -20,7 +20,7 @@ from grand.files.intervals.sense import (
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.columns import column_choice
-from grand.files.parsing.durations import DurationColumn
+from grand.files.parsing.durations import DurationColumn, unit_flag
 from grand.files.parsing.headings import is_rate, rate_period, says, unit_of
 from grand.files.parsing.values import (
     Cell,
@@ -149,13 +149,14 @@ def _durations(
         says(heading, "average", "patience"),
     )
     is_total = column in layout.sums or (says(heading, "total") and not is_average)
-    reading = DurationColumn(heading, options.duration_unit, mark, is_sum=is_total)
+    read = (records.headings[j] for role in DURATIONS for j in layout.parts.get(role, ()))
+    reading = DurationColumn(heading, unit_flag(options.duration_unit, heading, read), mark, is_sum=is_total)
     parsed = np.array(records.parse(column, reading.parser(), gaps=True), dtype=np.float64)
     served, by_what = served_calls(rows, calls)
     if is_total:
         parsed = np.divide(parsed, served, out=np.full(len(rows), np.nan), where=served > 0)
         each = np.median(parsed[parsed > 0]) if (parsed > 0).any() else np.inf
-        if each < SHORTEST_SERVICE and reading.unit is None and column == layout.columns.get("service"):
+        if each < SHORTEST_SERVICE and reading.flag is None and column == layout.columns.get("service"):
             if "service" not in layout.given:
                 raise _total_or_not(
                     rows, column, f"is headed as a total, but that would make a call only {each:.3g} seconds"

@@ -83,18 +83,18 @@ def _row_moments(layout: Layout, options: TableOptions, step: int | None) -> lis
         moments = [Moment()] * len(records) if clock is None else _times(records, clock, dates, step)
     if "time" in columns and "end" in columns:
         ends = _times(records, columns["end"], dates, step)
-        moments = [m._replace(end=end.second or 0.0) for m, end in zip(moments, ends, strict=True)]
+        moments = [Moment(*m[:3], end.second or 0.0, m.weekday) for m, end in zip(moments, ends, strict=True)]
     if "date" in columns:
         days = _days(layout, options)
         moments = [
-            _merged(m._replace(day=None), day._replace(second=None))
+            _merged(Moment(None, *m[1:]), Moment(day.day, None, *day[2:]))
             for m, day in zip(moments, days, strict=True)
         ]
     return moments
 
 
 def _merged(first: Moment, second: Moment) -> Moment:
-    return Moment._make(b if a is None else a for a, b in zip(first, second, strict=True))
+    return Moment._make([b if a is None else a for a, b in zip(first, second, strict=True)])
 
 
 def _times(records: Records, column: int, dates: str | None, step: int | None) -> list[Moment]:

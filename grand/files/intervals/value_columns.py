@@ -5,6 +5,7 @@ A column is taken only if every word of its heading is known and fits, and its c
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from functools import lru_cache
 
@@ -12,7 +13,7 @@ from grand.files.intervals.clock_columns import LOG_HINT
 from grand.files.intervals.layout import Layout
 from grand.files.parsing.choices import ChoiceError
 from grand.files.parsing.columns import column_choice, contents_of, no_column, only_column, uncertain_column
-from grand.files.parsing.headings import Rule, meanings_of, role_by, says
+from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says
 from grand.files.parsing.values import Cell, any_number
 
 _COUNT = "calls volume total average per interval forecast actual rate"
@@ -52,7 +53,8 @@ _RULES: list[Rule] = [
     ("agents", 2, f"on_duty + actual {_STAFF}"),
     ("agents", 2, f"agent actual + {_STAFF}"),
     ("agents", 1, f"agent + {_STAFF}"),
-    ("agents", 0, f"agent available|forecast + {_STAFF}"),
+    ("agents", 0, f"agent available + {_STAFF}"),
+    ("required", 0, f"agent forecast + {_STAFF}"),
 ]
 _COUNTED = ("calls", "answered", "abandoned", "turned away", "outbound", "required", "agents")
 _WHAT = {
@@ -155,6 +157,11 @@ def _service(layout: Layout, role: str) -> list[int]:
         for part in parts
         for j in parts[part][1:] or columns_for(layout, part, loosely=True) * (not parts[part])
     ]
+    if not parts["wrap"]:  # It may go by a name that is not known.
+        timed = [
+            j for j in unexplained(layout, role) if says(records.headings[j], "time", "duration", "average")
+        ]
+        doubts += [j for j in timed if j not in doubts and says(records.headings[j], "?")]
     if whole := columns_for(layout, role, loosely=True):
         raise uncertain_column(records, role, _WHAT[role], whole, optional=False)
     if doubts:
@@ -183,28 +190,27 @@ def _calls(layout: Layout, role: str) -> list[int]:
         rivals += [
             j
             for j in unexplained(layout, role)
-            if rank < 2 and j not in rivals and _exceeds(layout, j, best[0])
+            if rank < 2
+            and j not in rivals
+            and _exceeds(layout, j, best[0], math.inf if j in doubtful else 1.5)
         ]
         return [only_column(records, role, _WHAT[role], sorted([*best, *rivals]))]
     answered, lost = _best(layout, "answered"), _best(layout, "abandoned")
     unknown = unexplained(layout, role)
-    if len(answered) == len(lost) == 1 and contents_of(records, lost[0]).is_whole:
+    # Calls that went unanswered in some other way may or may not be among the abandoned.
+    others = [j for j in _unanswered(layout) if j not in lost and _total(layout, j)]
+    if len(answered) == len(lost) == 1 and contents_of(records, lost[0]).is_whole and not others:
         least = _total(layout, answered[0]) + _total(layout, lost[0])
         if not any(_total(layout, j) > least for j in doubtful):
-            others = [j for j in columns_for(layout, "turned away") if _total(layout, j)]
-            others += columns_for(layout, "abandoned", loosely=True)
-            more = column_choice(records, role, *answered, *lost, *others).flag
             layout.warnings.append(
                 f"No column gives all the arrivals, so they are taken as {records.column_name(answered[0])} + "
                 f"{records.column_name(lost[0])}."
-                + f" To add {records.listed(others)}, give {more}."
-                * bool(others)
             )
             return [*answered, *lost]
     numeric = [
         j for j in layout.free if contents_of(records, j).kind == "number" and _can_hold(layout, j, role)
     ]
-    if len(numeric) == 1 and numeric == unknown and numeric != doubtful:
+    if len(numeric) == 1 and fits(records.headings[numeric[0]], "+ per"):
         layout.warnings.append(
             f"No heading names the arrivals, so {records.column_name(numeric[0])} is taken for them. "
             "Confirm it with --column calls=NAME."
@@ -224,9 +230,22 @@ def _calls(layout: Layout, role: str) -> list[int]:
         likely,
         LOG_HINT * (not hint),
     )
-    sums = [column_choice(records, role, j, *lost) for j in answered] * bool(lost)
-    example = f" To add them up, give {sums[0].flag}." if sums else ""
+    rests = [rest for rest in ([*lost, *others], lost * bool(others)) if rest]
+    sums = [column_choice(records, role, j, *rest) for j in answered for rest in rests]
+    example = f" To add up {sums[0].label}, give {sums[0].flag}." if sums else ""
     raise ChoiceError(f"{error}{hint}{example}", [*error.choices, *sums])
+
+
+def _unanswered(layout: Layout) -> list[int]:
+    """The counts of calls that were lost or turned away, whatever else their headings say, but for shares."""
+    records = layout.records
+    return [
+        j
+        for j in layout.free
+        if fits(records.headings[j], f"abandoned|turned_away + queue acd threshold {_PART}", True)
+        and _can_hold(layout, j, "abandoned")
+        and contents_of(records, j).is_whole
+    ]
 
 
 def unexplained(layout: Layout, role: str) -> list[int]:
@@ -241,14 +260,14 @@ def unexplained(layout: Layout, role: str) -> list[int]:
     ]
 
 
-def _exceeds(layout: Layout, column: int, calls: int) -> bool:
-    """Whether a column with an unknown word has a little more than `calls` in every row, as all the arrivals would."""
+def _exceeds(layout: Layout, column: int, calls: int, factor: float) -> bool:
+    """Whether a column with an unknown word has up to `factor` times `calls` in every row, as the arrivals would."""
     records = layout.records
     if {"?"} not in meanings_of(records.headings[column]):
         return False
     pairs = zip(records.column(column), records.column(calls), strict=True)
     is_above = all((any_number(more) or 0) >= (any_number(fewer) or 0) for more, fewer in pairs)
-    return is_above and _total(layout, calls) < _total(layout, column) < 1.5 * _total(layout, calls)
+    return is_above and _total(layout, calls) < _total(layout, column) < factor * _total(layout, calls)
 
 
 def _total(layout: Layout, column: int) -> float:

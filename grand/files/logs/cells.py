@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from grand.files.clock import SOME_MONDAY
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
-from grand.files.parsing.durations import DurationColumn
+from grand.files.parsing.durations import DurationColumn, unit_flag
 from grand.files.parsing.records import Records
 from grand.files.parsing.spread_dates import spread_dates
 from grand.files.parsing.times import (
@@ -23,7 +23,7 @@ from grand.files.parsing.times import (
     as_moment,
     date_order,
     from_serial,
-    parse_moment,
+    moment_parser,
 )
 from grand.files.parsing.values import Cell, any_number, check_no_error, is_blank, is_error, quoted
 from grand.model.checks import Floats
@@ -53,9 +53,9 @@ class CellReader:
 
     def codes(self, column: int) -> tuple[NDArray[np.intp], list[Cell]]:
         """The distinct cells of a column, and the place of each row's cell among them."""
-        places: dict[Cell, int] = {}
         cells = self.records.column(column)
-        codes = np.fromiter((places.setdefault(cell, len(places)) for cell in cells), np.intp, len(cells))
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        codes = np.fromiter(map(places.__getitem__, cells), np.intp, len(cells))
         for cell in filter(is_error, places):
             check_no_error(cell, self.records.place(cells.index(cell), column))
         return codes, list(places)
@@ -66,7 +66,7 @@ class CellReader:
         for column in columns:
             codes, cells = self.codes(column)
             order = self.options.dates or date_order(cells) or self._packed_order(column, codes, cells)
-            parts = self._parsed(column, codes, cells, _MomentParser(order), _NOTHING)
+            parts = self._parsed(column, codes, cells, partial(_parts_of, moment_parser(order)), _NOTHING)
             if len(columns) > 1 and not np.nan_to_num(parts[:, 1]).any():
                 parts[:, 1] = math.nan  # A date that is saved with the time 00:00.
             found = np.where(np.isnan(found), parts, found)
@@ -82,14 +82,15 @@ class CellReader:
         warnings += [guess.warning] if guess else []
         return np.array([(day - SOME_MONDAY).days for day in dates], dtype=np.float64)
 
-    def durations(self, columns: list[int]) -> Floats:
-        """The sum in seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
-        first, *others = map(self._durations, columns)
-        return first + np.nansum(others, axis=0)
+    def durations(self, roles: dict[str, list[int]]) -> dict[str, Floats]:
+        """Each role's sum in seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
+        read = [self.records.headings[j] for columns in roles.values() for j in columns]
+        parts = {role: [self._durations(j, read) for j in columns] for role, columns in roles.items()}
+        return {role: first + np.nansum(others, axis=0) for role, (first, *others) in parts.items()}
 
-    def _durations(self, column: int) -> Floats:
-        mark = self.records.decimal_mark(column, self.options.decimal)
-        reading = DurationColumn(self.records.headings[column], self.options.duration_unit, mark)
+    def _durations(self, column: int, read: list[Cell]) -> Floats:
+        mark, heading = self.records.decimal_mark(column, self.options.decimal), self.records.headings[column]
+        reading = DurationColumn(heading, unit_flag(self.options.duration_unit, heading, read), mark)
         parse, (codes, cells) = reading.parser(), self.codes(column)
         seconds = self._parsed(column, codes, cells, lambda cell: (parse(cell, ""),), (math.nan,))[:, 0]
         return reading.settled(seconds, cells, lambda row: self.records.place(row, column))
@@ -102,12 +103,12 @@ class CellReader:
         parse: Callable[[Cell], tuple[float, ...]],
         blank: tuple[float, ...],
     ) -> Floats:
-        values, bad, complaint = np.empty((len(cells), len(blank))), np.zeros(len(cells), dtype=bool), None
+        values, bad, complaint = [blank] * len(cells), np.zeros(len(cells), dtype=bool), None
         for code, cell in enumerate(cells):
             try:
                 values[code] = blank if is_blank(cell) else parse(cell)
             except InputError as error:
-                values[code], bad[code] = blank, True
+                bad[code] = True
                 if complaint is None or isinstance(error, ChoiceError):
                     placed = placed_error(self.records.place(int((codes == code).argmax()), column), error)
                     complaint = str(placed)
@@ -118,7 +119,7 @@ class CellReader:
             raise InputError(f"{complaint} {bad[codes].sum():,} cells of that column cannot be read.")
         self.unreadable |= bad[codes]
         self.complaint = self.complaint or complaint
-        return values[codes]
+        return np.array(values, dtype=np.float64)[codes]
 
     def _packed_order(self, column: int, codes: NDArray[np.intp], cells: list[Cell]) -> str | None:
         """The order of dates such as 990201, if only one makes dates of nearly all of them."""
@@ -137,28 +138,14 @@ class CellReader:
         return best[0] if best else None
 
 
-class _MomentParser:
-    """Stamps are nearly all distinct, but their dates and their times of day are few, and are read once each."""
-
-    def __init__(self, order: str | None) -> None:
-        self.order = order
-        self.half = cache(lambda text: as_moment(text, order))
-
-    def __call__(self, cell: Cell) -> Parts:
-        if isinstance(cell, str) and ":" in cell:
-            head, _, tail = cell.partition("T" if cell[10:11] == "T" else " ")
-            if tail and len(tail) <= 11 and "." not in tail:
-                day, clock = self.half(head), self.half(tail)
-                if day and day.day and day.second is None and clock and clock.end is None and not clock.day:
-                    return _parts(Moment(day.day, clock.second))
-        elif (number := any_number(cell)) is not None and not _packed(cell):
-            if (moment := from_serial(number)) is None:
-                raise InputError(f" is {quoted(cell)}. Give a date or a time, such as 2024-03-04 or 9:00:05.")
-            return _parts(moment)
-        return _parts(parse_moment(_packed(cell) or cell, "", self.order))
-
-
-def _parts(moment: Moment) -> Parts:
+def _parts_of(parse: Callable[[Cell, str], Moment], cell: Cell) -> Parts:
+    moment: Moment | None
+    if isinstance(cell, str) and ":" in cell:
+        moment = parse(cell, "")
+    elif (packed := _packed(cell)) or (number := any_number(cell)) is None:
+        moment = parse(packed or cell, "")
+    elif (moment := from_serial(number)) is None:
+        raise InputError(f" is {quoted(cell)}. Give a date or a time, such as 2024-03-04 or 9:00:05.")
     return (
         math.nan if moment.day is None else moment.day.toordinal() - SOME_MONDAY.toordinal(),
         math.nan if moment.second is None else moment.second,

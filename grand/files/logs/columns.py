@@ -8,11 +8,19 @@ from typing import NamedTuple
 
 from grand.files.logs.outcomes import are_outcomes
 from grand.files.options import TableOptions
-from grand.files.parsing.columns import contents_of, given_columns, no_column, only_column, uncertain_column
+from grand.files.parsing.columns import (
+    column_choice,
+    contents_of,
+    given_columns,
+    no_column,
+    only_column,
+    uncertain_column,
+)
 from grand.files.parsing.grid import Grid
 from grand.files.parsing.heading_rows import find_records
 from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says, words_of
 from grand.files.parsing.records import Records
+from grand.files.parsing.sections import with_sections
 from grand.files.parsing.selection import (
     direction_column,
     inbound_only,
@@ -92,7 +100,7 @@ class Log(NamedTuple):
 
 def find_columns(grid: Grid, given: Mapping[str, str], options: TableOptions) -> Log:
     """The queue's rows, and the columns of each role that they have. In `given`, an empty name leaves a role out."""
-    records = find_records(grid, _is_heading, _is_data)
+    records = with_sections(find_records(grid, _is_heading, _is_data))
     if not records.rows:
         raise InputError(
             f"{grid.title} is not a log: it has no rows under its headings. Give one row a call."
@@ -240,6 +248,17 @@ def _settle(log: Log, given: Mapping[str, str]) -> None:
         for j in _free(log)
         if {"?"} in meanings_of(records.headings[j])
     }
+    if not (is_whole or "wrap" in parts or "wrap" in given):
+        for j in doubts:
+            if (
+                doubts[j] in (None, "arrival")
+                and says(records.headings[j], "time", "duration")
+                and _kind(records, j) == "number"
+            ):
+                log.warnings.append(
+                    f"The meaning of {records.column_name(j)} is not known, so it is not used. If it is work after "
+                    f"the call, give {column_choice(records, 'wrap', j).flag}."
+                )
     for role, what, found in (
         ("arrival", "time of arrival", "arrival" in parts),
         ("answer", "time of answer", has_wait),

@@ -19,18 +19,10 @@ MEANINGS = ("served", "abandoned", "ignore")
 SERVED, ABANDONED, IGNORED = range(3)
 
 # What outcomes say besides the words of headings.
-_SERVED = {
-    "agent",
-    "complete",
-    "resolved",
-    "transferred",
-    "completeagent",
-    "completecaller",
-    "discharged",
-    "admitted",
-    "alta",
-    "entlassen",
-}
+_SERVED = {"agent", "complete", "resolved", "transferred", "completeagent", "completecaller"}
+_SERVED |= {"discharged", "admitted", "alta", "entlassen"}
+# Beside these, as in `Left before treatment complete`, such a word proves nothing.
+_NOT_QUITE = {"left", "before", "avant", "antes", "vor", "waiting", "machine", "bot", "timeout", "elsewhere"}
 _ABANDONED = {"hang", "hung"}
 _NO_CALL = {"phantom", "ghost", "test", "outbound", "spam"}
 # Calls of an unknown outcome are set aside up to this share. Past it, the demand would be far too low.
@@ -84,9 +76,13 @@ def _meaning(cell: Cell, heading: Cell) -> int | None:
         return ABANDONED if (label in YES) == says(heading, "abandoned") else SERVED
     if words & _NO_CALL or fits(cell, "outbound|internal + calls"):
         return IGNORED
+    if words & _ABANDONED and words - _ABANDONED <= {"agent", "up", "by"} and "agent" in words:
+        return SERVED
     if says(cell, "abandoned") or words & _ABANDONED:
         is_denied = says(cell, "negation") and len(meanings_of(cell)) > 1
         return None if says(cell, "answered") else SERVED if is_denied else ABANDONED
+    if says(cell, "turned_away", "menu") or words & _NOT_QUITE:
+        return None
     if words & _SERVED or says(cell, "answered"):
         return ABANDONED if says(cell, "negation") else SERVED
     return None

@@ -15,28 +15,9 @@ from grand.files.parsing.values import Cell, any_number, is_blank, is_error, lab
 from grand.model.checks import shown
 from grand.model.errors import InputError
 
-YES, NO = (
-    {
-        "1",
-        "y",
-        "yes",
-        "true",
-        "t",
-        "x",
-        "oui",
-        "vrai",
-        "ja",
-        "j",
-        "wahr",
-        "si",
-        "s\u00ed",
-        "sim",
-        "s",
-        "verdadero",
-        "verdadeiro",
-    },
-    {"0", "n", "no", "false", "f", "non", "faux", "nein", "falsch", "n\u00e3o", "nao", "falso"},
-)
+YES = {"1", "y", "yes", "true", "t", "x", "oui", "vrai", "ja", "j", "wahr"}
+YES |= {"si", "s\u00ed", "sim", "s", "verdadero", "verdadeiro"}
+NO = {"0", "n", "no", "false", "f", "non", "faux", "nein", "falsch", "n\u00e3o", "nao", "falso"}
 # A column is judged by this many of its first cells, and as many from all through it.
 _SAMPLE = 60
 
@@ -151,7 +132,10 @@ def uncertain_column(
     return ChoiceError(
         f"{records.grid.place(records.header)}: {records.listed(candidates)} may be {what}, but the meaning of {words} "
         f"is not known. If so, give {choices[0].flag}."
-        + f" If not, give {choices[-1].flag} with nothing after it, or name another."
-        * optional,
+        + (
+            f" If not, give {choices[-1].flag} with nothing after it, or name another."
+            if optional
+            else " If not, name another."
+        ),
         choices,
     )

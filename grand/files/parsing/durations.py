@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from functools import partial
@@ -79,6 +79,11 @@ class DurationColumn:
                 one_of("duration_unit", "min", "h"),
             )
         return seconds / 60
+
+
+def unit_flag(flag: str | None, heading: Cell, headings: Iterable[Cell]) -> str | None:
+    """--duration-unit is meant for those of the `headings` that name no unit. If all do, it overrules them."""
+    return None if flag and unit_of(heading) and not all(map(unit_of, headings)) else flag
 
 
 def _has_hours(cell: Cell) -> bool:

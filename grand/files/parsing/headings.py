@@ -35,6 +35,7 @@ _PARTS_OF_A_UNIT = {
     **dict.fromkeys(("half", "demi", "halbe", "media", "meia"), 0.5),
     **dict.fromkeys(("quarter", "quart", "viertel", "cuarto", "quarto"), 0.25),
 }
+_BEFORE_A_PERIOD = {"per", "by", "pro", "je", "par", "por", *_PARTS_OF_A_UNIT} - {"media"}
 _ENDINGS = ("", "e", "s", "n", "a", "o", "es", "en", "er", "em", "as", "os")
 _LONGEST_PHRASE, _SHORTEST_PART = 4, 3
 
@@ -169,18 +170,7 @@ def unit_of(heading: Cell) -> float | None:
     words = words_of(heading)
     for before, word in reversed(list(pairwise(["", *words]))):
         # In `AHT per 30 min` and `AHT by hour` the unit is the row's.
-        of_the_row = before.isdecimal() or before in (
-            "per",
-            "by",
-            "pro",
-            "je",
-            "par",
-            "por",
-            "half",
-            "quarter",
-            "demi",
-            "meia",
-        )
+        of_the_row = before.isdecimal() or before in _BEFORE_A_PERIOD
         if word in _HEADING_UNITS and not of_the_row and (len(word) > 1 or word == words[-1]):
             return _HEADING_UNITS[word]
     return None

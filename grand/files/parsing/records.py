@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -13,7 +14,7 @@ from typing import TypeVar
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
 from grand.files.parsing.grid import Grid, column_letters
 from grand.files.parsing.headings import words_of
-from grand.files.parsing.times import Moment, date_order, parse_moment
+from grand.files.parsing.times import Moment, date_order, moment_parser
 from grand.files.parsing.values import Cell, as_number, check_no_error, is_blank, is_error, quoted, text_of
 from grand.model.errors import InputError
 
@@ -89,6 +90,8 @@ class Records:
 
     def column(self, column: int) -> list[Cell]:
         cells = self.grid.rows
+        with suppress(IndexError):
+            return [cells[row][column] for row in self.rows]
         return [cells[row][column] if column < len(cells[row]) else "" for row in self.rows]
 
     def including_set_aside(self) -> Records:
@@ -168,9 +171,12 @@ class Records:
         values: dict[Cell, Value | None] = dict.fromkeys(cells)
         for cell in values:
             try:
-                if not (gaps and is_blank(cell)):
-                    check_no_error(cell, "")
-                values[cell] = None if is_blank(cell) else parser(cell, "")
+                if isinstance(cell, str) and not cell[:1].isdigit():
+                    if not (gaps and is_blank(cell)):
+                        check_no_error(cell, "")
+                    if is_blank(cell):
+                        continue
+                values[cell] = parser(cell, "")
             except InputError as error:
                 raise placed_error(self.place(cells.index(cell), column), error) from None
         return [values[cell] for cell in cells]
@@ -184,7 +190,7 @@ class Records:
     def moments(self, column: int, dates: str | None = None) -> list[Moment | None]:
         """The dates and times in a column. The order of day and month is `dates`, or the one that they prove."""
         order = dates or date_order(dict.fromkeys(self.column(column)))
-        return self.parse(column, partial(parse_moment, dates=order))
+        return self.parse(column, moment_parser(order))
 
     def decimal_mark(self, column: int, flag: str | None = None) -> str:
         """The decimal mark of a column of numbers. InputError if nothing tells what 1,234 or 1.234 means."""
@@ -241,7 +247,9 @@ def records_under(grid: Grid, heading_rows: list[int], headings: list[Cell], fir
     totals: list[int] = []
     for index in range(heading_rows[-1] + 1 if heading_rows else first, len(grid.rows)):
         row = grid.rows[index]
-        if row.count("") < len(row) and row not in repeats:
+        if row and isinstance(row[0], str) and row[0][:1].isdigit() and row not in repeats:
+            rows.append(index)
+        elif row.count("") < len(row) and row not in repeats:
             label = row[0] if row[0] != "" else next(cell for cell in row if cell != "")
             (totals if is_total(label, alone=True) else rows).append(index)
     if not rows and len(totals) > 1:  # It is the name of the only queue.

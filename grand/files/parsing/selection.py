@@ -9,8 +9,8 @@ from itertools import pairwise
 from typing import Any
 
 from grand.files.parsing.choices import Choice, ChoiceError
-from grand.files.parsing.columns import contents_of
-from grand.files.parsing.headings import fits, says
+from grand.files.parsing.columns import NO, YES, contents_of
+from grand.files.parsing.headings import fits, says, words_of
 from grand.files.parsing.records import Records
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, label_of, quoted, text_of
@@ -18,7 +18,10 @@ from grand.model.checks import shown
 from grand.model.errors import InputError
 
 _LISTED, _OFFERED = 12, 200
-_DIRECTIONS = {"in": "inbound", "i": "inbound", "o": "outbound", "int": "internal"}
+_CODES = {"in": "inbound", "int": "internal"}
+# Under another heading these may as well be inpatients and outpatients.
+_LETTERS = {"i": "inbound", "e": "inbound", "o": "outbound", "s": "outbound"}
+_MOST_DIRECTIONS = 50
 
 
 def where_columns(records: Records, where: Mapping[str, Any]) -> dict[int, list[Any]]:
@@ -100,10 +103,12 @@ def direction_column(records: Records, taken: Collection[int]) -> int | None:
     """The column that tells inbound calls from the others, by its heading or by its cells."""
     for j, heading in enumerate(records.headings[:200]):
         found = contents_of(records, j) if j not in taken else None
-        if found and found.cells and fits(heading, "direction + calls type"):
+        if not found or not found.cells:
+            continue
+        if fits(heading, "direction + calls type") or (found.is_flag and _flagged_way(heading)):
             return j
-        if found and found.kind == "text":
-            ways = {_direction(cell) for cell in set(records.column(j)) if len(str(cell)) > 3}
+        if found.kind == "text" and len(cells := set(records.column(j)) - {""}) <= _MOST_DIRECTIONS:
+            ways = set(_directions(cells, heading).values())
             is_type = says(heading, "type") or {"inbound", "outbound"} <= ways
             if ways & {"outbound", "internal"} and (is_type or ("inbound" in ways and None not in ways)):
                 return j
@@ -113,7 +118,7 @@ def direction_column(records: Records, taken: Collection[int]) -> int | None:
 def inbound_only(records: Records, column: int) -> tuple[Records, list[str]]:
     """The rows less the outbound and internal ones, and warnings."""
     cells = records.column(column)
-    ways = {cell: _direction(cell) for cell in dict.fromkeys(cells)}
+    ways = _directions(dict.fromkeys(cells), records.headings[column])
     unknown = Counter(cell for cell in cells if ways[cell] is None and cell != "")
     is_headed = says(records.headings[column], "direction")
     none_inbound = "inbound" not in ways.values()
@@ -135,10 +140,25 @@ def inbound_only(records: Records, column: int) -> tuple[Records, list[str]]:
     return records, [doubt] * bool(unknown and is_headed)
 
 
-def _direction(cell: Cell) -> str | None:
-    for way in ("internal", "inbound", "outbound"):
-        if fits(
-            cell, f"{way} + calls acd inbound outbound" if way == "internal" else f"{way} + calls acd type"
-        ):
+def _flagged_way(heading: Cell) -> str | None:
+    """The direction that a yes means under a heading such as `Outbound?`."""
+    return next((way for way in ("inbound", "outbound", "internal") if fits(heading, f"{way} + calls")), None)
+
+
+def _directions(cells: Collection[Cell], heading: Cell) -> dict[Cell, str | None]:
+    has_both = all(any(says(cell, way) for cell in cells) for way in ("inbound", "outbound"))
+    return {cell: _direction(cell, heading, has_both or says(heading, "direction")) for cell in cells}
+
+
+def _direction(cell: Cell, heading: Cell, is_sure: bool) -> str | None:
+    label = label_of(cell)
+    if (way := _flagged_way(heading)) and label in YES | NO:
+        return way if label in YES else "outbound" if way == "inbound" else "inbound"
+    # Where the column `is_sure` to hold directions, `outbound-api` is plain whatever else it says.
+    more = "*" if is_sure and not (says(cell, "inbound") and says(cell, "outbound")) else "calls acd type"
+    for way, others in (("internal", "calls acd inbound outbound"), ("inbound", more), ("outbound", more)):
+        if fits(cell, f"{way} + {others}"):
             return way
-    return "inbound" if fits(cell, "offered + calls") else _DIRECTIONS.get(label_of(cell))
+    if fits(cell, "offered + calls"):
+        return "inbound"
+    return _CODES.get(label) or (_LETTERS.get(label) if is_sure or "call" in words_of(heading) else None)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
 
 from grand.files.clock import DAY
 from grand.files.parsing.calendar_words import month_named, weekday_named
@@ -29,6 +29,7 @@ _RANGE = re.compile(r"(.+?) ?(?:-|\u2013|\u2014| (?:to|bis|a|as|ate) ) ?(.+)")
 _ZONE = re.compile(r"(.*[\dm]) ?(?:z|utc|gmt|(?:utc|gmt)?([+-])(0\d|1[0-4]):?([0-5]\d)?)")
 _AFTER_DATE = r"(?:\.?$|,? (?:at |a |a las |as |um |- )?|t|_)"
 _NUMERIC_DATE = re.compile(rf"(\d{{1,4}})([-/.]) ?(\d{{1,2}})\2 ?(\d{{4}}|\d{{1,2}}){_AFTER_DATE}")
+_DATE_WITHIN = re.compile(r"\d[-/.] ?\d\d?[-/.] ?\d+")
 _PACKED_DATE = re.compile(rf"((?:19|20)?\d\d)(\d\d)(\d\d){_AFTER_DATE}")
 _DAY, _MONTH, _YEAR = (
     r"(?P<d>\d{1,2})(?:st|nd|rd|th|er|o|\.)?",
@@ -80,13 +81,36 @@ def parse_moment(cell: Cell, name: str, dates: str | None = None) -> Moment:
     return moment
 
 
+def moment_parser(dates: str | None) -> Callable[[Cell, str], Moment]:
+    """`parse_moment` for a column. Stamps are nearly all distinct, but their dates and times are few, and read once."""
+
+    @cache
+    def day_of(text: str) -> date | None:
+        moment = as_moment(text, dates)
+        return moment.day if moment and moment.second is None and moment.weekday is None else None
+
+    @cache
+    def time_of(text: str) -> tuple[Any, ...]:
+        return (as_moment(f"2001-01-01{text}") or ())[1:]
+
+    def parse(cell: Cell, name: str) -> Moment:
+        if isinstance(cell, str) and (cut := 10 if cell[10:11] == "T" else cell.find(" ")) > 0:
+            day = day_of(cell[:cut])
+            if day and (rest := time_of(cell[cut:])):
+                return Moment(day, *rest)
+        return parse_moment(cell, name, dates)
+
+    return parse
+
+
 def date_order(cells: Iterable[Cell]) -> str | None:
     """The order that a column's dates prove, "dmy" or "mdy", or None if both would do."""
     order = None
-    for cell in cells:
-        if not isinstance(cell, str) or cell[:4].isdigit():
-            continue
-        match = _NUMERIC_DATE.match(_split_weekday(folded(cell))[1])
+    texts = (cell for cell in cells if isinstance(cell, str) and not cell[:4].isdigit())
+    for text in dict.fromkeys(
+        found.string[: found.end()] for found in map(_DATE_WITHIN.search, texts) if found
+    ):
+        match = _NUMERIC_DATE.match(_split_weekday(folded(text))[1])
         if match and len(match[1]) <= 2:
             if int(match[1]) > 12 or int(match[3]) > 12:
                 return "dmy" if int(match[1]) > 12 else "mdy"
@@ -139,7 +163,7 @@ def from_serial(serial: float) -> Moment | None:
 def _written_moment(text: str, dates: str | None) -> Moment | None:
     # The quick way for the commonest forms.
     if clock := _PLAIN_TIME.fullmatch(text):
-        return Moment(second=int(clock[1]) * 3600.0 + int(clock[2]) * 60 + int(clock[3] or 0))
+        return Moment(None, int(clock[1]) * 3600.0 + int(clock[2]) * 60 + int(clock[3] or 0))
     if _ISO_STAMP.fullmatch(text):
         try:
             return _stamp(datetime.fromisoformat(text))

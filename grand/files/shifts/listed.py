@@ -34,11 +34,12 @@ _RULES: list[Rule] = [
     ("cost", 0, f"cost + total {_EACH}"),
     ("length", 0, "duration + shift unit time total"),
     ("maximum", 0, f"maximum + volume available {_EACH}"),
+    ("maximum", 0, "available agent|calls + volume"),
     ("start", 0, "start + time shift unit"),
     ("end", 0, "end + time shift unit"),
     ("days", 0, "date + shift week on_duty"),
     ("name", 0, "name + shift"),
-    ("length", 0, "unit + shift"),
+    ("length", 0, "unit + shift paid"),
     ("pattern", 0, "pattern + week"),
     ("name", 0, "shift + id type"),
 ]
@@ -81,6 +82,20 @@ def column_role(heading: Cell) -> str | None:
     return "hourly cost" if role == "cost" and rate_period(heading) == HOUR else role
 
 
+def range_column(records: Records) -> int | None:
+    """The column of cells such as 8:00-16:00, under any heading but a break's."""
+    for j, heading in enumerate(records.headings):
+        if not says(heading, "break") and all(map(_end_of, records.column(j))):
+            return j
+    return None
+
+
+def _end_of(cell: Cell, name: str = "") -> float | None:
+    """The end of a range, with midnight as 24:00."""
+    moment = as_moment(cell)
+    return None if moment is None or moment.end is None else moment.end or DAY
+
+
 def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
     """The shifts, and how they were read."""
     table = _Columns(records)
@@ -93,6 +108,10 @@ def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
         )
     costs, rates = (table.amounts(role, required=role in table.roles) for role in ("cost", "hourly cost"))
     most, days, breaks = table.amounts("maximum"), _weekdays(table), _breaks(table, starts, lengths)
+    if "length" in table.roles and says(records.headings[table.roles["length"]], "paid") and any(breaks):
+        raise InputError(
+            f"In {records.grid.title}, {table.named('length')} may or may not include the breaks. Add a column `end`."
+        )
     together = table.optional("pattern", parse_flag)
     patterns = [
         pattern_of(
@@ -115,8 +134,10 @@ def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
 class _Columns:
     def __init__(self, records: Records) -> None:
         self.records, self.roles = records, dict[str, int]()
-        for column, heading in enumerate(records.headings):
-            role = column_role(heading)
+        roles = [column_role(heading) for heading in records.headings]
+        if (span := range_column(records)) is not None and "start" not in roles:
+            roles[span] = "start"
+        for column, role in enumerate(roles):
             if role is not None and self.roles.setdefault(role, column) != column and role != "name":
                 raise InputError(
                     f"{records.grid.title} has two columns that could be a shift's {role}: "
@@ -181,9 +202,10 @@ class _Columns:
 
 def _lengths(table: _Columns, starts: list[float]) -> list[float]:
     """An end that is not after the start is on the next day. Beside an end, a length is passed over."""
-    if "end" in table.roles:
+    ends = table.optional("start", _end_of)
+    if "end" in table.roles or "length" not in table.roles or all(ends):
         table.roles.pop("length", None)
-        ends = table.required("end", parse_clock_time)
+        ends = ends if all(ends) and "end" not in table.roles else table.required("end", parse_clock_time)
         return [(end - start) % DAY or DAY for start, end in zip(starts, ends, strict=True)]
     lengths = table.durations("length", HOUR)
     for i, length in enumerate(lengths):
@@ -222,7 +244,7 @@ def _breaks(table: _Columns, starts: list[float], lengths: list[float]) -> list[
 def _break_times(cell: Cell, name: str) -> list[tuple[float, float | None]]:
     """The start of each break in a cell, and its end if it is written as a range."""
     parts: list[Any] = re.split(r" ?[;,&] ?| and ", cell) if isinstance(cell, str) else [cell]
-    return [(parse_clock_time(part, name), getattr(as_moment(part), "end", None)) for part in parts]
+    return [(parse_clock_time(part, name), _end_of(part)) for part in parts]
 
 
 def _weekdays(table: _Columns) -> list[frozenset[int]]:

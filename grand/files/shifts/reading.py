@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 from grand.files.clock import Clock
 from grand.files.intervals.clock_columns import clock_role
 from grand.files.parsing.cells import read_grid
-from grand.files.parsing.columns import NO, YES
+from grand.files.parsing.columns import NO, YES, contents_of
 from grand.files.parsing.grid import Grid
 from grand.files.parsing.heading_rows import find_records, signature
 from grand.files.parsing.records import HEADER_ROWS, Records, is_total
 from grand.files.parsing.values import Cell, any_number, counted, is_blank, label_of
-from grand.files.shifts.listed import column_role, list_patterns
+from grand.files.shifts.listed import column_role, list_patterns, range_column
 from grand.files.shifts.matrix import matrix_patterns
 from grand.files.shifts.patterns import EVERY_DAY, Pattern
 from grand.model.errors import InputError
@@ -93,8 +93,9 @@ def _without_currency(grid: Grid) -> Grid:
     rows, signs = [list(row) for row in grid.rows], dict[str, str]()
     for i, row in enumerate(rows):
         for j, cell in enumerate(row):
-            if isinstance(cell, str) and (price := _PRICE.fullmatch(cell)) and (sign := price[1] or price[3]):
-                signs.setdefault(sign, grid.place(i, j))
+            if isinstance(cell, str) and (price := _PRICE.fullmatch(cell)):
+                if sign := price[1] or price[3]:
+                    signs.setdefault(sign, grid.place(i, j))
                 row[j] = price[2]
     for sign, place in list(signs.items())[1:]:
         raise InputError(
@@ -136,7 +137,14 @@ def _is_list(records: Records) -> bool:
     """A matrix may have a start and an end too, but then they run on from row to row beside columns of flags."""
     roles = [column_role(heading) for heading in records.headings]
     if "start" not in roles or not {"end", "length"} & set(roles):
-        return False
+        # The marks in a matrix repeat, and the names in a list do not.
+        names = [
+            found.cells
+            for j, role in enumerate(roles)
+            if role == "name" and (found := contents_of(records, j)).kind == "text"
+        ]
+        is_named = any(len(set(cells)) == len(records) for cells in names)
+        return is_named and ("start" in roles or range_column(records) is not None)
     if "end" not in roles or "name" in roles or None not in roles or len(records) < 3:
         return True
     return records.column(roles.index("start"))[1:] != records.column(roles.index("end"))[:-1]

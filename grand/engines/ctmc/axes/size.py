@@ -13,6 +13,7 @@ from grand.engines.ctmc.axes.model import Model
 from grand.engines.ctmc.axes.moves import Box
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import offer
 from grand_kernels.common.lanes import LANES
 
 # The most numbers in one state, and in all those that a pass keeps.
@@ -35,7 +36,7 @@ class Forecast(NamedTuple):
 
 def past_limits(reason: str) -> TooLargeError:
     return TooLargeError(
-        f"{reason}. Give a larger {TOL}, fewer classes or phases, or use {AUTO} or {SIMULATE}."
+        f"{reason}. Give {offer('tol', f'a larger {TOL}, ')}fewer classes or phases, or use {AUTO} or {SIMULATE}."
     )
 
 
