@@ -163,3 +163,12 @@ def test_paid_hours_do_not_tell_the_end_of_a_shift_with_a_break(tmp_path):
 def test_a_stamp_is_the_same_in_halves_as_whole(day, time):
     order = date_order([day + time])
     assert moment_parser(order)(day + time, "") == parse_moment(day + time, "", order)
+
+
+def test_a_few_bare_seconds_are_not_believed(tmp_path):
+    table = csv_file(tmp_path, "Time,Calls,AHT | 9:00,40,3.5 | 9:30,52,3.5")
+    assert advice(table)[0] == "--duration-unit min"
+    table = csv_file(tmp_path, "Time,Patients,Treatment time | 9:00,4,30 | 9:30,5,30")
+    assert advice(table)[0] == "--duration-unit min"
+    with pytest.raises(ChoiceError, match="--duration-unit min"):
+        grand.fit_log(csv_file(tmp_path, "Start,Talk | 2024-03-18 09:00,3 | 2024-03-18 09:10,4"))

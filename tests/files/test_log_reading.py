@@ -162,7 +162,7 @@ def test_calls_that_hang_up_with_no_wait_recorded_are_still_demand(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        (plain(talk=TALK / 60), "only"),
+        (plain(talk=None, talk_s=TALK / 60), "only"),
         (plain(talk=None, talk_s=TALK * 1000), "as long as"),
         (plain(wait=None, wait_s=WAIT + 40_000), "as long as"),
     ],

@@ -249,7 +249,7 @@ def test_a_heading_with_hours_and_minutes_is_believed(tmp_path, heading):
     [
         ("AHT", "4:30", None),
         ("Service time", "0:20", "hours and minutes"),
-        ("Treatment time", "30", "minutes"),
+        ("Treatment time", "300", "minutes"),
     ],
 )
 def test_a_doubtful_unit_of_handling_time_is_pointed_out(tmp_path, heading, cell, doubt):

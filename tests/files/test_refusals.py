@@ -92,7 +92,7 @@ def test_handling_times_that_a_spreadsheet_may_have_changed(tmp_path, cells, uni
 
 
 def test_a_handling_time_of_a_few_seconds_is_questioned(tmp_path):
-    source = read(csv_file(tmp_path, "time,calls,aht | 9:00,1,4.5 | 9:30,1,4.5"))
+    source = read(csv_file(tmp_path, "time,calls,aht | 9:00,1,4.5 | 9:30,1,4.5"), columns={"service": "aht"})
     assert source.queue.service.mean == 4.5 / 60
     assert "--duration-unit min" in source.warnings[0]
 

@@ -9,7 +9,6 @@ import numpy as np
 from grand.files.clock import DAY, duration_text
 from grand.files.intervals.rows import Intervals
 from grand.files.intervals.sense import (
-    SHORTEST_SERVICE,
     check_counts,
     check_load,
     load_of,
@@ -20,7 +19,7 @@ from grand.files.intervals.sense import (
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.columns import column_choice
-from grand.files.parsing.durations import DurationColumn, unit_flag
+from grand.files.parsing.durations import SHORTEST_SERVICE, DurationColumn, unit_flag
 from grand.files.parsing.headings import is_rate, rate_period, says, unit_of
 from grand.files.parsing.values import (
     Cell,
@@ -180,6 +179,8 @@ def _durations(
     is_hours = options.duration_unit is None and reading.unit is None and np.mean(seconds > 3600) > 0.5
     if not is_average or (is_hours and says(heading, "handle", "talk")):
         check_not_a_total(seconds)
+    if is_open and staff is None and column == layout.columns["service"]:  # With staff, the load tells.
+        reading.check_not_minutes(seconds, cells, lambda row: records.place(row, column))
     how = _units(rows, column, reading, cells, seconds, moved=seconds is not parsed)
     return seconds, records.column_name(column) + how + f" as a total over {by_what}" * is_total
 

@@ -8,6 +8,7 @@ from grand.files.intervals.rows import Intervals
 from grand.files.intervals.value_columns import columns_for, value_role
 from grand.files.parsing.choices import Choice, ChoiceError, one_of
 from grand.files.parsing.columns import column_choice
+from grand.files.parsing.durations import SHORTEST_SERVICE
 from grand.files.parsing.headings import says
 from grand.files.parsing.values import as_number
 from grand.model.checks import Floats
@@ -19,7 +20,7 @@ _SLACK, _SLACK_CALLS = 1.05, 2
 _IDLE, _OVERLOADED, _ABSURD = 0.05, 1.25, 5.0
 # Agents that are given by a flag may be a what-if.
 _WHAT_IF = 4.0
-SHORTEST_SERVICE, _LONGEST_CALL = 20.0, 1200.0
+_LONGEST_CALL = 1200.0
 
 
 def side_column(rows: Intervals, role: str) -> tuple[int, Floats] | None:

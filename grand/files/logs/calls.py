@@ -65,7 +65,7 @@ def read_calls(
     """A role that proves to be another is renamed in `columns`, unless the user has `fixed` it."""
     records, warnings = reader.records, list[str]()
     values, dated = _moments(reader, columns, warnings)
-    values |= reader.durations({role: columns[role] for role in DURATIONS if role in columns})
+    values |= reader.durations({role: columns[role] for role in DURATIONS if role in columns}, fixed)
     if "outcome" in columns:
         meanings, ignored = outcomes_of(reader, columns["outcome"][0], outcomes)
         served = meanings == SERVED

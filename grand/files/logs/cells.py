@@ -82,18 +82,25 @@ class CellReader:
         warnings += [guess.warning] if guess else []
         return np.array([(day - SOME_MONDAY).days for day in dates], dtype=np.float64)
 
-    def durations(self, roles: dict[str, list[int]]) -> dict[str, Floats]:
+    def durations(self, roles: dict[str, list[int]], fixed: set[str]) -> dict[str, Floats]:
         """Each role's sum in seconds. A bare number is in the unit of the flag or the heading, or else in seconds."""
         read = [self.records.headings[j] for columns in roles.values() for j in columns]
-        parts = {role: [self._durations(j, read) for j in columns] for role, columns in roles.items()}
+        doubted = [] if "service" in fixed else roles.get("service", [])
+        parts = {
+            role: [self._durations(j, read, j in doubted) for j in columns] for role, columns in roles.items()
+        }
         return {role: first + np.nansum(others, axis=0) for role, (first, *others) in parts.items()}
 
-    def _durations(self, column: int, read: list[Cell]) -> Floats:
+    def _durations(self, column: int, read: list[Cell], is_doubted: bool) -> Floats:
         mark, heading = self.records.decimal_mark(column, self.options.decimal), self.records.headings[column]
         reading = DurationColumn(heading, unit_flag(self.options.duration_unit, heading, read), mark)
         parse, (codes, cells) = reading.parser(), self.codes(column)
         seconds = self._parsed(column, codes, cells, lambda cell: (parse(cell, ""),), (math.nan,))[:, 0]
-        return reading.settled(seconds, cells, lambda row: self.records.place(row, column))
+        place = partial(self.records.place, column=column)
+        seconds = reading.settled(seconds, cells, place)
+        if is_doubted:
+            reading.check_not_minutes(seconds, cells, place)
+        return seconds
 
     def _parsed(
         self,

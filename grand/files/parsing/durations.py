@@ -11,9 +11,12 @@ import numpy as np
 
 from grand.files.clock import duration_text
 from grand.files.parsing.choices import ChoiceError, one_of
-from grand.files.parsing.headings import names_hours_and_minutes, unit_of
+from grand.files.parsing.headings import names_hours_and_minutes, says, unit_of
 from grand.files.parsing.values import UNITS, Cell, as_number, is_blank, parse_duration
 from grand.model.checks import Floats
+
+# Mean handling times of fewer seconds are more likely minutes.
+SHORTEST_SERVICE, _SHORTEST_TREATMENT = 20.0, 120.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,22 @@ class DurationColumn:
         """From a cell and the name under which to blame it, to seconds."""
         pair = 60.0 if self.begins_with_hours else 1.0
         return partial(parse_duration, bare=self.unit or 1.0, pair=pair, decimal=self.decimal)
+
+    def check_not_minutes(self, seconds: Floats, cells: Iterable[Cell], place: Callable[[int], str]) -> None:
+        """Refuse a handling time in bare numbers that seconds would make too short to be likely."""
+        known = seconds[seconds > 0]
+        if (
+            self.unit is not None
+            or not len(known)
+            or not any(as_number(cell, self.decimal) for cell in cells)
+        ):
+            return
+        if known.mean() < (_SHORTEST_TREATMENT if says(self.heading, "treatment") else SHORTEST_SERVICE):
+            raise ChoiceError(
+                f"{place(int((seconds > 0).argmax()))} has no unit, and would be only {known[0]:g} seconds. Give "
+                "--duration-unit min if it is in minutes, or --duration-unit s if not.",
+                one_of("duration_unit", "min", "h", "s"),
+            )
 
     def settled(self, seconds: Floats, cells: Sequence[Cell], place: Callable[[int], str]) -> Floats:
         """The parsed `seconds`, with what a spreadsheet may have done to them undone or refused."""
