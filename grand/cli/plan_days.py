@@ -23,6 +23,8 @@ from grand.model.profile import Profile
 from grand.model.progress import Progress
 from grand.model.queue import Queue, with_profiles
 from grand.model.timeline import step_at
+from grand.model.uncertainty.kinds import Outcomes
+from grand.model.varying import as_profile
 from grand.planning.notes import ShortfallWarning
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, verdict_on
 from grand.planning.problem import planning_request
@@ -141,7 +143,10 @@ def _until(queue: Queue, end: float) -> Queue:
         size = int(np.searchsorted(profile.starts, end * (1 - 1e-12)))
         return Profile(profile.starts[:size], profile.values[:size])
 
-    return with_profiles(queue, cut, horizon=end)
+    spread = queue.uncertainty
+    if isinstance(spread, Outcomes):
+        spread = Outcomes([cut(as_profile(one, queue.horizon)) for one in spread.factors], spread.weights)
+    return with_profiles(queue, cut, horizon=end, uncertainty=spread)
 
 
 def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, Any]:

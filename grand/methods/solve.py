@@ -57,7 +57,8 @@ def solve(
     initial : int or Result, optional
         The customers present at time 0, or an earlier Result to go on from. By default, none.
     tol : float, optional
-        The weighted relative error to reach. By default 1e-8 for "ctmc" and 1e-3 for the others.
+        The weighted relative error to reach. By default 1e-8 for "ctmc" and 1e-3 for the others. With
+        `uncertainty`, 1e-3 for a DayFactor and 1e-2 for over 24 Outcomes.
     delta : float, optional
         The time step of "grand" or "frontier", for one run with no extrapolation. A second run gives `error`,
         and "frontier" refuses a step that leaves more than 0.3.

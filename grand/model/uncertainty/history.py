@@ -44,7 +44,9 @@ def day_factors(counts: Floats) -> Floats | None:
     level = _level(by_day[:, ~kept] * sizes[~kept] @ by_block[~kept], mean)
     if not kept.any() and not level.any():
         return None
-    factors = np.maximum(1 + level[:, None] + (by_day[:, kept] * shrunk) @ by_block[kept] / np.sqrt(mean), 0.0)
+    factors = np.maximum(
+        1 + level[:, None] + (by_day[:, kept] * shrunk) @ by_block[kept] / np.sqrt(mean), 0.0
+    )
     return np.repeat(factors / factors.mean(axis=0), np.diff(firsts, append=len(usual)), axis=1)
 
 
