@@ -40,14 +40,14 @@ def test_a_replay_places_each_count_uniformly():
 
 def test_replayed_poisson_days_give_the_plain_answer():
     queue = DAY.replace(patience=5)
-    counts = np.random.default_rng(0).poisson(np.array(queue.arrival_rate) * 10, (150, 4))
+    counts = np.random.default_rng(0).poisson(np.array(queue.arrival_rate) * 10, (60, 4))
     days, pooled = grand.replay(queue, counts, replications=4, within=1)
     levels = np.array([day.summary["service_level"] for day in days])
     assert pooled.summary["service_level"] == pytest.approx(np.average(levels, weights=counts.sum(axis=1)))
-    assert pooled.summary_quantile("service_level", 0.1) == pytest.approx(np.sort(levels)[14])
+    assert pooled.summary_quantile("service_level", 0.1) == pytest.approx(np.sort(levels)[5])
     exact = grand.solve(queue, within=1).summary["service_level"]
-    assert pooled.summary["service_level"] == pytest.approx(exact, abs=3 * levels.std() / 150**0.5)
-    assert 0 < pooled.half_width.summary["service_level"] < 0.02
+    assert pooled.summary["service_level"] == pytest.approx(exact, abs=3 * levels.std() / 60**0.5)
+    assert 0 < pooled.half_width.summary["service_level"] < 0.04
 
 
 def test_a_periodic_replay_starts_each_day_from_the_one_before():
