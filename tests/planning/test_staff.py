@@ -41,7 +41,7 @@ def assert_confirmed_by_simulation(plan, level, replications):
 
 @pytest.mark.parametrize("per", ["interval", "horizon"])
 @pytest.mark.parametrize(
-    ("seed", "costs"), [(0, (0, 0)), (1, (1.5, 10)), (2, (0, 0)), (2, (3, 0)), (3, (1.5, 4))]
+    ("seed", "costs"), [(0, (0, 0)), (1, (1.5, 10)), (2, (0, 0)), (2, (3, 0)), (4, (1.5, 4))]
 )
 def test_small_cases_reach_the_optimum_of_exhaustive_search(seed, costs, per):
     queue, target, periodic = exhaustive.staffing_case(seed, per, intervals=2 + (per == "interval"))

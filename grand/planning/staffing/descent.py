@@ -10,6 +10,7 @@ import numpy as np
 from grand.model.checks import Floats
 from grand.planning.feasible import FeasibleRegion
 from grand.planning.plans import Counts
+from grand.planning.problem import Mask
 from grand_kernels.planning import records as r
 from grand_kernels.planning.search import descend
 
@@ -43,16 +44,17 @@ class Descent:
     def cost(self, servers: Counts) -> float:
         return self._costs.of(servers, self._quick.evaluate(servers).overtime * self._quick.overtime_factor)
 
-    def lowest(self, servers: Counts, floor: Counts | int = 0) -> Counts:
-        """Staff near `servers`, and not under `floor`, that keeps the quick model's limits at a low cost."""
-        quick, region = self._quick, self._region
-        servers = region.raised(servers, quick, horizon=False)
+    def lowest(self, servers: Counts, adding: bool = False) -> Counts:
+        """Staff near `servers` that keeps the quick model's limits at a low cost. If `adding`, it is nowhere lower."""
+        quick, region, before = self._quick, self._region, servers
+        servers, floor = region.raised(servers, quick, horizon=False), before * adding
         slack = quick.limits[:, -1] - quick.evaluate(servers).use[:, -1]
         if np.isfinite(slack).any() and (self._prices is None or not 0 <= slack.min() < _CLOSE):
             servers = self._priced(servers, floor)
-        return self._descended(region.raised(servers, quick), floor)
+        servers = region.raised(servers, quick)
+        return self._descended(servers, floor, where=quick.near(servers != before, 2) if adding else None)
 
-    def _priced(self, servers: Counts, floor: Counts | int) -> Counts:
+    def _priced(self, servers: Counts, floor: Counts) -> Counts:
         """Put a price on each limit over the horizon, and move it until the limit is just kept."""
         quick, best = self._quick, None
         factors = np.full(len(quick.criteria), 1.5 if self._prices is None else 1.1)
@@ -78,8 +80,10 @@ class Descent:
         work = now.bottoms.sum(axis=1) * quick.caps[:, 0]
         return np.where(quick.model.kind == r.OVERTIME, work, prices)
 
-    def _descended(self, servers: Counts, floor: Counts | int, prices: Floats | None = None) -> Counts:
-        """With `prices`, on each use over the horizon, those take the place of its limits."""
+    def _descended(
+        self, servers: Counts, floor: Counts, prices: Floats | None = None, where: Mask | None = None
+    ) -> Counts:
+        """With `prices`, on each use over the horizon, those take the place of its limits. It begins `where`."""
         quick, region, servers = self._quick, self._region, np.array(servers, dtype=np.int64)
         quick.reserve(int(region.top.max()))
         quick.follow(servers)
@@ -99,7 +103,7 @@ class Descent:
             max_change=region.max_change,
             steps=steps,
             widths=widths,
-            untried=np.ones(len(servers), dtype=np.int64),
+            untried=np.full(len(servers), True if where is None else where, dtype=np.int64),
             totals=quick.path.tallies.sum(axis=0),
             reach=np.array([quick.path.reach.max()]),
             changed=servers.copy(),

@@ -16,6 +16,8 @@ from grand.planning.staffing.descent import Costs, Descent
 _FREE_ROUNDS, _MOST_ROUNDS = 4, 10
 # Another accurate solve must promise to save this share of the cost.
 _WORTHWHILE = 1e-4
+# Among so many slots some call is always close. So once the limits move this little on average, it only adds.
+_MANY_SLOTS, _SETTLED = 64, 0.015
 # With this few slots every plan nearby is screened, and the close calls go to the accurate model.
 _FEW_SLOTS, _FURTHEST, _SCREENED, _CLOSE_CALLS = 4, 4, 500, 20
 _DOUBTFUL_COST = 1.005
@@ -35,13 +37,18 @@ class PlanSearch:
     def run(self) -> None:
         self.latest = self._region.first_plan()
         judged: set[bytes] = set()
+        is_settled = False
         for round_ in range(_MOST_ROUNDS):
-            self.latest = self._descent.lowest(self.latest, self.latest if round_ >= _FREE_ROUNDS else 0)
+            adding = is_settled or round_ >= _FREE_ROUNDS
+            self.latest = self._descent.lowest(self.latest, adding)
             if self.latest.tobytes() in judged or not self._is_promising(self.latest):
                 break
             judged.add(self.latest.tobytes())
+            before = self._quick.limits
             if self._judge(self.latest) is None:
                 self.latest = self._region.allowed(self.latest + 1)
+            elif len(self.latest) > _MANY_SLOTS and (known := np.isfinite(before + self._quick.limits)).any():
+                is_settled = bool(np.abs(self._quick.limits[known] - before[known]).mean() < _SETTLED)
         if self.best is None:
             self._judge(self._region.raised(self.latest, self._accurate))
         if self.best is not None and len(self.latest) <= _FEW_SLOTS:
