@@ -2,14 +2,15 @@
 
     python -m benchmarks.fit_costs [--queues 40] [--longest 2]
 
-A forecast is linear in its constants, so setting all but one to 0 gives that one's count of work. The fit is by
+A forecast is linear in its constants, so nudging one gives its count of work. The fit is by
 non-negative least squares on the relative error. The constants in the source belong to a nominal core: change
 them only if the fitted ones differ from them by more than a common factor.
 """
 
 import argparse
-import contextlib
 import importlib
+import pkgutil
+import sys
 import time
 from unittest import mock
 
@@ -20,12 +21,7 @@ import grand
 from grand.methods.registry import method_of
 from grand.model.request import make_request
 
-MODULES = {
-    "ctmc": ("ctmc.cost", "ctmc.counts.stationary", "ctmc.modes.cost", "ctmc.modes.stationary"),
-    "frontier": ("frontier.cost",),
-    "grand": ("stepwise.cost",),
-    "simulation": ("simulation.cost",),
-}
+FOLDERS = {"ctmc": "ctmc", "frontier": "frontier", "grand": "stepwise", "simulation": "simulation"}
 
 
 def random_request(rng):
@@ -42,37 +38,43 @@ def random_request(rng):
 
 
 def counts_of_work(method, request, constants):
-    def forecast(chosen):
-        with contextlib.ExitStack() as stack:
-            for module, name in constants:
-                if (module, name) != chosen:  # Not quite 0, since some limits divide by a constant.
-                    stack.enter_context(mock.patch.object(module, name, 1e-300))
-            return method.seconds(request)
+    def slope(module, name):
+        nudge = 1e-4 * getattr(module, name)
+        with mock.patch.object(module, name, getattr(module, name) + nudge):
+            return (method.seconds(request) - seconds) / nudge
 
-    return [forecast(constant) / getattr(*constant) for constant in constants]
+    seconds = method.seconds(request)
+    return [slope(*constant) for constant in constants]
 
 
 def fit(name, queues, longest):
     method, rng = method_of(name), np.random.default_rng(0)
-    modules = [importlib.import_module(f"grand.engines.{module}") for module in MODULES[name]]
-    constants = [(module, key) for module in modules for key in vars(module) if key.startswith("SECONDS_")]
+    package = importlib.import_module(f"grand.engines.{FOLDERS[name]}")
+    found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+    modules = [importlib.import_module(module.name) for module in found]
+    constants = [
+        (module, key) for module in modules for key in vars(module) if key.lstrip("_").startswith("SECONDS_")
+    ]
     work, seconds = [], []
-    while len(work) < queues:
+    for _ in range(50 * queues):
         request = random_request(rng)
-        if method.seconds(request) <= longest:
+        if len(work) < queues and method.seconds(request) <= longest:
             method.solve(request)  # It may have to compile.
             start = time.process_time()
             method.solve(request)
             seconds.append(time.process_time() - start)
             work.append(counts_of_work(method, request, constants))
+    if not work:
+        sys.exit(f"No queue for {name} is forecast to take under {longest:g} s. Give a larger --longest.")
     relative = np.array(work) / np.array(seconds)[:, None]
     present = np.array([getattr(*constant) for constant in constants])
-    fitted = nnls(relative * present, np.ones(queues))[0] * present
+    fitted = nnls(relative * present, np.ones(len(work)))[0] * present
     print(name)
-    for (_, key), old, new, used in zip(
+    for (module, key), old, new, used in zip(
         constants, present, fitted, (relative * present).max(axis=0), strict=True
     ):
-        print(f"  {key:<26}{old:>10.2g}{f'{new:.2g}' if used > 1e-9 else 'not met':>10}")
+        place = f"{module.__name__.split('.', 3)[-1]}.{key}"
+        print(f"  {place:<44}{old:>10.2g}{f'{new:.2g}' if used > 1e-9 else 'not met':>10}")
     spans = (
         "{:.2g} to {:.2g}".format(*np.percentile(relative @ values, [5, 95])) for values in (present, fitted)
     )
@@ -85,7 +87,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--longest", type=float, default=2.0, help="skip a queue forecast to take more seconds"
     )
-    parser.add_argument("--methods", nargs="+", default=list(MODULES), choices=list(MODULES))
+    parser.add_argument("--methods", nargs="+", default=list(FOLDERS), choices=list(FOLDERS))
     options = parser.parse_args()
     for name in options.methods:
         fit(name, options.queues, options.longest)

@@ -15,6 +15,7 @@ from grand.engines.frontier.scales import CELLS_KEPT, CELLS_PER_DOUBLING, Scales
 from grand.engines.frontier.service import added_rates, pace_of
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import offer
 from grand.model.request import MAX_DEPTH, Request
 from grand_kernels.frontier.layout import CELL_EFFORT, MATRIX_EFFORT
 from grand_kernels.frontier.step import STAGES
@@ -44,8 +45,9 @@ LEVELS = (1, 2, *(factor << doubling for doubling in range(16) for factor in (3,
 
 
 def too_large(need: str, limit: str) -> TooLargeError:
+    coarser = offer("tol", f"a larger {TOL} or {DELTA}, ")
     return TooLargeError(
-        f"The frontier method would need about {need}, past its limit of {limit}. Give a larger {TOL} or {DELTA}, "
+        f"The frontier method would need about {need}, past its limit of {limit}. Give {coarser}"
         f"fewer service or arrival phases, or a shorter horizon; or use {AUTO} or {SIMULATE}."
     )
 

@@ -14,6 +14,7 @@ from grand.engines.frontier.runner import Leg, Pass, Runner
 from grand.engines.frontier.state import State, first_state
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
+from grand.model.messages import offer
 from grand_kernels.frontier import layout
 
 # Warm-ups to try, in units of the queue's memory.
@@ -135,9 +136,10 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
         state = replace(
             longest, levels=levels.reshape(state.levels.shape), held=held.reshape(longest.held.shape)
         )
+    remedy = offer("tol", f"give a larger {TOL}, ")
     raise TooLargeError(
         f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
-        f"is very near to overload. Give a larger {TOL}, add servers, or solve a finite horizon {WITHOUT_PERIODIC}."
+        f"is very near to overload. Add servers, {remedy}or solve a finite horizon {WITHOUT_PERIODIC}."
     )
 
 
