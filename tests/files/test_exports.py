@@ -53,6 +53,8 @@ def test_sections_are_listed_and_each_can_be_picked(tmp_path, text, column, name
     ("titles", "options"),
     [
         (("Date: 18/03/2024", "Date: 19/03/2024"), {"day": "Mon"}),
+        (("18 mars 2024", "19 mars 2024"), {"day": "Mon"}),
+        (("Monday", "Tuesday"), {"day": "Mon"}),
         (("Inbound", "Outbound"), {"repeats": "sum"}),
     ],
 )

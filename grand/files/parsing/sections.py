@@ -29,7 +29,10 @@ def with_sections(records: Records) -> Records:
     if not rows or not any(rows[0] < row < rows[-1] for row in titles):
         return records
     sections = _sections(records, rows, titles)
-    is_dated = any(contents_of(records, j).kind in ("date", "stamp") for j in range(len(records.headings)))
+    untitled = dataclasses.replace(records, rows=rows)
+    is_dated = any(
+        contents_of(untitled, j).kind in ("date", "stamp", "weekday") for j in range(len(records.headings))
+    )
     labels = [
         label
         for label in sections[rows[0]]
@@ -66,7 +69,10 @@ def _title(row: list[Cell]) -> tuple[str, Cell] | None:
     if not label and isinstance(value, str) and (parts := re.fullmatch(r"(\D+?) ?: ?(.+)", value)):
         label, value = parts.groups()
     if moment := any_moment(value) if any_number(value) is None else None:
-        is_day = moment.day and not moment.second and (not label or fits(label, "date"))
+        is_timed = moment.second or (moment.second is not None and isinstance(value, str))
+        is_day = (
+            (moment.day or moment.weekday is not None) and not is_timed and (not label or fits(label, "date"))
+        )
         return (_DATE, value) if is_day else None
     if label and fits(label, _LABEL):
         return label, text_of(value)
