@@ -85,6 +85,7 @@ class _Pooling:
         return "" if "initial" in self.method.options else across
 
     def seconds(self, request: Request) -> float:
+        _check_start(request)
         if request.queue.uncertainty is None:
             return self.method.seconds(request)
         count, busiest, tol = _forecast(request, self.method)
