@@ -107,9 +107,10 @@ class Chooser:
 
     def _notes(self, choice: Choice) -> Iterator[str]:
         name, tol = choice.method.name, self.request.tol
-        if self.method_error and (obstacle := self._obstacle()):
+        for_patience = self.method_error and not self._has_returns  # Returns have a note of their own.
+        if for_patience and (obstacle := self._obstacle()):
             yield f"{obstacle}, so auto took {name!r}."
-        elif self.method_error and not self._has_returns:
+        elif for_patience:
             yield (
                 f"auto stayed with {name!r}, to go on from the earlier Result, although it only approximates "
                 f"this patience. Solve both horizons with {option('method', 'frontier')} to avoid that."

@@ -171,7 +171,7 @@ def run_chain(
         lost * leverage
         + error
         + unsettled * _SETTLING_LEVERAGE
-        + _ROUNDING * chain.row_steps / max(np.count_nonzero(chain.tops), 1),
+        + _ROUNDING * chain.row_steps / max(int(np.count_nonzero(chain.tops)), 1),
     )
 
 

@@ -154,7 +154,7 @@ class Chain(Stepper):
     def reached(self) -> Floats:
         """A state of one plane that is 1 wherever mass has been, and where nobody waits."""
         tops = np.where(self.tops > 0, np.maximum(self.tops, self.box.zero + 1), 0)
-        return 1.0 * (np.arange(self.box.width) < tops[..., None, None])
+        return (np.arange(self.box.width) < tops[..., None, None]).astype(np.float64)
 
     def with_planes(self, planes: Planes, snug: bool = False) -> Chain:
         """Another chain, which starts with this one's box; or if `snug`, with one around the mass so far."""
