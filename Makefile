@@ -5,7 +5,7 @@ BIN := .venv/bin
 ENGINE_TESTS := $(wildcard $(patsubst kernels/grand_kernels/%/,tests/%,$(wildcard kernels/grand_kernels/*/))) \
 	tests/baselines/test_erlang.py tests/planning/test_evaluator.py tests/trust/test_differential.py
 
-.PHONY: demo app test test-bounds lint bench
+.PHONY: demo app test test-bounds lint docs bench
 
 demo: .venv/installed-base
 	$(BIN)/grand solve examples/call_centre.csv --patience 3min --within 20s
@@ -24,6 +24,9 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.table $(if $(DATA),--data $(DATA)) $(if $(RELEASE),--release $(RELEASE))

@@ -1,4 +1,4 @@
-"""Install `grand` as users do, outside the checkout, and run it in awkward conditions (see docs/architecture.md).
+"""Install `grand` as users do, outside the checkout, and run it in awkward conditions (see CONTRIBUTING.md).
 
 Run `python -m benchmarks.installation python3.11 python3.12 python3.13`. It tests the last commit.
 """

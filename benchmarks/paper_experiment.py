@@ -3,7 +3,7 @@
     python -m benchmarks.paper_experiment            # 6 instances
     python -m benchmarks.paper_experiment --full     # all 162
     python -m benchmarks.paper_experiment --report   # only the tables and figures, from the results so far
-    python -m benchmarks.paper_experiment --docs     # the same, and put them in docs/g-rand.md
+    python -m benchmarks.paper_experiment --docs     # the same, and put the first in docs/g-rand.md
 
 Results go to OUT/paper_experiment.jsonl, one line an instance. Instances that are there already are skipped, so
 a run can be stopped and resumed; delete the file to start afresh. `--part 1/2` and `--part 2/2` share the work.

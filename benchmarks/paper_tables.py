@@ -150,11 +150,12 @@ def _print_other_methods(by_scv):
 
 
 def update_docs(results):
-    """Replace the tables of docs/g-rand.md, which end the page, and its figure."""
+    """Put the first table at the end of docs/g-rand.md, and replace that page's figure."""
     page = Path(__file__).parents[1] / "docs" / "g-rand.md"
     with redirect_stdout(io.StringIO()) as tables:
         print_tables(results)
-    page.write_text(page.read_text("utf-8").partition(_MARK)[0] + _MARK + tables.getvalue(), "utf-8")
+    first = tables.getvalue().partition("\n### Table 3")[0]
+    page.write_text(page.read_text("utf-8").partition(_MARK)[0] + _MARK + first, "utf-8")
     save_figure(results, page.with_suffix(".png"))
 
 

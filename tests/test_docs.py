@@ -14,8 +14,11 @@ from pathlib import Path
 
 import pytest
 
+from grand.cli.app import COMMANDS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OTHER_PAGES = [ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"]
 BLOCK = re.compile(r"(<!-- not run -->\n+)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -65,12 +68,15 @@ def links(page):
 
 
 def anchors(page):
-    """The headings as GitHub names them."""
-    headings = re.findall(r"^#+ (.*)", prose(page), flags=re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    """The headings as GitHub names them, and those that `make docs` generates."""
+    text = prose(page)
+    headings = re.findall(r"^#+ (.*)", text, flags=re.MULTILINE)
+    headings += [f"grand {name}" for name in COMMANDS if "<!-- commands -->" in text]
+    names = {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return names | set(re.findall(r"^::: (\S+)", text, flags=re.MULTILINE))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + OTHER_PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     broken = [
         f"{target.name}#{anchor}"

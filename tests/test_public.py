@@ -4,11 +4,14 @@ After a deliberate addition, `python -m tests.test_public` adds the lines that a
 """
 
 import contextlib
+import functools
 import inspect
 import io
 import json
+import pkgutil
 import re
 import tempfile
+import types
 import warnings
 from pathlib import Path
 
@@ -209,11 +212,27 @@ def test_completion_shows_only_public_names():
     assert dir(baselines) == sorted(baselines.__all__)
 
 
-def test_the_reference_page_names_all_that_is_public(things):
-    pages = "".join((ROOT / "docs" / name).read_text() for name in ("python.md", "model.md"))
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", pages))))
-    public = {*grand.__all__, *baselines.__all__, *(name for thing in things for name in attributes(thing))}
-    assert public - named == set()
+def test_the_reference_describes_all_that_is_public(things):
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "python.md").read_text("utf-8"), flags=re.MULTILINE)
+    public = {f"{module.__name__}.{name}" for module in (grand, baselines) for name in module.__all__}
+    assert public - set(listed) == {"grand.baselines"}
+    text = "\n".join(map(documentation, map(pkgutil.resolve_name, listed)))
+    assert {name for thing in things for name in attributes(thing)} - set(re.findall(r"\w+", text)) == set()
+
+
+def documentation(thing):
+    """What the generated reference shows: the docstring, the arguments, and each member that has a docstring."""
+    if not isinstance(thing, type) or issubclass(thing, Exception):
+        return thing.__doc__
+    members = {name: inspect.getattr_static(thing, name) for name in attributes(thing)}
+    kinds = (property, functools.cached_property, types.FunctionType)
+    shown = (
+        f"{name} {one.__doc__}" for name, one in members.items() if isinstance(one, kinds) and one.__doc__
+    )
+    is_built_by_users = thing.__name__ in {*grand.__all__, *baselines.__all__} - {"Result", "Steady"}
+    return " ".join(
+        [thing.__doc__, *shown, *(inspect.signature(thing).parameters if is_built_by_users else ())]
+    )
 
 
 if __name__ == "__main__":

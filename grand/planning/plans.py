@@ -29,6 +29,7 @@ class Shortfall:
     """A limit that is missed: `measure` is `value` from `start` to `end`, where the target is `limit`.
 
     `row` is the row of the Result, or None for a target over the horizon. `of` is the target's class.
+    `reason` says why the limit is missed.
     """
 
     row: int | None

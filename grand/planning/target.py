@@ -59,7 +59,8 @@ class Target:
         The largest share of all the work that is done in overtime. It is always over the whole horizon, and
         includes the work left at the end of one that does not repeat.
     p_long_stay, stay_limit : float, optional
-        The largest share of those served whose wait and service together are over `stay_limit`.
+        The largest share of those served whose wait and service together are over `stay_limit`. It is refused if
+        service alone is too long that often.
     of : str, optional
         The class that the limits are for. By default, all customers together.
     per : {"interval", "horizon"}

@@ -38,7 +38,7 @@ VARIANTS = {
 
 @dataclass(frozen=True)
 class GaussianLaws:
-    """The approximate laws of the numbers present, waiting and in service, and of the virtual wait."""
+    """The approximate laws of the numbers `in_system`, in the `queue` and `busy`, and of the `virtual_wait`."""
 
     in_system: ClippedNormal
     queue: ClippedNormal

@@ -15,6 +15,8 @@ from grand.model.checks import Floats
 class ClippedNormal:
     """The law of `min(max(X, low), high)`, where X is normal with mean `center` and deviation `spread`.
 
+    It has a `mean`, a `variance` and `sf(x)`.
+
     Examples
     --------
     >>> queue = ClippedNormal(center=0, spread=1, low=0)

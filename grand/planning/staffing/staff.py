@@ -66,7 +66,7 @@ def staff(
     shrinkage : float
         The share of rostered time that is lost. It sets `Plan.headcount`, and does not change the servers.
     overtime_cost : float
-        The cost of a unit of overtime, in time on duty.
+        The cost of a unit of overtime, in time on duty. By default 1.5.
     change_cost : float, optional
         The cost of each server added or removed from one interval to the next, in time on duty.
         By default, half the mean service time.
