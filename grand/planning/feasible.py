@@ -112,6 +112,10 @@ class FeasibleRegion:
                 reasons[row] = closed.format("part of it" if most.any() else "it")
             elif most.min() <= self._ample:
                 reasons[row] = capped(int(most.min()))
+            elif any(criterion.measure == "p_long_stay" for criterion in self.accurate.criteria):
+                reasons[row] = (
+                    "More staff in it would not help: service alone may be too long for the limit on stays."
+                )
             else:
                 reasons[row] = "More staff in it would not help: too few are allowed before or after it."
         return reasons

@@ -36,7 +36,8 @@ def views_of(criteria: Sequence[Criterion], queue: Queue, stay_limit: float | No
             groups.append(group := {})
         group.update(needs)
         chosen.append(group)
-    usual = next((c.within for c in criteria if c.of is None), 0.0)
+    withins = {c.within for c in criteria}
+    usual = next((c.within for c in criteria if c.of is None), withins.pop() if len(withins) == 1 else 0.0)
     return [
         View(
             group.get("within", usual),

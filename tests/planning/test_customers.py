@@ -63,6 +63,12 @@ def test_a_shortfall_names_its_class():
     assert {(miss.row, miss.of) for miss in plan.shortfalls} == {(1, "urgent")}
 
 
+def test_an_interval_whose_service_is_too_long_says_so():
+    with pytest.warns(RuntimeWarning, match="service alone may be too long"):
+        plan = grand.staff(PLAIN.replace(service=[1, 1, 2]), Target(p_long_stay=0.1, stay_limit=4))
+    assert plan.missed.tolist() == [False, False, True]
+
+
 def test_a_limit_on_long_stays():
     plan = grand.staff(PLAIN, Target(p_long_stay=0.1, stay_limit=4), change_cost=0)
     assert plan.result.p_long_stay.max() <= 0.1
