@@ -172,10 +172,8 @@ def _draw_measure(
         margin = getattr(result.half_width, name)
         low, high = np.maximum(values - margin, 0.0), values + margin
         _area(axes, name, axis, low, high, color=GREY, alpha=0.35, label="95% confidence")
-    dots = {"linestyle": "", "marker": "o", "markersize": 4, "clip_on": False}
-    style = dots if MEASURES[name].at_instant and _is_coarse(axis) else {}
     label = "Mean" if name == "mean_queue" else "" if rival is None else "This plan"
-    curve(axes, name, axis, values, color=colour, label=label, **style)
+    curve(axes, name, axis, values, color=colour, label=label, **_dots(name, axis))
     if rival is not None and name != "mean_queue" and np.array_equal(rival.time, result.time):
         curve(axes, name, axis, series.measure(rival, name, axis), **_RIVAL_STYLE)
     draw_target(axes, name, axis, target)
@@ -194,7 +192,9 @@ def _draw_classes(result: Result, name: str, axis: Axis, targets: Levels, axes: 
         text = printable(label).replace("$", r"\$").replace("_", "\u200b_", 1)
         if name in ("service_level", "p_late") and has_own_withins(result):
             text += f", {on_time(part, axis.clock)}"
-        curve(axes, name, axis, series.measure(part, name, axis), color=colour, label=text)
+        curve(
+            axes, name, axis, series.measure(part, name, axis), color=colour, label=text, **_dots(name, axis)
+        )
         if level := targets.get(f"{label}.{name}"):
             axes.plot([0, axis.edges[-1]], [level.value] * 2, color=colour, linewidth=1, linestyle="--")
     if name in targets:
@@ -233,6 +233,11 @@ def _area(axes: Axes, name: str, axis: Axis, low: Floats, high: Floats, **style:
     else:
         x, low, high = (_broken(axis, values) for values in (axis.edges[:-1], low, high))
         axes.fill_between(x, low, high, linewidth=0, **style)
+
+
+def _dots(name: str, axis: Axis) -> dict[str, Any]:
+    dots = {"linestyle": "", "marker": "o", "markersize": 4, "clip_on": False}
+    return dots if MEASURES[name].at_instant and _is_coarse(axis) else {}
 
 
 def _is_coarse(axis: Axis) -> bool:

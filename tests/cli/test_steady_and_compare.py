@@ -46,7 +46,8 @@ def test_every_flag_of_steady_reaches_the_queue(call):
         interarrival=grand.Erlang(1, 2),
     )
     exact = grand.steady_state(queue, within=20)
-    assert summary == pytest.approx({**exact.summary, "arrivals": 100, "abandonments": 100 * exact.p_abandon})
+    counts = {"arrivals": 100, "fresh_arrivals": 100, "abandonments": 100 * exact.p_abandon}
+    assert {name: summary[name] for name in exact.summary} == pytest.approx({**exact.summary, **counts})
 
 
 def test_steady_leaves_out_what_a_formula_does_not_give(call):
