@@ -115,7 +115,7 @@ def test_the_expected_size_of_a_fit_error_is_near_the_true_size():
 def test_a_larger_budget_buys_more_phases(budget):
     queue = SMALL.replace(horizon=1440, arrival_rate=2, servers=20, service=Lognormal(10, 2))
     choices = []
-    for seconds in (0.3, 3, 3000):
+    for seconds in (0.023, 3, 3000):
         budget(seconds)
         choices.append(chosen(queue))
     orders = [choice.orders.service for choice in choices]
