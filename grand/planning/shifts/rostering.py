@@ -48,7 +48,7 @@ class Rostering:
         """`usual` is the baseline's staff."""
         self._confirm()
         self._accurate.deadline, self.timed_out = self._deadline, True
-        extras = {
+        extras: dict[float, Callable[[], None]] = {
             _FOR_THE_BASELINE: lambda: self._cover(usual),
             _FOR_THE_BOUND: lambda: self._bound(find_bound),
         }
