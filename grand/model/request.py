@@ -51,6 +51,8 @@ class Request:
     replications: int = 1
     seed: int = 0
     threads: int | None = None
+    # Each law draws from a stream of its own, so that plans with other staff meet the same customers.
+    common_numbers: bool = False
 
     @property
     def options(self) -> list[str]:

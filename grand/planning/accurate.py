@@ -56,7 +56,8 @@ class AccurateModel(StaffingProblem):
         check(self._method, request)
         self._method, self._is_settled = self._method.settled(request), True
         if isinstance(self._method, Simulated):
-            self._method = dataclasses.replace(self._method, budget=self._method.budget * _SIMULATION_SHARE)
+            budget = self._method.budget * _SIMULATION_SHARE
+            self._method = dataclasses.replace(self._method, budget=budget, common_numbers=True)
         elif isinstance(self._method, Prepared) and self._method.tol is not None:
             self._method = dataclasses.replace(self._method, tol=_FITTED_TOL)
         elif isinstance(self._method, Prepared) and request.tol is None and _has_further_axes(request.queue):

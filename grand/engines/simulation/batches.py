@@ -107,6 +107,12 @@ class _Run:
     def __init__(self, model: SimulationModel, grid: WaitGrid, batch: Batch, counts: Counts) -> None:
         self.model, self.batch, self.counts = model, batch, counts
         self.rng = np.random.Generator(np.random.SFC64(batch.stream))
+        self.pool_rngs = [
+            np.random.Generator(np.random.SFC64(self.rng.integers(2**63, size=4)))
+            if model.request.common_numbers
+            else self.rng
+            for _ in model.samplers
+        ]
         state = np.zeros(1, STATE)
         request, classes = model.request, len(model.class_segments)
         for name, value in {
@@ -165,7 +171,7 @@ class _Run:
         for index in indices.tolist():
             pool = self.world.pools[index]
             self.world.draws[pool.first : pool.stop] = self.model.samplers[index](
-                self.rng, pool.stop - pool.first
+                self.pool_rngs[index], pool.stop - pool.first
             )
             pool.unused = pool.first
         self.world.state["dry"] = NONE

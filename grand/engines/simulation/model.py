@@ -90,7 +90,7 @@ def simulation_model(request: Request, history: History) -> SimulationModel:
     # Only the first stage can be periodic. Its first segment follows its last, and the others the one before.
     before = np.arange(-1, starts[-1])
     before[0] = starts[1] - 1 if history.stages[0].periodic else 0
-    shapes = Shapes()
+    shapes = Shapes(pooled=request.common_numbers)
     _set_laws(segments, "arrival", _arrival_laws(shapes, history, timelines), shapes, before)
     by_class = zip(*(timeline.each_class for timeline in timelines), strict=True)
     class_segments = np.array([_class_segments(own, shapes, before) for own in by_class], CLASS_SEGMENT)
@@ -166,12 +166,14 @@ def _mark_rows(segments: Records, timeline: Timeline, request: Request) -> None:
 def _arrival_laws(shapes: Shapes, history: History, timelines: list[Timeline]) -> list[int]:
     gaps = [shape for timeline in timelines for shape in timeline.interarrival]
     repeating = any(stage.dependence.repeat_gap for stage in history.stages)
-    if repeating:
-        if any(isinstance(shape, MarkovArrivals) for shape in gaps):
+    is_markovian = any(isinstance(shape, MarkovArrivals) for shape in gaps)
+    whole_gaps = repeating or (shapes.pooled and not is_markovian and len(set(gaps)) == 1)
+    if whole_gaps:
+        if is_markovian:
             raise UnsupportedError(
                 f"{option('repeat_interarrival')} repeats the gaps of a renewal process, and MarkovArrivals has a "
                 "dependence of its own. Drop one of the two."
             )
         poisson = Exponential(1.0)
         gaps = [shape or poisson for shape in gaps]
-    return shapes.add_arrivals(gaps, whole_gaps=repeating)
+    return shapes.add_arrivals(gaps, whole_gaps)

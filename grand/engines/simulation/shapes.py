@@ -24,8 +24,12 @@ _LONGEST_WALK = 3
 
 @dataclass
 class Shapes:
-    """Rows for the LAW, NODE and MOVE records, and a sampler for each pool."""
+    """Rows for the LAW, NODE and MOVE records, and a sampler for each pool.
 
+    With `pooled`, exponential times come from pools too, where otherwise the kernel draws them.
+    """
+
+    pooled: bool = False
     laws: list[tuple[int, int, int, int]] = field(default_factory=list)
     nodes: list[tuple[float, float, int, int]] = field(default_factory=list)
     moves: list[tuple[float, int, int]] = field(default_factory=list)
@@ -84,6 +88,9 @@ class Shapes:
         long_erlang = isinstance(law, Erlang) and law.phases > _LONGEST_WALK
         if form is None or (long_erlang and not phased):
             self.laws.append((self._add_pool(sampler_of(law)), NONE, 0, NONE))
+            return len(self.laws) - 1
+        if self.pooled and len(form.initial) == 1 and not phased:
+            self.laws.append((self._add_pool(np.random.Generator.standard_exponential), NONE, 0, NONE))
             return len(self.laws) - 1
         return self._add_chain(
             form, form.initial, form.generator * form.mean, form._exits[:, None] * form.mean, phased

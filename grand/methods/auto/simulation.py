@@ -32,12 +32,14 @@ class Simulated(Method):
 
     budget: float
     reason: str
+    common_numbers: bool = False
     name, label = SIMULATOR.name, SIMULATOR.label
 
     def objection(self, request: Request) -> str:
         return SIMULATOR.objection(request)
 
     def solve(self, request: Request) -> Result:
+        request = dataclasses.replace(request, common_numbers=self.common_numbers)
         pilot, tol = Pilot(request, self.budget), request.tol
         result = pilot.within_budget() if tol is None else pilot.to_tolerance(tol)
         errors = either("`error` and `half_width`", "The estimated error and the figures after \u00b1")
