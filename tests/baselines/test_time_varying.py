@@ -35,7 +35,7 @@ def test_a_constant_cycle_is_the_steady_state(method, patience, horizon, room):
         grand.steady_state(queue, within=0.3),
     )
     for name, value in steady.summary.items():
-        scale = horizon / 3 if name in ("arrivals", "abandonments") else 1
+        scale = horizon / 3 if MEASURES[name].bottom is None else 1
         assert getattr(result, name) == pytest.approx([value * scale] * 3, rel=2e-5), name
     assert result.virtual_wait_sf(1) == pytest.approx([steady.virtual_wait_sf(1)] * 3, rel=2e-5)
 

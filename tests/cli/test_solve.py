@@ -124,7 +124,7 @@ def test_a_report_says_how_the_file_was_read(solve, tmp_path):
         (CALLS, "--agents nan", "--agents is nan"),
         (CALLS, "--agents many", "--agents"),
         (CALLS, "--agents 5 --periodic", "no steady state"),
-        (CALLS, "--agents 500 --service erlang:4min:phases=12 --method ctmc", "limit"),
+        (CALLS, "--agents 500 --service erlang:4min:phases=12 --method grand", "limit"),
         (CALLS, "--method magic", "method is 'magic'"),
         (CALLS, "--column calls=[bold]", "'[bold]'"),
         (CALLS, "--column calls", "calls=Offered"),

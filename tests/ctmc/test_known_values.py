@@ -94,7 +94,7 @@ def test_a_boundary_that_changes_nothing(shift_end):
     one, other = (
         solve(queue, report_every=15, within=1) for queue in (constant, constant.replace(servers=[12] * 4))
     )
-    assert one.to_frame().to_numpy() == pytest.approx(other.to_frame().to_numpy(), rel=1e-10)
+    assert one.to_frame().to_numpy() == pytest.approx(other.to_frame().to_numpy(), rel=1e-10, nan_ok=True)
 
 
 def test_customers_who_are_never_served_are_noted():

@@ -99,9 +99,10 @@ def test_auto_is_exact_and_agrees_with_the_simulator(method, changes):
     assert "exact" in found.formula
     queue = found.queue.replace(horizon=600)
     simulated = grand.simulate(queue, replications=200, seed=3, periodic=True, within=1 / 3, warm_up=1)
-    for name in found.summary.keys() - {"arrivals", "abandonments"}:
+    for name in found.summary.keys() - {"arrivals", "abandonments", "fresh_arrivals"}:
         margin = 2.5 * simulated.half_width.summary[name] + 1e-9
         assert found.summary[name] == pytest.approx(simulated.summary[name], abs=margin), name
+    assert found.fresh_arrivals == pytest.approx(found.arrivals)
     if "p_late" in found.summary:
         assert found.virtual_wait_sf([0, 1 / 3]) == pytest.approx([found.p_delay, found.p_late])
 

@@ -54,7 +54,7 @@ def test_a_result_on_a_clock(result):
 def test_workload_and_staff_are_means_over_the_row():
     result = level_rows(60, 60, arrival_rate=[1, 2], service=[3, 3, 6], servers=[20, 30])
     axis = Axis(result, None)
-    assert series.workload(result.queue, axis) == pytest.approx([(30 * 3 + 10 * 6 + 20 * 12) / 60])
+    assert series.workload(result, axis) == pytest.approx([(30 * 3 + 10 * 6 + 20 * 12) / 60])
     assert series.staff(result.queue, axis) == pytest.approx([25])
     staff = line(result.plot().axes[0], "Agents on duty")
     assert staff.get_xydata().tolist() == [[0, 20], [30, 20], [30, 30], [60, 30]]
@@ -87,7 +87,7 @@ def test_nights_are_cut_out_and_a_short_last_row_keeps_its_length():
     joined = join_days([day, day], days, day.queue.replace(horizon=1530, arrival_rate=rates))
     axis = Axis(joined, clock)
     assert axis.edges.tolist() == [0, 60, 90, 150, 180]
-    assert series.workload(joined.queue, axis) == pytest.approx([3] * 4)
+    assert series.workload(joined, axis) == pytest.approx([3] * 4)
     assert ticks(axis, 4) == [
         (0, "09:00\nMon 4 Mar"),
         (60, "10:00"),

@@ -34,8 +34,8 @@ def test_they_make_the_difference_between_two_plans_far_less_noisy():
     def noise(common):
         levels = [
             [
-                simulated(queue.replace(servers=plan), 1024, seed, common).service_level[1]
-                for seed in range(16)
+                simulated(queue.replace(servers=plan), 4096, seed, common).service_level[1]
+                for seed in range(12)
             ]
             for plan in ([7, 11, 9], [8, 11, 10])
         ]

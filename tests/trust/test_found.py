@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import grand
-from grand.methods.auto import choice as auto_choice
 from grand.methods.registry import method_of
 from grand.model.measures import JUDGED
 from grand.model.request import make_request
@@ -46,14 +45,12 @@ def test_a_note_says_when_a_rare_event_sets_a_simulated_error():
     assert len(grand.simulate(queue.replace(patience=2), replications=8000, seed=1).notes) == 1
 
 
-def test_a_steady_state_from_lowered_phases_is_not_called_exact(monkeypatch):
+def test_a_steady_state_from_a_fit_is_not_called_exact():
     queue = grand.Queue(arrival_rate=5, servers=6, service=grand.Erlang(1, 2), patience=grand.Weibull(2, 0.5))
     assert grand.steady_state(queue).formula.startswith("exact")
-    monkeypatch.setattr(auto_choice, "BUDGET_SECONDS", 0.1)
-    monkeypatch.setattr(auto_choice, "GOOD_FIT", math.inf)
-    lowered = grand.steady_state(queue.replace(service=grand.Erlang(1, 30)))
-    assert lowered.method == "frontier"
-    assert "no formula is exact" in lowered.formula
+    fitted = grand.steady_state(queue.replace(service=grand.Lognormal(1, 1)))
+    assert fitted.method == "frontier"
+    assert "no formula is exact" in fitted.formula
 
 
 def test_baselines_notice_a_change_of_shape_that_keeps_the_scv():
