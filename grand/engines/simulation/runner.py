@@ -36,6 +36,8 @@ from grand.model.tallies import make_result
 METHOD = "simulation"
 # More batches make a half-width steadier. Each periodic one pays for a warm-up, and each holds all the rows.
 _TRANSIENT_BATCHES, _PERIODIC_BATCHES, _FEWEST_BATCHES = 64, 32, 16
+# Common streams slip against each other by a customer now and then, and a new batch puts them back in step.
+_COMMON_BATCHES = 256
 _BATCH_ROWS = 2**21
 # With fewer independent looks than this at a long queue, its estimates are too skewed for a normal interval.
 _ENOUGH_MEMORIES = 500
@@ -128,7 +130,8 @@ def simulate_history(
 
 
 def _batch_count(request: Request, replications: int) -> int:
-    most = _PERIODIC_BATCHES if request.periodic else _TRANSIENT_BATCHES
+    most = _COMMON_BATCHES if request.common_numbers else _TRANSIENT_BATCHES
+    most = _PERIODIC_BATCHES if request.periodic else most
     return min(
         replications, most, max(_BATCH_ROWS // (len(request.edges) * table_count(request)), _FEWEST_BATCHES)
     )
