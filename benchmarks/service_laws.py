@@ -38,6 +38,11 @@ def thirty_agents(data):
     return lambda: grand.steady_state(queue, within=1 / 3)
 
 
+def thirty_agents_day(data):
+    queue = grand.Queue(horizon=480, arrival_rate=0.9 * 30 / 5, servers=30, service=grand.Lognormal(5, 3))
+    return lambda: grand.solve(queue, report_every=30, within=1 / 3)
+
+
 JOBS = {
     "bank_exponential": bank,
     "bank_lognormal": lambda data: bank(data, service=grand.Lognormal(4, 1.5)),
@@ -45,6 +50,7 @@ JOBS = {
     "tenfold_lognormal": lambda data: bank(data, 10, service=grand.Lognormal(4, 1.5)),
     "emergency": emergency,
     "thirty_agents": thirty_agents,
+    "thirty_agents_day": thirty_agents_day,
 }
 
 

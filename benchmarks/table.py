@@ -49,6 +49,12 @@ ROWS = [
                 "The release",
                 "release[thirty_agents]",
             ),
+            (
+                "Those over eight hours from empty",
+                "thirty_agents_day",
+                "The release",
+                "release[thirty_agents_day]",
+            ),
         ]
     ),
     ("`staff`, the bank day", "staffing::test_staff", "One solve", "staffing::test_one_solve"),

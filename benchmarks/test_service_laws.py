@@ -18,7 +18,7 @@ def test_job(benchmark, job, data):
     assert (found["method"], found["error"] < 1e-3) == ("ctmc", True)
 
 
-@pytest.mark.parametrize("job", ["emergency", "thirty_agents"])
+@pytest.mark.parametrize("job", ["emergency", "thirty_agents", "thirty_agents_day"])
 def test_release(benchmark, job, data, request):
     if not (checkout := request.config.getoption("--release")):
         pytest.skip("needs --release")
