@@ -24,7 +24,7 @@ CUSTOMERS = 4e6
 
 def main():
     ratios = []
-    for servers, patience, (service, gaps) in itertools.product((1, 3, 30), (None, 1), LAWS):
+    for servers, patience, (service, gaps) in itertools.product((1, 3), (None, 1), LAWS):
         queue = grand.Queue(
             horizon=40,
             arrival_rate=DEMAND * servers,

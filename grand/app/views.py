@@ -126,7 +126,7 @@ def _card(figure: Figure) -> dict[str, Any]:
 def _verdict(what_if: WhatIf, answer: Answer) -> str:
     if isinstance(answer, Result):
         return "" if what_if.service_level is None else misses_sentence(answer, what_if.service_level)
-    lead = "Stopped early. The best plan so far has the" if answer.interrupted else "This plan has the"
+    lead = "Stopped early. The best plan so far:" if answer.interrupted else "The plan:"
     return f"{lead} {verdict_on(answer)}."
 
 

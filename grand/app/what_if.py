@@ -115,6 +115,8 @@ class WhatIf:
         ):
             raise InputError(f"{text} Give a longer interval.")
         starts = make_request(source.queue.replace(servers=1)).edges[:-1].tolist() * source.clock.dated
+        if source.clock.dated and len(source.days) > 1:  # Closed days are not offered.
+            starts = [day.offset for day in source.days]
         days = list(dict.fromkeys(source.clock.at(start).date().isoformat() for start in starts))
         folds = [Choice("average", cycle, label=f"The average {cycle}") for cycle in ("day", "week")]
         raise ChoiceError(f"{text} Choose one.", [*folds, *one_of("day", *days[-_MOST_DAYS_OFFERED:])])

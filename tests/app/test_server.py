@@ -101,12 +101,12 @@ def test_bad_settings_are_refused(server, change):
 
 
 def test_several_days_become_a_choice_of_day(server):
-    rows = "".join(f"2024-03-0{day} {hour:02}:00,{10 * day},60,3\n" for day in (4, 5) for hour in (9, 10))
+    rows = "".join(f"2024-03-0{day} {hour:02}:00,{10 * day},60,3\n" for day in (4, 6) for hour in (9, 10))
     file = upload(server, "days.csv", f"time,calls,aht,agents\n{rows}")
     choices = send(server, "/api/solve", {"file": file})[1]["choices"]
-    assert [choice["value"] for choice in choices] == ["day", "week", "2024-03-04", "2024-03-05"]
+    assert [choice["value"] for choice in choices] == ["day", "week", "2024-03-04", "2024-03-06"]
     view = send(server, "/api/solve", {"file": file, "choices": choices[-1:]})[1]
-    assert view["commands"] == ["grand solve days.csv --day 2024-03-05"]
+    assert view["commands"] == ["grand solve days.csv --day 2024-03-06"]
 
 
 def test_the_command_says_what_is_wrong(server, capsys):

@@ -195,6 +195,7 @@ function startAfresh() {
 }
 
 function open(file, values = {}) {
+  $("example").value = "";
   $("fields").reset();
   for (const [name, value] of Object.entries(values)) fields[name].value = value;
   $("name").textContent = "";
