@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 import tempfile
 import threading
@@ -12,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-import grand
 from grand.app.what_if import SCENARIO_NAME, WhatIf
 from grand.files.output.excel import workbook_bytes
 from grand.files.output.plan_table import plan_table, roster_table, shift_columns
@@ -26,12 +24,12 @@ from grand.model.queue import profile_of
 from grand.model.result import Result
 from grand.model.timeline import merge_times, step_at
 from grand.planning.plans import Plan, Roster, verdict_on
+from grand.planning.staffing.staff import DEFAULT_OVERTIME_COST
 from grand.report import save, series
 from grand.report.axis import Axis
 
 Answer = Result | Plan | Roster
 _CARDS = ("service_level", "mean_wait", "p_abandon", "occupancy")
-_OVERTIME_COST = inspect.signature(grand.staff).parameters["overtime_cost"].default
 # matplotlib's settings belong to the whole process.
 _drawing = threading.Lock()
 
@@ -114,8 +112,8 @@ def _figures(what_if: WhatIf, answer: Answer, result: Result) -> Iterable[Figure
     if isinstance(answer, Roster):
         yield Figure("shift_cost", "Cost of the shifts", "count", answer.cost)
     if what_if.hourly_cost is not None:
-        cost = what_if.hourly_cost * (hours + _OVERTIME_COST * overtime)
-        yield Figure("cost", f"Cost, with overtime at {_OVERTIME_COST:g} times", "count", cost)
+        cost = what_if.hourly_cost * (hours + DEFAULT_OVERTIME_COST * overtime)
+        yield Figure("cost", f"Cost, with overtime at {DEFAULT_OVERTIME_COST:g} times", "count", cost)
 
 
 def _card(figure: Figure) -> dict[str, Any]:
