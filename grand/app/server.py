@@ -19,7 +19,7 @@ from grand.app.jobs import Job, Jobs
 from grand.app.settings import settings_of
 from grand.app.uploads import Uploads, received
 from grand.app.what_if import WhatIf
-from grand.files.parsing.cells import read_bytes
+from grand.files.sheets.cells import read_bytes
 from grand.files.spelling import CommandSpelling
 from grand.model.errors import GrandError, InputError, message_of
 

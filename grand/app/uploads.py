@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import AsyncIterable
 from pathlib import Path
 
-from grand.files.parsing.grid import MAX_BYTES
+from grand.files.sheets.grid import MAX_BYTES
 from grand.model.errors import InputError, TooLargeError
 
 EXAMPLES = ("call_centre.csv", "clinic.toml", "call_log.csv", "shifts.csv")

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from grand.files.customer_values import class_field_from, share_from
 from grand.files.parsing.values import Cell, label_of, quoted, text_of
+from grand.files.queue_values import class_field_from, share_from
 from grand.files.source import Source
 from grand.files.spelling import flag
 from grand.model.customers import MAX_CLASSES, CustomerClass

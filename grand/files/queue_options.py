@@ -81,9 +81,9 @@ def _customers(function: str) -> Callable[..., Any]:
     """A function of `customer_values`, which is imported at the call."""
 
     def call(*arguments: Any) -> Any:
-        from grand.files import customer_values
+        from grand.files import queue_values
 
-        return getattr(customer_values, function)(*arguments)
+        return getattr(queue_values, function)(*arguments)
 
     return call
 

@@ -13,12 +13,12 @@ from typing import Any
 
 from grand.files.clock import SOME_MONDAY, Clock
 from grand.files.output.atomic import PathName, write_text
-from grand.files.parsing.cells import read_bytes
-from grand.files.parsing.delimited import decode
 from grand.files.parsing.law_tables import check_keys, varying_from, varying_to
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import parse_length, quoted
 from grand.files.queue_options import QUEUE_OPTIONS, QueueOption
+from grand.files.sheets.cells import read_bytes
+from grand.files.sheets.delimited import decode
 from grand.model import checks
 from grand.model.errors import GrandError, InputError, TooLargeError, UnsupportedError
 from grand.model.features import features_of

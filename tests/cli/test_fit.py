@@ -8,7 +8,7 @@ import pytest
 
 import grand
 from grand.cli.app import run
-from grand.files.parsing import grid
+from grand.files.sheets import grid
 
 LOG = Path(__file__).parents[2] / "examples" / "call_log.csv"
 

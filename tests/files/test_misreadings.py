@@ -10,7 +10,7 @@ import xlsxwriter
 
 import grand
 from grand.files.parsing.choices import ChoiceError
-from grand.files.parsing.delimited import decode
+from grand.files.sheets.delimited import decode
 from grand.files.shifts.reading import read_shift_file
 from grand.model.queue import profile_of
 from tests.files.reading_helpers import counts, csv_file, labels, read, workbook

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grand
-from grand.files.parsing import grid
+from grand.files.sheets import grid
 from tests.files.reading_helpers import counts, csv_file, read, workbook
 
 HOLE = "time,calls | 9:00,2 | 9:30,4 | 10:30,8"

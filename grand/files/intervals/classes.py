@@ -15,9 +15,9 @@ from grand.files.intervals.gaps import merged_values
 from grand.files.intervals.row_values import DURATIONS, counts_in
 from grand.files.intervals.rows import Intervals
 from grand.files.options import TableOptions
-from grand.files.parsing.records import is_total
-from grand.files.parsing.selection import labels_in
 from grand.files.parsing.values import first_of, label_of, quoted
+from grand.files.tables.records import is_total
+from grand.files.tables.selection import labels_in
 from grand.model.checks import Floats
 from grand.model.customers import CustomerClass
 from grand.model.errors import InputError

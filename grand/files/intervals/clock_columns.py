@@ -7,12 +7,12 @@ from functools import partial
 
 from grand.files.intervals.layout import Layout
 from grand.files.parsing.choices import ChoiceError
-from grand.files.parsing.columns import column_choice, contents_of, no_column, only_column
 from grand.files.parsing.headings import fits, meanings_of, says
-from grand.files.parsing.records import Records, is_total
-from grand.files.parsing.spread_dates import date_parts, lacks_year
 from grand.files.parsing.times import Moment, any_moment, date_order, parse_moment
 from grand.files.parsing.values import Cell, label_of, quoted
+from grand.files.tables.columns import column_choice, contents_of, no_column, only_column
+from grand.files.tables.records import Records, is_total
+from grand.files.tables.spread_dates import date_parts, lacks_year
 
 # Alone these head a time. Among other words they mean nothing.
 FROM, TO = ("from", "von", "de", "das"), ("to", "\u00e0", "\u00e0s")

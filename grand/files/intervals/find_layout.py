@@ -10,14 +10,14 @@ from grand.files.intervals.layout import Layout
 from grand.files.intervals.remarks import drop_remarks, drop_total_queues
 from grand.files.intervals.value_columns import find_values, value_role
 from grand.files.options import ROLES, TableOptions
-from grand.files.parsing.columns import given_columns
-from grand.files.parsing.grid import Grid
-from grand.files.parsing.heading_rows import find_records
 from grand.files.parsing.headings import words_of
-from grand.files.parsing.records import Records
-from grand.files.parsing.sections import with_sections
-from grand.files.parsing.selection import direction_column, inbound_only, selected, where_columns
 from grand.files.parsing.values import Cell, any_number, quoted
+from grand.files.sheets.grid import Grid
+from grand.files.tables.columns import given_columns
+from grand.files.tables.heading_rows import find_records
+from grand.files.tables.records import Records
+from grand.files.tables.sections import with_sections
+from grand.files.tables.selection import direction_column, inbound_only, selected, where_columns
 from grand.model.errors import InputError
 
 _SUMMED = ("time", "date", "calls", "service", "total_service", "agents")

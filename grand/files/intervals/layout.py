@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import Moment
+from grand.files.tables.records import Records
 
 
 @dataclass

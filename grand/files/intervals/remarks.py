@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 
 from grand.files.intervals.layout import Layout
-from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import fits
-from grand.files.parsing.records import is_total
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, as_number, check_no_error, quoted
+from grand.files.tables.columns import contents_of
+from grand.files.tables.records import is_total
 from grand.model.errors import InputError
 
 _CLOCKS = ("time", "end", "date")

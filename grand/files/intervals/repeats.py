@@ -11,10 +11,10 @@ from grand.files.intervals.row_values import DURATIONS
 from grand.files.intervals.rows import Intervals, Ints
 from grand.files.intervals.summer_time import summer_time_hint
 from grand.files.parsing.choices import Choice, ChoiceError, one_of
-from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import says
-from grand.files.parsing.selection import labels_in, listed_values, queue_columns, where_choices
 from grand.files.parsing.values import Cell, counted
+from grand.files.tables.columns import contents_of
+from grand.files.tables.selection import labels_in, listed_values, queue_columns, where_choices
 
 # So many rows seldom add up to another by chance.
 _FEWEST_FOR_A_TOTAL, _FEWEST_FOR_DOUBT = 3, 6

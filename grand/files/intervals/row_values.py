@@ -18,8 +18,6 @@ from grand.files.intervals.sense import (
 )
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of
-from grand.files.parsing.columns import column_choice
-from grand.files.parsing.durations import SHORTEST_SERVICE, DurationColumn, unit_flag
 from grand.files.parsing.headings import is_rate, rate_period, says, unit_of
 from grand.files.parsing.values import (
     Cell,
@@ -28,6 +26,8 @@ from grand.files.parsing.values import (
     parse_length,
     quoted,
 )
+from grand.files.tables.columns import column_choice
+from grand.files.tables.durations import SHORTEST_SERVICE, DurationColumn, unit_flag
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 

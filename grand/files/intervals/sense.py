@@ -7,10 +7,10 @@ import numpy as np
 from grand.files.intervals.rows import Intervals
 from grand.files.intervals.value_columns import columns_for, value_role
 from grand.files.parsing.choices import Choice, ChoiceError, one_of
-from grand.files.parsing.columns import column_choice
-from grand.files.parsing.durations import SHORTEST_SERVICE
 from grand.files.parsing.headings import says
 from grand.files.parsing.values import as_number
+from grand.files.tables.columns import column_choice
+from grand.files.tables.durations import SHORTEST_SERVICE
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 

@@ -13,7 +13,7 @@ from grand.files.intervals.rows import WEEK, Intervals
 from grand.files.intervals.time_axis import timed_rows
 from grand.files.intervals.value_columns import value_role
 from grand.files.options import TableOptions
-from grand.files.parsing.cells import read_grid
+from grand.files.sheets.cells import read_grid
 from grand.model.errors import InputError
 from grand.model.profile import Profile
 from grand.model.queue import Queue

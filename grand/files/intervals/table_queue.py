@@ -24,15 +24,15 @@ from grand.files.intervals.rows import WEEK, Intervals, longest_lull
 from grand.files.intervals.time_axis import timed_rows
 from grand.files.intervals.value_columns import unexplained
 from grand.files.options import TableOptions
-from grand.files.parsing.cells import read_grid
 from grand.files.parsing.choices import ChoiceError
-from grand.files.parsing.columns import column_choice
 from grand.files.parsing.laws import shapes_of
 from grand.files.parsing.values import counted, first_of
 from grand.files.past_days import is_history, outcomes_of, past_days, share_out
 from grand.files.queue_options import queue_changes
+from grand.files.sheets.cells import read_grid
 from grand.files.source import Source
 from grand.files.spelling import flag
+from grand.files.tables.columns import column_choice
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential

@@ -13,10 +13,7 @@ from grand.files.intervals.rows import WEEK, Intervals, Ints, from_opening
 from grand.files.intervals.summer_time import localised
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
-from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import names_hours_and_minutes, unit_of
-from grand.files.parsing.records import Records
-from grand.files.parsing.spread_dates import lacks_year, spread_dates
 from grand.files.parsing.times import Moment, as_moment, date_order, from_serial, parse_moment
 from grand.files.parsing.values import (
     Cell,
@@ -29,6 +26,9 @@ from grand.files.parsing.values import (
     quoted,
     text_of,
 )
+from grand.files.tables.columns import contents_of
+from grand.files.tables.records import Records
+from grand.files.tables.spread_dates import lacks_year, spread_dates
 from grand.model.errors import InputError, TooLargeError
 from grand.model.request import MAX_ROWS
 

@@ -12,9 +12,9 @@ from functools import lru_cache
 from grand.files.intervals.clock_columns import LOG_HINT
 from grand.files.intervals.layout import Layout
 from grand.files.parsing.choices import ChoiceError
-from grand.files.parsing.columns import column_choice, contents_of, no_column, only_column, uncertain_column
 from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says
 from grand.files.parsing.values import Cell, any_number
+from grand.files.tables.columns import column_choice, contents_of, no_column, only_column, uncertain_column
 
 _COUNT = "calls volume total average per interval forecast actual rate"
 _PART = "calls volume total inbound actual"

@@ -14,9 +14,9 @@ from grand.files.logs.cells import MOST_BAD, CellReader, Flags
 from grand.files.logs.columns import DURATIONS, MOMENTS
 from grand.files.logs.outcomes import SERVED, outcomes_of
 from grand.files.parsing.choices import ChoiceError
-from grand.files.parsing.columns import column_choice
-from grand.files.parsing.records import Records
 from grand.files.parsing.values import is_blank, label_of
+from grand.files.tables.columns import column_choice
+from grand.files.tables.records import Records
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 

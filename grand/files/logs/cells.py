@@ -14,9 +14,6 @@ from numpy.typing import NDArray
 from grand.files.clock import SOME_MONDAY
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
-from grand.files.parsing.durations import DurationColumn, unit_flag
-from grand.files.parsing.records import Records
-from grand.files.parsing.spread_dates import spread_dates
 from grand.files.parsing.times import (
     DATE_ORDERS,
     Moment,
@@ -26,6 +23,9 @@ from grand.files.parsing.times import (
     moment_parser,
 )
 from grand.files.parsing.values import Cell, any_number, check_no_error, is_blank, is_error, quoted
+from grand.files.tables.durations import DurationColumn, unit_flag
+from grand.files.tables.records import Records
+from grand.files.tables.spread_dates import spread_dates
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 

@@ -8,7 +8,11 @@ from typing import NamedTuple
 
 from grand.files.logs.outcomes import are_outcomes
 from grand.files.options import TableOptions
-from grand.files.parsing.columns import (
+from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says, words_of
+from grand.files.parsing.times import any_moment
+from grand.files.parsing.values import Cell, any_number
+from grand.files.sheets.grid import Grid
+from grand.files.tables.columns import (
     column_choice,
     contents_of,
     given_columns,
@@ -16,12 +20,10 @@ from grand.files.parsing.columns import (
     only_column,
     uncertain_column,
 )
-from grand.files.parsing.grid import Grid
-from grand.files.parsing.heading_rows import find_records
-from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says, words_of
-from grand.files.parsing.records import Records
-from grand.files.parsing.sections import with_sections
-from grand.files.parsing.selection import (
+from grand.files.tables.heading_rows import find_records
+from grand.files.tables.records import Records
+from grand.files.tables.sections import with_sections
+from grand.files.tables.selection import (
     direction_column,
     inbound_only,
     listed_values,
@@ -30,9 +32,7 @@ from grand.files.parsing.selection import (
     where_choices,
     where_columns,
 )
-from grand.files.parsing.spread_dates import date_parts
-from grand.files.parsing.times import any_moment
-from grand.files.parsing.values import Cell, any_number
+from grand.files.tables.spread_dates import date_parts
 from grand.model.errors import InputError
 
 MOMENTS = ("arrival", "queued", "dequeued", "answer", "end")

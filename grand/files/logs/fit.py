@@ -23,11 +23,11 @@ from grand.files.logs.redials import Redials, fit_redials
 from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
-from grand.files.parsing.cells import read_grid
 from grand.files.parsing.uncertainty import uncertainty_from
 from grand.files.parsing.values import counted, parse_length, quoted
 from grand.files.past_days import is_history, outcomes_of, past_days
 from grand.files.scenario import Scenario
+from grand.files.sheets.cells import read_grid
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.queue import Queue

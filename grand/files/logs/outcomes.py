@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from grand.files.logs.cells import CellReader
 from grand.files.parsing.choices import Choice, ChoiceError
-from grand.files.parsing.columns import NO, YES
 from grand.files.parsing.headings import fits, meanings_of, says, words_of
 from grand.files.parsing.values import Cell, is_blank, label_of, quoted
+from grand.files.tables.columns import NO, YES
 from grand.model.checks import shown
 from grand.model.errors import InputError
 

@@ -1,1 +1,1 @@
-"""From bytes to cells, and from cells to numbers, times and laws."""
+"""From one cell or flag to a number, a time, a law or the meaning of a heading."""

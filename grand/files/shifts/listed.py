@@ -10,9 +10,7 @@ from typing import Any
 from grand.files.clock import DAY, HOUR, WEEKDAYS
 from grand.files.intervals.clock_columns import FROM, TO
 from grand.files.parsing.calendar_words import weekday_named
-from grand.files.parsing.columns import NO, YES
 from grand.files.parsing.headings import Rule, fits, folded, rate_period, role_by, says, unit_of, words_of
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import as_moment, parse_clock_time
 from grand.files.parsing.values import (
     Cell,
@@ -25,6 +23,8 @@ from grand.files.parsing.values import (
     text_of,
 )
 from grand.files.shifts.patterns import EVERY_DAY, Pattern, pattern_of
+from grand.files.tables.columns import NO, YES
+from grand.files.tables.records import Records
 from grand.model.errors import InputError
 
 _EACH = "shift agent per calls"

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 from grand.files.clock import DAY
 from grand.files.intervals.clock_columns import clock_role
-from grand.files.parsing.records import Records, is_total
 from grand.files.parsing.times import as_moment
 from grand.files.parsing.values import Cell, as_number, check_no_error, is_blank, is_error, parse_amount
 from grand.files.shifts.listed import column_role, parse_flag
 from grand.files.shifts.patterns import Pattern, pattern_of
+from grand.files.tables.records import Records, is_total
 from grand.model.errors import InputError
 
 _EXTRA_ROWS = ("cost", "hourly cost", "maximum")

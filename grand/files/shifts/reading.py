@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 from grand.files.clock import Clock
 from grand.files.intervals.clock_columns import clock_role
-from grand.files.parsing.cells import read_grid
-from grand.files.parsing.columns import NO, YES, contents_of
-from grand.files.parsing.grid import Grid
-from grand.files.parsing.heading_rows import find_records, signature
-from grand.files.parsing.records import HEADER_ROWS, Records, is_total
 from grand.files.parsing.values import Cell, any_number, counted, is_blank, label_of
+from grand.files.sheets.cells import read_grid
+from grand.files.sheets.grid import Grid
 from grand.files.shifts.listed import column_role, list_patterns, range_column
 from grand.files.shifts.matrix import matrix_patterns
 from grand.files.shifts.patterns import EVERY_DAY, Pattern
+from grand.files.tables.columns import NO, YES, contents_of
+from grand.files.tables.heading_rows import find_records, signature
+from grand.files.tables.records import HEADER_ROWS, Records, is_total
 from grand.model.errors import InputError
 
 _SIGN = r"(?:[A-Z]{0,2}\$|[\u00a3\u00a5\u20a0-\u20bf]|EUR|USD|GBP|CHF|BRL|MXN|CAD|AUD|kr\.?|z\u0142|K\u010d)"

@@ -10,11 +10,11 @@ from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from grand.files.parsing import grid
 from grand.files.parsing.choices import ChoiceError, one_of
-from grand.files.parsing.delimited import text_grid
-from grand.files.parsing.grid import Grid, TidyText, check_size
 from grand.files.parsing.values import Cell
+from grand.files.sheets import grid
+from grand.files.sheets.delimited import text_grid
+from grand.files.sheets.grid import Grid, TidyText, check_size
 from grand.files.spelling import flag
 from grand.model.checks import shown
 from grand.model.errors import InputError, TooLargeError
@@ -37,7 +37,7 @@ def read_grid(
     if isinstance(source, str | os.PathLike):
         data, name = read_bytes(source), Path(source).name
         if data.startswith(_WORKBOOK_MARKS):
-            from grand.files.parsing.workbook import sheet_grids
+            from grand.files.sheets.workbook import sheet_grids
 
             return _only_sheet(
                 [page for page in sheet_grids(data, name, sheet, sheet_option) if _has_cells(page)],

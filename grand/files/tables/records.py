@@ -12,10 +12,10 @@ from itertools import chain
 from typing import TypeVar
 
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
-from grand.files.parsing.grid import Grid, column_letters
 from grand.files.parsing.headings import words_of
 from grand.files.parsing.times import Moment, date_order, moment_parser
 from grand.files.parsing.values import Cell, as_number, check_no_error, is_blank, is_error, quoted, text_of
+from grand.files.sheets.grid import Grid, column_letters
 from grand.model.errors import InputError
 
 Value = TypeVar("Value")

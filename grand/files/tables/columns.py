@@ -7,11 +7,11 @@ from datetime import time, timedelta
 from typing import Literal, NamedTuple
 
 from grand.files.parsing.choices import Choice, ChoiceError
-from grand.files.parsing.grid import column_letters
 from grand.files.parsing.headings import unknown_words
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, is_blank, is_error, label_of
+from grand.files.sheets.grid import column_letters
+from grand.files.tables.records import Records
 from grand.model.checks import shown
 from grand.model.errors import InputError
 

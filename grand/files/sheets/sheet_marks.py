@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from grand.files.parsing.grid import column_number
 from grand.files.parsing.values import NOT_CALCULATED
+from grand.files.sheets.grid import column_number
 
 Place = tuple[int, int]
 _MARKED = re.compile(rb"""\bt=["']e["']|<(\w+:)?f[ >/]""")

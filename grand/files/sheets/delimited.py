@@ -9,9 +9,9 @@ import re
 from collections import Counter
 from itertools import islice
 
-from grand.files.parsing.code_pages import code_page
-from grand.files.parsing.grid import Grid, TidyText, check_size
 from grand.files.parsing.values import Cell, quoted
+from grand.files.sheets.code_pages import code_page
+from grand.files.sheets.grid import Grid, TidyText, check_size
 from grand.model.errors import InputError
 
 _MARKS = (

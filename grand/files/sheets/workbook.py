@@ -13,11 +13,11 @@ from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
-from grand.files.parsing import grid
 from grand.files.parsing.choices import ChoiceError, one_of
-from grand.files.parsing.grid import Grid, TidyText, check_size, column_number
-from grand.files.parsing.sheet_marks import Marks, Place, marks_of
 from grand.files.parsing.values import Cell, quoted, seconds_of_day
+from grand.files.sheets import grid
+from grand.files.sheets.grid import Grid, TidyText, check_size, column_number
+from grand.files.sheets.sheet_marks import Marks, Place, marks_of
 from grand.files.spelling import flag
 from grand.model.errors import InputError, TooLargeError
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from functools import lru_cache
 from itertools import groupby
 
-from grand.files.parsing.grid import Grid
 from grand.files.parsing.headings import fits, meanings_of
-from grand.files.parsing.records import HEADER_ROWS, Records, is_total, records_under
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, is_error
+from grand.files.sheets.grid import Grid
+from grand.files.tables.records import HEADER_ROWS, Records, is_total, records_under
 
 Recogniser = Callable[[Cell], object]
 _WIDEST = 200

@@ -5,11 +5,11 @@ from __future__ import annotations
 import dataclasses
 import re
 
-from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import fits
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, is_error, text_of
+from grand.files.tables.columns import contents_of
+from grand.files.tables.records import Records
 
 _LABEL = "group|team|direction + name id calls volume"
 _PAGE = re.compile(r"(?i)\b(page|seite|p[a\u00e1]g(ina)?)\b\W*\d")

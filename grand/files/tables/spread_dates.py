@@ -8,11 +8,11 @@ from datetime import date
 from typing import NamedTuple
 
 from grand.files.parsing.calendar_words import month_named
-from grand.files.parsing.columns import contents_of
 from grand.files.parsing.headings import fits, says, words_of
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, is_blank, quoted, text_of
+from grand.files.tables.columns import contents_of
+from grand.files.tables.records import Records
 from grand.model.errors import InputError
 
 # The years to try for dates that have none. The calendar repeats after 28 of them.

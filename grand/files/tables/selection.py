@@ -9,11 +9,11 @@ from itertools import pairwise
 from typing import Any
 
 from grand.files.parsing.choices import Choice, ChoiceError
-from grand.files.parsing.columns import NO, YES, contents_of
 from grand.files.parsing.headings import fits, says, words_of
-from grand.files.parsing.records import Records
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, label_of, quoted, text_of
+from grand.files.tables.columns import NO, YES, contents_of
+from grand.files.tables.records import Records
 from grand.model.checks import shown
 from grand.model.errors import InputError
 

@@ -1,0 +1,1 @@
+"""From a grid to a table: its headings, rows and columns. Interval tables, logs and shifts all begin here."""
