@@ -71,6 +71,7 @@ MEASURES = {
 # Those that `tol` and `error` cover for every queue, and by which methods are compared. Overtime may rest on one rare
 # event. The others follow from these, unless the request has a feature that few methods take.
 JUDGED = tuple(MEASURES)[: list(MEASURES).index("overtime")]
+AT_ROW_START = tuple(name for name, measure in MEASURES.items() if measure.at_instant)
 # The released order of the columns of CSV files and workbooks. Later measures follow them.
 _FIRST_COLUMNS = (
     "arrivals mean_queue var_queue mean_busy p_delay p_late service_level service_level_of_served "

@@ -53,3 +53,8 @@ def fit_error(notes: Iterable[Note]) -> float | None:
     """The WRE to expect from all the approximations of the queue together. None if one has no known size."""
     sizes = [note.size for note in fit_notes(notes)]
     return None if None in sizes else sum(size or 0.0 for size in sizes)
+
+
+def rough_percent(share: float) -> str:
+    """To one significant figure, which is all that an estimate of an error has."""
+    return f"{float(f'{100 * share:.1g}'):g}%"

@@ -204,6 +204,16 @@ def chats_each(queue: Queue) -> int:
     return len(queue.concurrency or (1.0,))
 
 
+def full_pace(queue: Queue) -> float:
+    """The services that a server with all the chats it can hold does in one mean service time."""
+    return chats_each(queue) / (queue.concurrency or (1.0,))[-1]
+
+
+def returns_of(queue: Queue) -> list[Return]:
+    """The ways in which its customers come back."""
+    return [way for way in (queue.redial, queue.revisit) if way]
+
+
 def is_exponential(law: Distribution) -> bool:
     form = law.phase_type() if abs(law.scv - 1) < 1e-6 else None
     return form is not None and len(form.initial) == 1

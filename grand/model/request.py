@@ -17,7 +17,7 @@ from grand.model.messages import call, duration, either, option
 from grand.model.progress import Progress, never_falling, no_progress
 from grand.model.queue import Queue, chats_each, class_profiles, given_in_time, profile_of
 from grand.model.result import Result
-from grand.model.timeline import Timeline, merge_times, timeline_of
+from grand.model.timeline import Timeline, even_times, merge_times, timeline_of
 from grand.model.uncertainty.kinds import DayFactor, Outcomes
 from grand.model.varying import as_profile
 
@@ -47,6 +47,8 @@ class Request:
     depth: int | None = None
     # If the queue has fits, the one with the laws as given: the service that ends a stay needs no fit.
     unfitted: Queue | None = None
+    # The edges of rows that are not all `report_every` long.
+    cuts: tuple[float, ...] = ()
     # For the simulator.
     replications: int = 1
     seed: int = 0
@@ -87,8 +89,13 @@ class Request:
     @cached_property
     def edges(self) -> Floats:
         """Report row i is `[edges[i], edges[i + 1])`. The last may be short."""
-        rows = math.ceil(self.horizon / self.report_every - 1e-9)
-        return merge_times(self.horizon, np.arange(rows, dtype=np.float64) * self.report_every)
+        return np.array(self.cuts) if self.cuts else even_times(self.horizon, self.report_every)
+
+    def with_rows_split(self, parts: int) -> Request:
+        """With every edge kept, and no row longer than `report_every / parts`."""
+        step = self.report_every / parts
+        cuts = merge_times(self.horizon, self.edges, even_times(self.horizon, step)) if self.cuts else ()
+        return dataclasses.replace(self, report_every=step, cuts=tuple(cuts))
 
     @cached_property
     def timeline(self) -> Timeline:

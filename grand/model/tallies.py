@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.model.checks import Floats
-from grand.model.measures import MEASURES, Measure, Sums
+from grand.model.measures import AT_ROW_START, MEASURES, Measure, Sums
 from grand.model.notes import ERROR, Note, distinct_notes, fit_error, fit_notes
 from grand.model.queue import laws_of
 from grand.model.request import Request
@@ -137,8 +138,13 @@ def measures_of(tallies: Tallies, duty_time: Floats) -> dict[str, Floats]:
     return row_measures(sums_of(tallies, duty_time, np.ones(1)))
 
 
-def summary_of(tallies: Tallies, duty_time: Floats, edges: Floats) -> dict[str, float]:
-    return whole_measures(sums_of(tallies, duty_time, np.diff(edges)))
+def merged_rows(sums: Sums, firsts: NDArray[np.intp]) -> dict[str, Floats]:
+    """The sums of longer rows, which begin with the rows `firsts`."""
+    merged = {
+        name: values[firsts] if name in AT_ROW_START else np.add.reduceat(values, firsts)
+        for name, values in sums.items()
+    }
+    return merged | {"var_time": merged["var_queue"] * merged["length"]}
 
 
 def row_measures(sums: Sums) -> dict[str, Floats]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +68,11 @@ def merge_times(horizon: float, *grids: Floats) -> Floats:
     times = np.unique(np.concatenate([[0.0], *grids]))
     times = times[(times >= 0) & (times < horizon - slack)]
     return np.append(times[np.diff(times, prepend=-np.inf) > slack], horizon)
+
+
+def even_times(horizon: float, step: float) -> Floats:
+    """Every `step` from 0, and lastly the horizon."""
+    return merge_times(horizon, np.arange(math.ceil(horizon / step - 1e-9), dtype=np.float64) * step)
 
 
 def timeline_of(queue: Queue, *cuts: Floats) -> Timeline:

@@ -15,7 +15,7 @@ from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.features import CUSTOMERS, features_of
 from grand.model.profile import Profile
-from grand.model.queue import chats_each
+from grand.model.queue import full_pace
 from grand.model.request import Request
 from grand.planning.criteria import Criterion
 
@@ -36,7 +36,7 @@ def plain_request(request: Request) -> Request:
         chance = queue.revisit.chance
         spans = timeline.lengths * (1 - chance) / (service + queue.revisit.after.mean)
         rate = rate + lagged(rate * chance / (1 - chance), spans, request.periodic)
-    service *= (queue.concurrency or [1.0])[-1] / chats_each(queue)
+    service /= full_pace(queue)
     leaving = (shares * [once_each(impatience, one.patience) for one in timeline.each_class]).sum(axis=0)
     # One who redials is back in the queue before long.
     leaving = np.maximum(leaving * (1 - (queue.redial.chance if queue.redial else 0)), 0.0)

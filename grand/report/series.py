@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
 from grand.model.profile import Profile
-from grand.model.queue import Queue, chats_each, class_profiles, profile_of
+from grand.model.queue import Queue, class_profiles, full_pace, profile_of
 from grand.model.result import Result
 from grand.model.uncertainty.demand import mean_day
 from grand.report.axis import Axis
@@ -48,7 +48,7 @@ def workload(result: Result, axis: Axis) -> Floats:
             total += ((sums["arrivals"] - sums["fresh"]) / sums["length"])[rows] * _row_means(
                 knots, means, axis
             )
-    return total * (queue.concurrency or [1.0])[-1] / chats_each(queue)
+    return total / full_pace(queue)
 
 
 def _place(profile: Profile[Any], times: Floats) -> NDArray[np.intp]:

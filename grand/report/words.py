@@ -11,12 +11,12 @@ from grand.files.clock import DAY, Clock, duration_text
 from grand.files.output.result_table import has_own_withins, misses_sentence
 from grand.files.output.table import whole_error
 from grand.files.output.text import value_text
-from grand.methods.auto.fits import rough_percent
 from grand.methods.registry import method_of
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import Deterministic, Empirical
 from grand.model.method import Method
+from grand.model.notes import rough_percent
 from grand.model.queue import Queue, class_profiles, is_exponential, profile_of
 from grand.model.result import Result
 from grand.model.uncertainty.kinds import DayFactor

@@ -20,7 +20,7 @@ from grand.files.output.excel import workbook_bytes
 from grand.files.output.table import Column, Figure, Table, time_column
 from grand.files.output.text import csv_text, json_text, terminal_text
 from grand.model.request import make_request
-from grand.model.tallies import Tallies, make_result, summary_of
+from grand.model.tallies import Tallies, make_result, sums_of, whole_measures
 
 NAMES = ["=1+1", "<script>", "[bold]x[/bold]", "@A1", "\x1b[2Jx"]
 TEXTS = Table([Column("=name", "=Name", "text", NAMES), Column("n", "N", "number", [-1.5] * 5)], notes=NAMES)
@@ -125,7 +125,7 @@ def test_the_summary_of_many_days_is_that_of_their_tallies_added_up():
     days = [Day(result.queue, Clock(), 100 * i) for i, result in enumerate(results)]
     joined = join_days(results, days, results[0].queue)
     together = Tallies(**{name: np.concatenate([day[name] for day in tallies]) for name in tallies[0]})
-    expected = summary_of(together, joined.servers * 1.0, np.arange(13.0))
+    expected = whole_measures(sums_of(together, joined.servers * 1.0, np.ones(12)))
     expected["mean_stay"] = expected["mean_wait"] + results[0].queue.service.mean
     del expected["p_long_stay"]
     assert joined.summary == pytest.approx(expected, rel=1e-12)

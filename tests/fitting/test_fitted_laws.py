@@ -46,3 +46,14 @@ def test_other_laws_get_two_moments_and_one_note_for_each_field():
 def test_a_patience_without_two_moments_is_refused(patience):
     with pytest.raises(grand.UnsupportedError, match=r"frontier.*grand\.simulate"):
         laws_of(True, patience=patience)
+
+
+@pytest.mark.parametrize("method", ["ctmc", "frontier"])
+def test_a_named_solver_gives_the_size_of_its_fit(method):
+    """Against Pollaczek and Khinchine: ten phases have too much variance for a fixed service."""
+    steady = grand.steady_state(
+        grand.Queue(arrival_rate=0.5, servers=1, service=grand.Deterministic(1)), method=method
+    )
+    (note,) = steady.notes
+    assert note.size == pytest.approx(steady.mean_queue / 0.25 - 1, rel=0.3)
+    assert "expect about 10%" in note

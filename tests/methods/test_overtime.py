@@ -98,3 +98,14 @@ def test_it_is_printed_only_where_it_matters(tmp_path, capsys, agents, printed):
     (tmp_path / "mail.csv").write_text("time,calls,agents\n" + rows)
     assert run(["solve", str(tmp_path / "mail.csv"), "--service", "6min"]) == 0
     assert ("Overtime" in capsys.readouterr().out) == printed
+
+
+@pytest.mark.parametrize("method", ["ctmc", "frontier"])
+def test_a_note_bounds_what_later_changes_of_service_do_to_stays_in_overtime(method):
+    queue = grand.Queue(horizon=3, arrival_rate=[9, 1, 1], servers=[8, 3, 3], service=[2, 2, 1], patience=3)
+    ours = grand.solve(queue, method=method, stay_limit=4, tol=0.01)
+    simulated = grand.simulate(queue, replications=20_000, seed=1, stay_limit=4)
+    (note,) = (note for note in ours.notes if note.topic == "stays in overtime")
+    assert note.size / 10 < 1 - ours.summary["mean_stay"] / simulated.summary["mean_stay"] < note.size
+    at_once = grand.solve(queue.replace(service=[2, 1, 1]), method="ctmc", stay_limit=4)
+    assert not at_once.notes

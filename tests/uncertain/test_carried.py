@@ -5,7 +5,11 @@ import pytest
 from scipy.special import roots_genlaguerre
 
 import grand
+from grand.methods.auto.simulation import Pilot
+from grand.methods.registry import METHODS
+from grand.methods.uncertain.stretches import stretch
 from grand.model.measures import JUDGED
+from grand.model.request import make_request
 from grand.model.tallies import wre
 from tests.uncertain import twin
 
@@ -109,3 +113,38 @@ def test_states_in_different_expansions_are_mixed():
         grand.solve(queue, method="ctmc", periodic=True, depth=d, tol=1e-4) for d in (None, 4)
     )
     assert wre(expanded.mean_queue, counted.mean_queue) < max(expanded.error, 1e-4) < 0.01
+
+
+def test_a_stay_has_the_service_of_its_own_hour_in_every_draw():
+    """With ample servers and one outcome in effect, a stay is a service. It is fitted, and so kept apart."""
+    service = [grand.Lognormal(mean, 1) for mean in (0.1, 0.3)]
+    queue = grand.Queue(horizon=40, arrival_rate=0.1, servers=4, service=service)
+    result = grand.solve(queue.replace(uncertainty=grand.DayFactor(1e-3, 20)), stay_limit=0.3, tol=0.05)
+    assert result.mean_stay == pytest.approx([0.1, 0.3], rel=0.02)
+    assert result.p_long_stay == pytest.approx([law.sf(0.3) for law in service], rel=0.1)
+
+
+def test_returns_that_are_fed_back_cross_a_draw_at_the_right_time():
+    revisit = grand.Return(0.5, grand.Erlang(4, 4))
+    queue = grand.Queue(horizon=24, arrival_rate=[0, 0, 3, 0, 0, 0], servers=6, service=0.5, revisit=revisit)
+    request, ctmc = make_request(queue), METHODS["ctmc"]
+    at_the_draw = ctmc.solve(stretch(request, np.array([0.0, 12.0]), 0))
+    later = ctmc.solve(stretch(request, request.edges[3:], at_the_draw))
+    assert wre(later.arrivals, ctmc.solve(request).arrivals[3:]) < 5e-3
+
+
+def test_a_closed_night_does_not_hide_those_who_will_come_back():
+    queue = DAY.replace(arrival_rate=[1, 0], servers=[3, 0], waiting_room=0, uncertainty=TWO)
+    with pytest.raises(grand.TooLargeError, match="still feels one draw"):
+        grand.solve(queue.replace(service=1, redial=grand.Return(0.5, 30)), method="ctmc", periodic=True)
+    soon = grand.solve(queue.replace(servers=3, service=1, redial=grand.Return(0.5, 0.2)), periodic=True)
+    assert soon.method == "ctmc"
+
+
+def test_auto_simulates_classes_that_turn_out_to_be_there_at_a_draw(monkeypatch):
+    monkeypatch.setattr(Pilot, "within_budget", lambda pilot: pilot.result)
+    classes = [grand.CustomerClass("urgent", 0.3), grand.CustomerClass("other", 0.7)]
+    queue = DAY.replace(
+        horizon=12, arrival_rate=[2, 0], servers=3, service=1, classes=classes, uncertainty=TWO
+    )
+    assert grand.solve(queue, periodic=True).method == "simulation"

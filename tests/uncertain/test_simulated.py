@@ -62,3 +62,9 @@ def test_a_periodic_replay_starts_each_day_from_the_one_before():
 def test_bad_counts_are_refused(counts, words):
     with pytest.raises(grand.InputError, match=words):
         grand.replay(DAY, counts)
+
+
+def test_a_periodic_replay_does_not_count_the_work_that_it_hands_on_as_overtime():
+    queue = grand.Queue(horizon=10, arrival_rate=1, servers=4, service=3)
+    alone, chained = (grand.replay(queue, [[9], [12]], replications=8, periodic=one) for one in (False, True))
+    assert chained.pooled.summary["overtime"] == 0 < alone.pooled.summary["overtime"]

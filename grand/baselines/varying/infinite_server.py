@@ -12,16 +12,11 @@ from numpy.typing import NDArray
 from grand.baselines.stationary.case import is_poisson
 from grand.baselines.stationary.normal import exceeds, positive_part
 from grand.baselines.varying.offered_load import corner_times, offered_load, shape_notes
-from grand.baselines.varying.samples import (
-    AT_ROW_START,
-    TIME_INTEGRALS,
-    epoch_in_force,
-    smooth_samples,
-)
+from grand.baselines.varying.samples import TIME_INTEGRALS, epoch_in_force, smooth_samples
 from grand.baselines.varying.variability import arrival_variability
 from grand.model.checks import Floats
 from grand.model.errors import UnsupportedError
-from grand.model.measures import MEASURES
+from grand.model.measures import AT_ROW_START, MEASURES
 from grand.model.messages import option
 from grand.model.notes import Note
 from grand.model.progress import no_progress

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from grand.baselines.quadrature import gauss_rule
 from grand.model.checks import Floats
-from grand.model.measures import MEASURES
+from grand.model.measures import AT_ROW_START, MEASURES
 from grand.model.request import Request
 from grand.model.tallies import Tallies
 from grand.model.timeline import SAME_INSTANT, merge_times
 
-AT_ROW_START = tuple(name for name, measure in MEASURES.items() if measure.at_instant)
 TIME_INTEGRALS = {MEASURES[name].top: name for name in AT_ROW_START if name != "var_queue"}
 
 # The times after a change of input, in mean service times, at which a smooth load gets a new Gauss panel.

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from grand.engines.common.fitted import distinct
 from grand.model.distributions.distribution import Distribution
-from grand.model.distributions.shape_keys import rounded, shape_key
+from grand.model.distributions.shape_keys import shape_key
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.queue import class_profiles, is_exponential
@@ -86,10 +87,6 @@ def keeps_its_shape(laws: Sequence[Any]) -> bool:
     def key(law: Any) -> object:
         if not isinstance(law, Distribution) or is_exponential(law):
             return None if isinstance(law, Distribution) else law
-        form = law.phase_type()
-        return (
-            shape_key(law) if form is None else (rounded(form.initial), rounded(form.generator * form.mean))
-        )
+        return shape_key(law, law.phase_type())
 
-    distinct = {id(law): law for law in laws}.values()
-    return len(distinct) == 1 or len(set(map(key, distinct))) == 1
+    return len(each := distinct(laws)) == 1 or len(set(map(key, each))) == 1

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import TypeVar
+from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,12 +17,20 @@ from grand.model.distributions.phase_type import Exponential, PhaseType, TwoMome
 from grand.model.distributions.shape_keys import rounded
 from grand.model.errors import UnsupportedError
 from grand.model.fitting.scaling import with_mean
+from grand.model.fitting.shape import at_unit_mean, load_error, scv_error, shape_of
 from grand.model.messages import either
-from grand.model.notes import ERROR, Note
+from grand.model.notes import ERROR, Note, rough_percent
+from grand.model.queue import Queue, class_profiles, profile_of
 from grand.model.request import Request
 
 # Two moments take 1 / scv phases, without end as a law nears a constant.
 MOST_FITTED_PHASES = 10
+# The WRE of the mean queue for each unit of a fit's load error, from benchmarks/fit_losses.py. For arrivals it is
+# the high end of a wide range, which regular arrivals reach.
+SENSITIVITY = {"service": 2.5, "interarrival": 8.0}
+_SHORTEST_MEMORY, _ONE_SERVER_MEMORY = 2.0, 200.0
+# A tail that adds more than this to the scv is too far out to matter to a queue, and may be infinite.
+_WIDEST = 10.0
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -50,7 +58,7 @@ def fitted_laws(request: Request, *, patience: bool = False) -> FittedLaws:
         service=once_each(services.form, timeline.service),
         arrivals=once_each(gaps.process, timeline.interarrival),
         patience=once_each(lambda law: patiences.form(law) if law and patience else None, timeline.patience),
-        notes=tuple(fitter.note() for fitter in (services, gaps, patiences) if fitter.fitted),
+        notes=tuple(fitter.note(request) for fitter in (services, gaps, patiences) if fitter.fitted),
         arrivals_restart=bool(gaps.fitted),
     )
 
@@ -124,7 +132,7 @@ class Fitter:
             f"Use {other} or {SIMULATE}."
         )
 
-    def note(self) -> Note:
+    def note(self, request: Request) -> Note:
         pairs = list(self.fitted.values())
         law, form = min(pairs, key=lambda pair: pair[0].scv)
         which = f"{law!r}" if len(pairs) == 1 else f"{len(pairs):,} shapes, such as {law!r}"
@@ -137,11 +145,58 @@ class Fitter:
         by_hand = either(f", or give {self.field}=grand.fit_phase_type(law, phases=n)", "")
         more = f"For a closer fit use {AUTO}{by_hand}"
         if self.field == "patience":
-            more = f"{FRONTIER} takes any patience as it is"
+            more, size = f"{FRONTIER} takes any patience as it is", None
+        else:
+            errors = FitErrors(request)
+            size = max(errors.expected(self.field, *pair) for pair in pairs)
         return Note(
             f"The {self.field} law ({which}) was replaced by {phases} exponential phase{'s' * (phases > 1)} "
             f"with {matched}; the survival curves differ by up to {gap:.2g}, and {ERROR} does not include "
-            f"the effect. {more}.",
+            f"the effect{'' if size is None else expectation(size)}. {more}.",
             "fit",
-            topic=f"{self.field}_fit",
+            size=size,
+            topic=f"{self.field} fit",
         )
+
+
+class FitErrors:
+    """What fits of a request's service and interarrival laws are expected to cost."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.shapes = {field: _shapes_of(request.queue, field) for field in SENSITIVITY}
+
+    def expected(self, field: str, law: Distribution, form: PhaseType) -> float:
+        """The WRE of the mean queue, at most 1, with the shape of `form` in place of that of `law`.
+
+        A queue comes from the variability of its arrivals and service, so a miss counts against their sum.
+        """
+        (other,) = (laws for name, laws in self.shapes.items() if name != field)
+        variability = law.scv + min(getattr(one, "scv", 1.0) for one in other)
+        if variability == 0:
+            return 1.0
+        shape, form = shape_of(law), with_mean(form, 1.0)
+        in_swings = SENSITIVITY[field] * load_error(shape, form)
+        in_backlog = scv_error(shape, form, self._memory) / min(variability, _WIDEST)
+        return min(max(in_swings, in_backlog), 1.0)
+
+    @cached_property
+    def _memory(self) -> float:
+        """Roughly, in mean service times, for how long a backlog is remembered."""
+        request, timeline = self.request, self.request.timeline
+        service = min(law.mean for line in timeline.each_class for law in line.service)
+        patience = max(law.mean if law else math.inf for line in timeline.each_class for law in line.patience)
+        horizon = math.inf if request.periodic else request.horizon
+        staff = max(float(timeline.servers @ timeline.lengths) / request.horizon, 1.0)
+        return _SHORTEST_MEMORY + min(patience / service, horizon / service / 2, _ONE_SERVER_MEMORY / staff)
+
+
+def _shapes_of(queue: Queue, field: str) -> list[Any]:
+    """One law of each shape."""
+    profiles = class_profiles(queue, field) if field == "service" else (profile_of(queue, field),)
+    return distinct(once_each(at_unit_mean, [law for profile in profiles for law in profile.values]))
+
+
+def expectation(error: float) -> str:
+    """The clause of a note that gives the size of a fit's error."""
+    return f": expect {f'about {rough_percent(error)}' if error < 1 else '100% or more'} in the mean queue"

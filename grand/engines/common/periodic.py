@@ -41,6 +41,12 @@ def _dot(one: Floats, other: Floats) -> float:
     return float(one[: len(other)] @ other[: len(one)])
 
 
+def least_moving(moves: Floats, rcond: float = 1e-10) -> Floats:
+    """Anderson's (1965) weights, which add up to 1, for the mixture of some rounds whose `moves` cancel best."""
+    shares = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=rcond)[0]
+    return np.append(shares, 1 - shares.sum())
+
+
 def fixed_point(
     cycle: Map, law: Floats, goal: float, guide: Callable[[Floats], Map], mass: Mass | None = None
 ) -> tuple[Floats, float, float]:

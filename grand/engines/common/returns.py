@@ -15,6 +15,7 @@ import numpy as np
 
 from grand.engines.common.around import AwayState
 from grand.engines.common.limits import SIMULATE, WITHOUT_PERIODIC
+from grand.engines.common.periodic import least_moving
 from grand.engines.common.stability import require_stable
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
@@ -23,10 +24,10 @@ from grand.model.method import Method
 from grand.model.notes import ERROR, Note
 from grand.model.profile import Profile
 from grand.model.progress import no_progress
-from grand.model.queue import chats_each
+from grand.model.queue import chats_each, full_pace, returns_of
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import CustomerTallies, Tallies, make_result, ratio
+from grand.model.tallies import CustomerTallies, make_result, merged_rows, ratio
 from grand.model.timeline import step_at
 from grand_kernels.common.jit import Ints
 
@@ -42,22 +43,22 @@ _LEVERAGE = 10.0
 _QUICK_TOL = 1e-3
 # A time away is followed for this many horizons. In a periodic run, the rest is spread evenly.
 _HORIZONS_AWAY = 40
-_AT_THE_START = ("mean_queue", "var_queue", "mean_busy", "p_delay", "p_late")
 
 
 def first_round(request: Request) -> Request:
     """The plain request with the fresh arrivals alone, in rows as short as the returns need."""
-    queue, timeline, initial = request.queue, request.timeline, request.initial
-    away = min((one.after.mean for one in (queue.redial, queue.revisit) if one), default=math.inf)
-    splits = min(
-        math.ceil(_STEPS_AWAY * request.report_every / away), _MOST_STEPS // (len(request.edges) - 1)
-    )
-    if request.periodic and len(timeline) == 1:
-        splits = 1
+    initial, rows = request.initial, math.ceil(request.horizon / request.report_every - 1e-9)
+    parts = min(math.ceil(_STEPS_AWAY * request.report_every / _least_away(request)), _MOST_STEPS // rows)
+    if request.periodic and len(request.timeline) == 1:
+        parts = 1
     if isinstance(initial, Result) and isinstance(initial._end_state, AwayState):
         initial = dataclasses.replace(initial, _end_state=initial._end_state.plain)
-    plain, step = queue.replace(redial=None, revisit=None), request.report_every / max(splits, 1)
-    return dataclasses.replace(request, queue=plain, report_every=step, initial=initial, progress=no_progress)
+    plain = request.with_queue(redial=None, revisit=None).with_rows_split(max(parts, 1))
+    return dataclasses.replace(plain, initial=initial, progress=no_progress)
+
+
+def _least_away(request: Request) -> float:
+    return min((way.after.mean for way in returns_of(request.queue)), default=math.inf)
 
 
 def fed_back(request: Request, solver: Method) -> Result:
@@ -75,10 +76,7 @@ def fed_back(request: Request, solver: Method) -> Result:
         result = solver.solve(flows.added(plain if last else quick, returns))
         found, due = flows.returns_from(result)
         given, made = [*given[-_REMEMBERED:], returns], [*made[-_REMEMBERED:], found]
-        moves = np.array(made) - given
-        # Anderson's (1965) method: go on from the mixture of the rounds so far that moves least.
-        mixture = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-8)[0]
-        better = np.maximum(found + mixture @ (np.array(made)[:-1] - found), 0.0)
+        better = np.maximum(least_moving(np.array(made) - given, 1e-8) @ made, 0.0)
         arrivals = max(result.arrivals.sum(), 1e-300)
         move = float(max(np.abs(one - returns).sum() for one in (found, better)) / arrivals)
         if last and move <= max(goal, min(result.error, _QUICK_TOL) * found.sum() / arrivals):
@@ -118,9 +116,7 @@ class _Flows:
     def first_guess(self) -> Floats:
         """As a fluid, in which whatever the servers cannot take at once is lost, if any can be."""
         timeline, queue = self.request.timeline, self.request.queue
-        speeds = np.array(
-            [chats_each(queue) / (queue.concurrency or (1.0,))[-1] / law.mean for law in timeline.service]
-        )
+        speeds = full_pace(queue) / np.array([law.mean for law in timeline.service])
         capacity, returns = timeline.integral(timeline.servers * speeds, self.edges), 0 * self.fresh
         loses = queue.patience is not None or queue.waiting_room is not None or queue.balking is not None
         for _ in range(20):
@@ -175,24 +171,11 @@ class _SomeRows:
 
 def _result(request: Request, plain: Result, returns: Floats, end: AwayState, error: float) -> Result:
     firsts = np.flatnonzero(np.diff(step_at(request.edges[:-1], plain.time, request.horizon), prepend=-1))
-    sums = dict(plain._sums) | {
-        "returns": returns,
-        "served_work": plain._sums["served_stay"] - plain._sums["served_wait"],
-    }
-    names = [
-        *(field.name for field in dataclasses.fields(Tallies)),
-        "balked",
-        "returns",
-        "served_work",
-        "long_stays",
-    ]
-    rows = {
-        name: sums[name][firsts] if name in _AT_THE_START else np.add.reduceat(sums[name], firsts)
-        for name in names
-    }
+    work = plain._sums["served_stay"] - plain._sums["served_wait"]
+    sums = merged_rows({**plain._sums, "returns": returns, "served_work": work}, firsts)
     return make_result(
         request,
-        CustomerTallies(**rows),
+        CustomerTallies(**{name: sums[name] for name in sums.keys() & CustomerTallies.__dataclass_fields__}),
         method=plain.method,
         error=plain.error + error,
         notes=[
@@ -218,7 +201,7 @@ def _expected_error(request: Request, plain: Result, returns: Floats) -> float:
     unevenness = float(weights @ np.nan_to_num(ratio(steps, sums["arrivals"])))
     # For how long the queue remembers a burst, beside how long those from the burst are away.
     memory = service * (1 + float(weights @ sums["var_queue"]) / max(float(timeline.servers.mean()), 1.0))
-    away = min((one.after.mean for one in (queue.redial, queue.revisit) if one), default=math.inf)
+    away = _least_away(request)
     root = math.sqrt(max(timeline.servers.max(), 1))
     redials = queue.redial.chance * (_REDIALS + _REDIALS_OF_FEW / root) if queue.redial and share else 0.0
     return min(max(_BURSTS * share, redials) / math.sqrt(1 + away / memory) + _STEPS * unevenness * root, 1.0)

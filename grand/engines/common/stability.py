@@ -11,7 +11,7 @@ from grand.model.distributions.phase_type import PhaseType, TwoMoment
 from grand.model.distributions.shape_change import duration_map
 from grand.model.errors import UnstableError
 from grand.model.messages import option
-from grand.model.queue import chats_each, is_exponential, laws_of
+from grand.model.queue import chats_each, full_pace, is_exponential, laws_of
 from grand.model.request import Request
 from grand.model.uncertainty.demand import mean_day
 
@@ -40,7 +40,7 @@ def require_stable(request: Request) -> None:
     if demand == 0 or demand < (capacity := saturated_starts(request, staying.sum(axis=1))) * (1 - 1e-9):
         return
     means = np.array([[law.mean for law in line.service] for line in timeline.each_class])
-    load = (staying * means).sum() / request.horizon * (queue.concurrency or (1.0,))[-1] / chats_each(queue)
+    load = (staying * means).sum() / request.horizon / full_pace(queue)
     staff = timeline.servers @ timeline.lengths / request.horizon
     who, remedy = "customers who never give up", "give a patience or a waiting room"
     if returns := [option(name) for name in ("redial", "revisit") if getattr(queue, name)]:
@@ -86,10 +86,8 @@ def _share_served_first(request: Request, classes: list[int], joining: float) ->
     if queue.interarrival is not None or not all(law and is_exponential(law) for law in patiences):
         return np.zeros(len(timeline))
     births = joining * np.sum([line.arrival_rate for line in timeline.classes[: classes[-1] + 1]], axis=0)
-    slowest = (
-        max(law.mean * max((1 + law.scv) / 2, 1.0) for law in services) * (queue.concurrency or (1.0,))[-1]
-    )
-    capacity = timeline.servers * chats_each(queue) / slowest
+    slowest = max(law.mean * max((1 + law.scv) / 2, 1.0) for law in services)
+    capacity = timeline.servers * full_pace(queue) / slowest
     deaths = capacity[:, None] + np.arange(1, _LONGEST_QUEUE) / min(law.mean for law in patiences if law)
     logs = np.cumsum(np.log(np.maximum(births[:, None] / deaths, 1e-300)), axis=1)
     waiting = -np.expm1(-np.logaddexp(0.0, np.logaddexp.reduce(logs, axis=1)))
@@ -108,10 +106,8 @@ def saturated_starts(request: Request, mix: Floats | None = None) -> float:
     lines, weights = timeline.each_class, np.ones(1) if mix is None else mix / mix.sum()
     services = list(zip(*(line.service for line in lines), strict=True))
     # A server with a full load of chats is as many slower servers.
-    servers, lengths = (
-        timeline.servers * chats_each(queue),
-        timeline.lengths / (queue.concurrency or (1.0,))[-1],
-    )
+    servers = timeline.servers * chats_each(queue)
+    lengths = timeline.lengths * (full_pace(queue) / chats_each(queue))
     if len(set(services)) == 1 and not np.ptp(servers):
         return float(servers[0] * lengths.sum() / (weights @ [law.mean for law in services[0]]))
     forms = {laws: _mixture(laws, weights) for laws in set(services)}

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from grand.engines.common.limits import SIMULATE
 from grand.model.checks import Floats
 from grand.model.method import Method
-from grand.model.notes import ERROR, Note, distinct_notes
+from grand.model.notes import ERROR, Note, distinct_notes, rough_percent
 from grand.model.progress import no_progress
 from grand.model.request import Request
 from grand.model.result import Result
@@ -32,9 +34,8 @@ class ServiceClock:
     """
 
     def __init__(self, request: Request, of_class: int = 0) -> None:
-        timeline = (timeline_of(request.unfitted) if request.unfitted else request.timeline).each_class[
-            of_class
-        ]
+        whole = timeline_of(request.unfitted) if request.unfitted else request.timeline
+        timeline = whole.each_class[of_class]
         self.law, self.edges, self.periodic = timeline.service[0], timeline.edges, request.periodic
         self.speeds = self.law.mean / np.array([law.mean for law in timeline.service])
         self.readings = np.append(0.0, np.cumsum(self.speeds * timeline.lengths))
@@ -106,6 +107,25 @@ class ServiceClock:
         return (self.edges[1:, None] - before_end).ravel(), means.ravel()
 
 
+def overtime_notes(request: Request) -> Iterator[Note]:
+    """A service in overtime keeps the speed that it had when the duty ended, which a ServiceClock does not know."""
+    timeline, size = request.timeline, 0.0
+    leaving = np.maximum(np.roll(timeline.servers, 1) - timeline.servers, 0)
+    leaving[0] *= request.periodic
+    for number, line in enumerate(timeline.each_class if request.stay_limit is not None else ()):
+        means = np.array([law.mean for law in line.service])
+        gaps = np.abs(ServiceClock(request, number).mean_from(timeline.edges[:-1]) - means)
+        size = max(size, leaving @ gaps / max(timeline.arrival_rate * timeline.lengths @ means, 1e-300))
+    if (size := min(float(size), 1.0)) > _SETTLED / 10:
+        yield Note(
+            "Services in overtime were taken to follow later changes of the mean service time, which they do not. "
+            f"That may put mean_stay off by up to {rough_percent(size)}, and p_long_stay by a few times as much. "
+            f"{SIMULATE} follows each service.",
+            size=size,
+            topic="stays in overtime",
+        )
+
+
 def with_stays(request: Request, solver: Method) -> Result:
     """Solve for the service level at one wait after another, each where the long stays are least sure."""
     assert request.stay_limit is not None
@@ -116,23 +136,17 @@ def with_stays(request: Request, solver: Method) -> Result:
     known = {request.within: sums["served_within"]} if request.within <= limit else {}
     delayed = sums["served"] @ (sums["delay_time"] / sums["length"])
     typical = float(sums["served_wait"].sum() / delayed) if delayed > 0 else limit
-    waits, moves, before = (
-        {0.0, limit, *(wait for wait in (typical, 3 * typical) if wait < 0.8 * limit)},
-        [1.0, 1.0],
-        None,
-    )
+    waits = {0.0, limit, *(wait for wait in (typical, 3 * typical) if wait < 0.8 * limit)}
+    moves, before = [1.0, 1.0], None
     while True:
         for wait in waits - set(known):
-            known[wait] = solver.solve(dataclasses.replace(plain, within=wait, max_wait=None))._sums[
-                "served_within"
-            ]
+            level = solver.solve(dataclasses.replace(plain, within=wait, max_wait=None))
+            known[wait] = level._sums["served_within"]
             request.progress(1 - 0.85 ** len(known))
         long_stays, work, doubts = _stays_from(request, clock, known, sums["served"])
         size = max(long_stays.sum(), SMALLEST_MEASURE * sums["served"].sum(), 1e-300)
-        moves, before = (
-            [moves[-1], 1.0 if before is None else np.abs(long_stays - before).sum() / size],
-            long_stays,
-        )
+        moves = [moves[-1], 1.0 if before is None else np.abs(long_stays - before).sum() / size]
+        before = long_stays
         if max(moves) <= _SETTLED or len(known) >= _MOST_WAITS:
             break
         waits = {float(np.mean(sorted(known)[doubts.argmax() :][:2]))}
@@ -143,9 +157,8 @@ def with_stays(request: Request, solver: Method) -> Result:
         topic="stays interpolated",
     )
     sums = dict(sums) | {"long_stays": long_stays, "served_stay": sums["served_wait"] + work}
-    return dataclasses.replace(
-        result, **measure_fields(sums), stay_limit=limit, notes=distinct_notes(result.notes, [note])
-    )
+    notes = distinct_notes(result.notes, [note], overtime_notes(request))
+    return dataclasses.replace(result, **measure_fields(sums), stay_limit=limit, notes=notes)
 
 
 def _stays_from(
@@ -172,8 +185,5 @@ def _stays_from(
         long_stays += weight * clock.outlasting(times[:, None] + grid, begun, times + limit)
         work += weight * (clock.work(times[:, None] + grid, begun) + rest * clock.mean_from(times + limit))
     stakes = np.diff(clock.law.sf(limit - waits) + (waits >= limit) * 1e-9)
-    return (
-        long_stays,
-        work,
-        np.abs(np.diff(levels, axis=0)).sum(axis=1) * stakes * np.diff(waits) + 1e-300 * np.diff(waits),
-    )
+    doubts = (np.abs(np.diff(levels, axis=0)).sum(axis=1) * stakes + 1e-300) * np.diff(waits)
+    return long_stays, work, doubts

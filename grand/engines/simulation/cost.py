@@ -9,7 +9,7 @@ from grand.engines.simulation.history import History, Stage
 from grand.model.checks import Floats
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.errors import TooLargeError
-from grand.model.queue import Queue, chats_each, laws_of
+from grand.model.queue import Queue, full_pace, laws_of
 from grand.model.request import Request
 from grand.model.timeline import Timeline, timeline_of
 from grand.model.uncertainty.demand import mean_day
@@ -43,7 +43,7 @@ def _attempts(queue: Queue, timeline: Timeline) -> float:
 def _capacity(queue: Queue, timeline: Timeline) -> Floats:
     """The most customers that each epoch's servers could finish in a time unit."""
     shortest = np.min([[law.mean for law in one.service] for one in timeline.each_class], axis=0)
-    return timeline.servers * chats_each(queue) / (queue.concurrency or [1.0])[-1] / shortest
+    return timeline.servers * full_pace(queue) / shortest
 
 
 def _events_per_arrival(shape: object) -> float:

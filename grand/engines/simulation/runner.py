@@ -110,6 +110,8 @@ def simulate_history(
     batches = [_batch(model, warm_up or 0, size, seed, stream, i) for i, size in enumerate(sizes)]
     counts = run_batches(model, grid, batches, threads, request.progress)
     notes += _count_notes(request, grid, counts)
+    for batch in batches if history.stages[-1].periodic else ():  # The next day of a replay does that work.
+        batch.tallies["work_left"] = 0.0
     # (table, row, TALLY field)
     sums = [batch.tallies.view(np.float64).reshape(*batch.tallies.shape, -1)[:, :-1] for batch in batches]
     estimator = Estimator(request, follows_stays=model.habits is not None, dependence=dependence)

@@ -41,7 +41,7 @@ class Shapes:
     def add_durations(self, laws: Sequence[Distribution | None]) -> list[int]:
         """The index of each service or patience law. Phases are followed only if a change will map them."""
         forms = {law: _phases(law) for law in dict.fromkeys(laws) if law is not None}
-        keys = {law: _duration_key(law, form) for law, form in forms.items()}
+        keys = {law: shape_key(law, form) for law, form in forms.items()}
         phased = len(set(keys.values())) > 1 and None not in forms.values()
         added: dict[Hashable, int] = {}
         for law, key in keys.items():
@@ -136,10 +136,6 @@ class Shapes:
 
 def _phases(law: Distribution) -> PhaseType | None:
     return None if isinstance(law, Erlang) and law.phases > MAX_PHASES else law.phase_type()
-
-
-def _duration_key(law: Distribution, form: PhaseType | None) -> Hashable:
-    return shape_key(law) if form is None else (rounded(form.initial), rounded(form.generator * form.mean))
 
 
 def _markov_form(shape: Distribution | MarkovArrivals | None) -> MarkovArrivals | None:

@@ -19,7 +19,7 @@ from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.features import CUSTOMERS, features_of
 from grand.model.messages import option
-from grand.model.queue import laws_of
+from grand.model.queue import laws_of, returns_of
 from grand.model.request import Request
 
 TRIAL_RUNS, TRIAL_LAGS = 16, 12
@@ -37,7 +37,7 @@ def first_lag(request: Request) -> int:
     lags = 2.0 ** np.arange(60)
     shortfall = np.zeros(len(lags))
     queue = request.queue
-    for law in laws_of(queue, "service") | {way.after for way in (queue.redial, queue.revisit) if way}:
+    for law in laws_of(queue, "service") | {way.after for way in returns_of(queue)}:
         shortfall = np.maximum(
             shortfall, 1 - law.limited_mean(WARM_UP_LAGS * request.horizon * lags) / law.mean
         )

@@ -12,7 +12,7 @@ from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.features import PLAIN, ROOM_AND_PREEMPTION, unsupported
 from grand.model.method import Method
-from grand.model.queue import Queue, is_exponential, profile_of
+from grand.model.queue import Queue, class_profiles, is_exponential
 from grand.model.request import Request
 from grand.model.result import Result
 
@@ -35,7 +35,7 @@ class CountsByPhase(Method):
         return mixed_state([end_state_of(end, EndState, self.name) for end in ends], weights, error)
 
     def model_error(self, queue: Queue) -> float:
-        return max(once_each(_error_as_phases, profile_of(queue, "patience").values))
+        return max(max(once_each(_error_as_phases, own.values)) for own in class_profiles(queue, "patience"))
 
 
 def _error_as_phases(patience: Distribution | None) -> float:

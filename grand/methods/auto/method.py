@@ -7,7 +7,7 @@ import math
 from grand.methods.auto.choice import Chooser
 from grand.methods.auto.simulation import Pilot, Simulated
 from grand.methods.registry import SIMULATOR, solvers
-from grand.model.errors import TooLargeError
+from grand.model.errors import TooLargeError, UnsupportedError
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.request import Request
@@ -32,8 +32,8 @@ class Auto(Method):
         method = _chosen(chooser)
         try:
             return method.solve(request)
-        except TooLargeError:
-            # The estimate was too hopeful. A tol that the method cannot reach, the simulator cannot either.
+        except (TooLargeError, UnsupportedError):
+            # The forecast was too hopeful. A tol that the method cannot reach, the simulator cannot either.
             if request.tol is not None or not chooser.may_simulate or isinstance(method, Simulated):
                 raise
             return Simulated(chooser.budget, chooser.reason_to_simulate).solve(request)

@@ -17,6 +17,7 @@ import numpy as np
 
 from grand.engines.common.buffers import stacked
 from grand.engines.common.limits import SIMULATE, WITHOUT_PERIODIC
+from grand.engines.common.periodic import MAX_CYCLES, least_moving
 from grand.methods.uncertain.draws import Draws
 from grand.methods.uncertain.pooling import EachOutcome, Parts
 from grand.methods.uncertain.rule import Rule
@@ -27,18 +28,17 @@ from grand.model.errors import TooLargeError
 from grand.model.messages import option
 from grand.model.method import Method
 from grand.model.progress import Progress, no_progress
-from grand.model.queue import profile_of
+from grand.model.queue import laws_of, returns_of
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import SMALLEST_MEASURE
 from grand.model.timeline import merge_times, step_at
 from grand.model.uncertainty.demand import draw_times, mean_day
 
-MOST_CYCLES = 400
 _REMEMBERED = 30
 # The share of the goal that those who are not followed to the end of their wait may be.
 _SHARE_LEFT = 0.01
-# The first guess at how long a queue remembers its start, in mean service times.
+# The first guess at how long a queue remembers its start, in mean times in service or away.
 _MEMORY = 12
 
 
@@ -108,12 +108,12 @@ class Mixed(_InStretches):
         return dataclasses.replace(likeliest, _end_state=self.method.mixed_state(ends, weights, 0.0))
 
     def _repeat(self, rule: Rule) -> None:
-        """Anderson's (1965) method: start each cycle from the mixture of earlier ends that moves least."""
+        """Start each cycle from the mixture of earlier ends that moves least."""
         start = self._starts[-1] if self._starts else self.end(self.mean, 0, self.marks[-1], 0)
         ends: list[Result] = []
         looks: list[Floats] = []
         leverage = 1.0
-        for _ in range(MOST_CYCLES):
+        for _ in range(MAX_CYCLES):
             starts = self._cycle(rule, start)
             end = starts[-1]
             assert isinstance(end, Result)
@@ -129,10 +129,9 @@ class Mixed(_InStretches):
             if (len(ends) > 1 and self.error <= self.goal) or moved < 1e-13:
                 self._starts = [end, *starts[1:]]
                 return
-            shares = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-10)[0]
-            start = self._mixed(ends, np.append(shares, 1 - shares.sum()))
+            start = self._mixed(ends, least_moving(moves))
         raise TooLargeError(
-            f"With this demand the queue forgets its start so slowly that {MOST_CYCLES} cycles did not find its "
+            f"With this demand the queue forgets its start so slowly that {MAX_CYCLES} cycles did not find its "
             f"periodic steady state. Add servers or a patience, or solve {WITHOUT_PERIODIC}."
         )
 
@@ -184,13 +183,17 @@ class Paired(_InStretches):
         if len(before) == 1:
             return [self.rows(plain, first, stop, before[0])]
         usual = self.rows(plain, first, stop, before[self._usual])
-        memory = _MEMORY * max(law.mean for law in set(profile_of(plain.queue, "service").values))
+        ways = returns_of(plain.queue)
+        memory = _MEMORY * max(law.mean for law in laws_of(plain.queue, "service") | {w.after for w in ways})
         while True:
             cut = min(int(self.edges.searchsorted(self.edges[first] + memory)), stop)
             heads = [self.rows(plain, first, cut, start) for start in before]
             parts, rows = Parts([head.result for head in heads], cut - first + 1), cut - first
-            share = (self.edges[cut] - self.edges[first]) / (self.edges[stop] - self.edges[first])
-            remembered = share * self._remembered(parts, usual.result)
+            length = self.edges[cut] - self.edges[first]
+            # Those who have been away since before the draw show in no measure.
+            unseen = sum(way.chance * float(way.after.sf(length)) for way in ways)
+            share = length / (self.edges[stop] - self.edges[first])
+            remembered = share * self._remembered(parts, usual.result) + unseen
             is_last = cut == self.marks[-1] and not plain.periodic
             if remembered <= self.goal or is_last:
                 self.error = max(self.error, 0.0 if is_last else remembered)
@@ -204,12 +207,12 @@ class Paired(_InStretches):
                     f"With this demand the queue still feels one draw when the next but one begins, which "
                     f"{option('method', self.method.name)} cannot follow. Use {option('method', 'auto')} or {SIMULATE}."
                 )
-            memory = 3 * (self.edges[cut] - self.edges[first])
+            memory = 3 * length
 
     def _remembered(self, heads: Parts, usual: Result) -> float:
         """How much the state at the end of the heads depends on their start, relative to the stretch's means."""
         found = -math.inf
-        for name in ("mean_queue", "mean_busy", "p_delay"):
+        for name in ("mean_queue", "mean_busy", "p_delay", "arrivals"):
             values = heads.sums[name][:, -1]
             size = max(float(getattr(usual, name).mean()), SMALLEST_MEASURE)
             found = max(found, float(np.abs(self._weights) @ np.abs(values - values[self._usual])) / size)

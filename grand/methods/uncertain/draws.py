@@ -11,8 +11,10 @@ import numpy as np
 from grand.methods.uncertain.pooling import Parts
 from grand.methods.uncertain.rule import Rule
 from grand.methods.uncertain.threads import Jobs
+from grand.model.checks import Floats
 from grand.model.method import Method
 from grand.model.progress import Progress
+from grand.model.queue import returns_of
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.timeline import SAME_INSTANT, step_at
@@ -50,7 +52,7 @@ class Draws:
         return None
 
 
-def redraws(request: Request) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
+def redraws(request: Request) -> Floats:
     """The times at which a draw takes over from another."""
     return draw_times(request.queue)[0 if request.periodic else 1 : -1]
 
@@ -64,7 +66,11 @@ def closes_before_redraws(request: Request) -> bool:
 
 
 def left_at_redraws(request: Request, rule: Rule, parts: Parts) -> float:
-    """The most customers that are expected at any."""
-    rows = step_at(request.edges, redraws(request), request.horizon)
-    present = np.abs(rule.weights) * (parts.sums["mean_queue"] + parts.sums["mean_busy"])
-    return float(present.sum(axis=0)[rows].max(initial=0.0))
+    """The most customers that are expected at any, with a bound on those who are away and will come back."""
+    times, sums, weights = redraws(request), parts.sums, np.abs(rule.weights)
+    present = (weights * (sums["mean_queue"] + sums["mean_busy"])).sum(axis=0)
+    left = present[step_at(request.edges, times, request.horizon)]
+    for way in returns_of(request.queue):
+        ago = (times[:, None] - request.edges[1:] + 1e3 * SAME_INSTANT * request.horizon) % request.horizon
+        left = left + way.chance * way.after.sf(ago) @ (weights * sums["arrivals"]).sum(axis=0)
+    return float(left.max(initial=0.0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, cast
 
@@ -63,13 +63,12 @@ class _Pooling:
         return with_uncertainty(self.method.settled(on_mean_day(request)))
 
     def objection(self, request: Request) -> str:
-        if request.queue.uncertainty is None or (objection := self.method.objection(on_mean_day(request))):
-            return self.method.objection(on_mean_day(request))
-        if self._hands_on(request) and request.cycle_tol is not None:
-            objection = f"{option('cycle_tol')} with {option('uncertainty')}"
-        elif self._hands_on(request) and not closes_before_redraws(request):
-            objection = self._obstacle(request)
-        return objection
+        objection = self.method.objection(on_mean_day(request))
+        if objection or request.queue.uncertainty is None or not self._hands_on(request):
+            return objection
+        if request.cycle_tol is not None:
+            return f"{option('cycle_tol')} with {option('uncertainty')}"
+        return "" if closes_before_redraws(request) else self._obstacle(request)
 
     def _hands_on(self, request: Request) -> bool:
         """Whether one draw follows another, and the method would carry the queue across."""
@@ -78,9 +77,8 @@ class _Pooling:
         )
 
     def _obstacle(self, request: Request) -> str:
-        """A wait under classes depends on later arrivals, and so on the next draw."""
         across = f"{option('uncertainty')} that is drawn afresh while customers are present"
-        if request.queue.classes:
+        if request.queue.classes:  # A wait then depends on later arrivals, and so on the next draw.
             return f"{option('classes')} with {across}"
         return "" if "initial" in self.method.options else across
 
@@ -117,9 +115,8 @@ class _Pooling:
         if closes_before_redraws(request):
             with contextlib.suppress(UnstableError):
                 pool = _pool(Draws, self.method, request, rule)
-                if left_at_redraws(request, pool.rule, pool.parts) <= 0.01 * _carry_goal(
-                    request, rule, self.method
-                ):
+                goal = _carry_goal(request, rule, self.method)
+                if left_at_redraws(request, pool.rule, pool.parts) <= 0.01 * goal:
                     return pool
         if obstacle := self._obstacle(request):
             raise UnsupportedError(
@@ -142,19 +139,18 @@ class Pool(NamedTuple):
 
 
 @sharing()
-def _pool(kind: Any, method: Method, request: Request, rule: Rule) -> Pool:
+def _pool(kind: Callable[..., Draws], method: Method, request: Request, rule: Rule) -> Pool:
     """Solve more outcomes until the rule meets tol. `kind` makes the Draws."""
     tol = request.tol or rule.default_tol
     inner = dataclasses.replace(request, tol=_solve_tol(request, rule, method))
     jobs = Jobs(request.progress, len(rule.outcomes) * (3 if kind in (Mixed, Paired) else 1))
-    draws: Draws = kind(method, inner, jobs, _carry_goal(request, rule, method))
+    draws = kind(method, inner, jobs, _carry_goal(request, rule, method))
     known: dict[float, Result] = {}
     settled = rule
     draws.settle(rule)
     while True:
-        missing = [
-            outcome for outcome in rule.outcomes[::-1] if outcome not in known
-        ]  # The longest queues first.
+        # The longest queues first.
+        missing = [outcome for outcome in rule.outcomes[::-1] if outcome not in known]
         known.update(zip(missing, draws.results(missing), strict=True))
         parts = Parts([known[outcome] for outcome in rule.outcomes])
         goal = (tol or 0.0) - min(np.nan_to_num(parts.error), _SOLVE_SHARE * (tol or 0.0)) - draws.error

@@ -112,7 +112,7 @@ def replay_request(
     check(SIMULATOR, request)
     usual = int(np.clip(_CUSTOMERS / max(counts.sum(), 1.0), *_REPLICATIONS))
     size = usual if replications is None else checks.count(replications, option("replications"), least=1)
-    seed, stages = checked_seed(seed), [_stage(request.queue, edges, day) for day in counts]
+    seed, stages = checked_seed(seed), [_stage(request, edges, day) for day in counts]
     assert isinstance(request.initial, int)
     busiest = History(request.initial, (stages[int(counts.sum(axis=1).argmax())],))
     cost.require_within_limits(request, busiest, size * counts.sum())
@@ -137,9 +137,10 @@ def _checked_counts(counts: ArrayLike) -> Floats:
     return table
 
 
-def _stage(queue: Queue, edges: Floats, counts: Floats) -> Stage:
+def _stage(request: Request, edges: Floats, counts: Floats) -> Stage:
     rate = Profile(edges[:-1], (counts / np.diff(edges)).tolist())
-    return Stage(queue.replace(arrival_rate=rate, interarrival=None), INDEPENDENT, False, is_counted=True)
+    queue = request.queue.replace(arrival_rate=rate, interarrival=None)
+    return Stage(queue, INDEPENDENT, request.periodic, is_counted=True)
 
 
 def _pooled(request: Request, runs: Sequence[Simulation], size: int, seed: int) -> Result:

@@ -6,62 +6,60 @@ import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grand.engines.common.buffers import stacked
 from grand.methods.uncertain.pooling import with_sums
 from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
-from grand.model.measures import MEASURES
 from grand.model.messages import call, option
 from grand.model.notes import distinct_notes
 from grand.model.profile import Profile
 from grand.model.queue import VARYING, Queue, profile_of
 from grand.model.request import Request
 from grand.model.result import Result, WaitTail
-from grand.model.tallies import SMALLEST_MEASURE
+from grand.model.tallies import SMALLEST_MEASURE, merged_rows
 from grand.model.timeline import SAME_INSTANT, merge_times, step_at
+from grand.model.uncertainty.demand import mean_day
 
 # The first look past the end of a stretch, in mean service times, and by how much each next one is longer.
 _FIRST_LOOK, _FURTHER = 6, 4
 _MOST_CYCLES_AHEAD = 4096
 
 
-@dataclass(frozen=True)
-class _Stretch(Request):
-    """A Request whose rows need not be even."""
-
-    cuts: tuple[float, ...] = ()
-
-    @cached_property
-    def edges(self) -> Floats:
-        return np.array(self.cuts)
-
-
 def stretch(request: Request, edges: Floats, initial: int | Result, closed: float = math.inf) -> Request:
     """The plain `request` on the rows between `edges`, which may run into later cycles. Nobody comes after `closed`."""
-    queue, start = request.queue, float(edges[0])
-    length = float(edges[-1]) - start
-    fields: dict[str, Any] = {}
+    return dataclasses.replace(
+        request,
+        queue=_between(request.queue, edges[0], edges[-1], closed),
+        unfitted=request.unfitted and _between(mean_day(request.unfitted), edges[0], edges[-1], closed),
+        horizon=float(edges[-1] - edges[0]),
+        cuts=tuple((edges - edges[0]).tolist()),
+        initial=initial,
+        periodic=False,
+        cycle_tol=None,
+    )
+
+
+def _between(queue: Queue, start: float, end: float, closed: float) -> Queue:
+    assert queue.horizon is not None
+    cycles = np.arange(math.ceil(end / queue.horizon))[:, None] * queue.horizon
+    fields = {}
     for name in VARYING:
         profile = profile_of(queue, name)
         if len(profile.values) > 1 or name == "arrival_rate":
-            cycles = np.arange(math.ceil(edges[-1] / request.horizon))[:, None] * request.horizon
             starts = (cycles + profile.starts).ravel()
             last = closed if name == "arrival_rate" else math.inf
-            times = merge_times(length, starts[starts < last] - start, np.array([last - start]))[:-1]
-            places = step_at(starts, times + start, edges[-1]) % len(profile.values)
+            times = merge_times(end - start, starts[starts < last] - start, np.array([last - start]))[:-1]
+            places = step_at(starts, times + start, end) % len(profile.values)
             values = [profile.values[i] for i in places.tolist()]
-            if last < edges[-1]:
+            if last < end:
                 values[-1] = 0.0
             fields[name] = Profile(times, values)
-    asked = {field.name: getattr(request, field.name) for field in dataclasses.fields(Request)}
-    asked |= {"queue": queue.replace(horizon=length, **fields), "horizon": length, "initial": initial}
-    asked |= {"periodic": False, "cycle_tol": None}
-    return _Stretch(**asked, cuts=tuple((edges - start).tolist()))
+    return queue.replace(horizon=end - start, **fields)
 
 
 class Rows(NamedTuple):
@@ -116,12 +114,10 @@ def _varying(queue: Queue) -> list[str]:
 def joined(request: Request, parts: Sequence[Rows], edges: Floats) -> Result:
     """The Result of the plain `request`, from the rows between `edges`, which may cut its own."""
     firsts = step_at(edges, request.edges[:-1], request.horizon)
-    sums = {}
-    for name in parts[0].result._sums:
-        values = np.concatenate([part.result._sums[name][part.first : part.stop] for part in parts])
-        at_instant = name in MEASURES and MEASURES[name].at_instant
-        sums[name] = values[firsts] if at_instant else np.add.reduceat(values, firsts)
-    sums["var_time"] = sums["var_queue"] * sums["length"]
+    sums = {
+        name: np.concatenate([part.result._sums[name][part.first : part.stop] for part in parts])
+        for name in parts[0].result._sums
+    }
     laws = [one.queue_pmf[first:stop] for one, first, stop, _ in parts if one.queue_pmf is not None]
     tails = [(one._wait_tail, *rest) for one, *rest in parts if one._wait_tail is not None]
     # Those left at the end of a stretch are not stranded, for the queue goes on.
@@ -131,7 +127,7 @@ def joined(request: Request, parts: Sequence[Rows], edges: Floats) -> Result:
     ]
     return with_sums(
         parts[0].result,
-        sums,
+        merged_rows(sums, firsts),
         time=request.edges[:-1],
         servers=request.timeline.servers[request.timeline.epoch_at(request.edges[:-1])],
         queue=request.queue,
@@ -147,7 +143,7 @@ def joined(request: Request, parts: Sequence[Rows], edges: Floats) -> Result:
 @dataclass(frozen=True)
 class _JoinedTail:
     tails: tuple[tuple[WaitTail, int, int, float], ...]
-    firsts: np.ndarray[Any, np.dtype[np.intp]]
+    firsts: NDArray[np.intp]
 
     def __call__(self, wait: float) -> Floats:
         found = []

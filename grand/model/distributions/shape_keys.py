@@ -16,7 +16,7 @@ from grand.model.distributions.laws import (
     Uniform,
     Weibull,
 )
-from grand.model.distributions.phase_type import Erlang
+from grand.model.distributions.phase_type import Erlang, PhaseType
 
 
 def rounded(values: Any) -> bytes:
@@ -26,8 +26,10 @@ def rounded(values: Any) -> bytes:
     return (np.round(fractions, 10) + 0.0).tobytes() + exponents.tobytes()
 
 
-def shape_key(law: Distribution) -> Hashable:
-    """Equal for laws that differ only in their time scale."""
+def shape_key(law: Distribution, form: PhaseType | None = None) -> Hashable:
+    """Equal for laws that differ only in their time scale. Given its phase-type `form`, the family does not matter."""
+    if form is not None:
+        return rounded(form.initial), rounded(form.generator * form.mean)
     if isinstance(law, Empirical):
         return rounded(law._times / law._time_scale), rounded(law._levels)
     if isinstance(law, ScipyLaw):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from grand.model.checks import Floats
 from grand.model.memo import once_for_each
 from grand.model.profile import Profile
 from grand.model.queue import Queue, profile_of
-from grand.model.timeline import merge_times, step_at
+from grand.model.timeline import even_times, merge_times, step_at
 from grand.model.uncertainty.kinds import DayFactor, Factor, Outcomes
 
 
@@ -49,9 +48,7 @@ def draw_times(queue: Queue) -> Floats:
     """When a factor is drawn, and lastly the horizon. The draws start anew with each horizon."""
     assert queue.horizon is not None
     every = (isinstance(queue.uncertainty, DayFactor) and queue.uncertainty.every) or queue.horizon
-    return merge_times(
-        queue.horizon, np.arange(math.ceil(queue.horizon / every - 1e-9), dtype=np.float64) * every
-    )
+    return even_times(queue.horizon, every)
 
 
 def scaled(queue: Queue, factors: Floats | float, starts: Floats | None = None) -> Queue:

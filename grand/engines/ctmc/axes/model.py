@@ -140,7 +140,9 @@ def classes_of(request: Request) -> Classes:
         shares = np.ones(len(line)) if line.share is None else line.share
         each.append(Customers(line.arrival_rate, shares, shape, speeds, impatience))
     arrivals = once_each(gaps.process, distinct(request.timeline.interarrival))[0]
-    return Classes(each, arrivals, tuple(fitter.note() for fitter in (services, gaps) if fitter.fitted))
+    return Classes(
+        each, arrivals, tuple(fitter.note(request) for fitter in (services, gaps) if fitter.fitted)
+    )
 
 
 def model_of(request: Request, grouping: Grouping, after_overtime: bool = False) -> Model:

@@ -12,6 +12,7 @@ import numpy as np
 from grand.engines.common.extrapolation import largest_gap
 from grand.engines.common.limits import SIMULATE, infinite_past_limits, tol_missed
 from grand.engines.common.stability import require_stable
+from grand.engines.common.stays import overtime_notes
 from grand.engines.ctmc.axes.model import classes_of, model_of
 from grand.engines.ctmc.axes.plan import ROUGH_TOL, Job, makeup_of, plan_of
 from grand.engines.ctmc.axes.run import Run, moments, run_chain
@@ -84,7 +85,7 @@ class Resolver:
             _tallies(request, runs),
             method="ctmc",
             error=error,
-            notes=notes,
+            notes=[*notes, *overtime_notes(request)],
             queue_pmf=_trimmed(runs[-1].total_pmf),
             end_state=EndState(tuple(run.end for run in runs), makeup_of(request), from_depth),
             class_pmfs=pmfs,
