@@ -84,8 +84,7 @@ def simulate(
     >>> abs(result.summary["service_level"] - 0.668254) < 2 * result.half_width.summary["service_level"]
     True
     """
-    if not isinstance(infinite_servers, bool | np.bool_):
-        raise InputError(f"infinite_servers is {checks.shown(infinite_servers)}. Give True or False.")
+    checks.flag(infinite_servers, "infinite_servers")
     request = make_request(
         # The simulator's limit on customers present is lower, so these servers are never all busy.
         queue.replace(servers=MAX_SERVERS) if infinite_servers and isinstance(queue, Queue) else queue,

@@ -109,7 +109,4 @@ def all_methods() -> dict[str, Method]:
 
 
 def method_named(name: object) -> Method:
-    known = all_methods()
-    if not isinstance(name, str) or name not in known:
-        raise InputError(f"{option('method')} is {checks.shown(name)}. Give one of {', '.join(known)}.")
-    return known[name]
+    return all_methods()[checks.one_of(name, option("method"), all_methods())]

@@ -21,7 +21,7 @@ from grand.model.customers import CLASS_VARYING
 from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.laws import Deterministic
 from grand.model.distributions.phase_type import Exponential
-from grand.model.errors import InputError, TooLargeError, UnsupportedError
+from grand.model.errors import TooLargeError, UnsupportedError
 from grand.model.features import features_of, unsupported
 from grand.model.measures import MEASURES
 from grand.model.messages import option
@@ -71,8 +71,7 @@ def steady_state(
     ('erlang_c', 0.88835)
     """
     known = steady_methods()
-    if not isinstance(method, str) or method not in known:
-        raise InputError(f"{option('method')} is {checks.shown(method)}. Give one of {', '.join(known)}.")
+    checks.one_of(method, option("method"), known)
     if lasts_for_ever(queue):
         return pooled_steady(
             queue, partial(steady_state, method=method, within=within, stay_limit=stay_limit)

@@ -4,7 +4,7 @@ import datetime
 import math
 import numbers
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,28 @@ def count(value: object, name: str, least: int = 0) -> int:
             f"Round it to {math.floor(number)} or {math.ceil(number)}."
         )
     return int(number)
+
+
+def chance(value: object, name: str, certain: bool = True) -> float:
+    """Under 1, unless it may be `certain`."""
+    number = non_negative(value, name)
+    if number > 1 or (number == 1 and not certain):
+        raise InputError(
+            f"{name} is {number:g}. Give a chance from 0 to {'1' if certain else 'under 1'}, such as 0.4 for 40%."
+        )
+    return number
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {shown(value)}. Give True or False.")
+    return bool(value)
+
+
+def one_of(value: object, name: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} is {shown(value)}. Give one of {', '.join(known)}.")
+    return value
 
 
 def floats(values: Any, name: str, kind: str = "a number or an array of numbers") -> Floats:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from grand.model import checks
-from grand.model.checks import Floats
+from grand.model.checks import Floats, chance
 from grand.model.distributions.laws import as_distribution
 from grand.model.errors import InputError, TooLargeError
 from grand.model.messages import either, option
@@ -107,13 +107,6 @@ class Return:
     def __post_init__(self) -> None:
         object.__setattr__(self, "chance", chance(self.chance, "The chance of a return"))
         object.__setattr__(self, "after", with_finite_mean(self.after, "The time before a return"))
-
-
-def chance(value: object, name: str) -> float:
-    number = checks.non_negative(value, name)
-    if number > 1:
-        raise InputError(f"{name} is {number:g}. Give a chance from 0 to 1, such as 0.4 for 40%.")
-    return number
 
 
 def checked_classes(given: Any, horizon: float | None) -> tuple[CustomerClass, ...]:

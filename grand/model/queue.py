@@ -167,6 +167,11 @@ def class_profiles(queue: Queue, name: str) -> tuple[Profile[Any], ...]:
     return tuple(as_profile(class_field(queue, one, name), queue.horizon) for one in queue.classes)
 
 
+def class_withins(queue: Queue, within: float) -> list[float]:
+    """The wait that is on time for each class. A queue without classes has one."""
+    return [within if one.within is None else one.within for one in queue.classes or ()] or [within]
+
+
 def laws_of(queue: Queue, name: str) -> set[Any]:
     """Every service law or patience that some customer has at some time."""
     return {law for profile in class_profiles(queue, name) for law in profile.values}

@@ -15,7 +15,7 @@ from grand.model.checks import Floats
 from grand.model.errors import InputError, TooLargeError
 from grand.model.messages import call, duration, either, option
 from grand.model.progress import Progress, never_falling, no_progress
-from grand.model.queue import Queue, chats_each, class_profiles, given_in_time, profile_of
+from grand.model.queue import Queue, chats_each, class_profiles, class_withins, given_in_time, profile_of
 from grand.model.result import Result
 from grand.model.timeline import Timeline, even_times, merge_times, timeline_of
 from grand.model.uncertainty.kinds import DayFactor, Outcomes
@@ -68,9 +68,7 @@ class Request:
 
     @property
     def class_withins(self) -> list[float]:
-        """The wait that is on time for each class. A queue without classes has one."""
-        own = [one.within for one in self.queue.classes or ()] or [None]
-        return [self.within if within is None else within for within in own]
+        return class_withins(self.queue, self.within)
 
     @cached_property
     def steady_services(self) -> list[float]:
@@ -118,8 +116,7 @@ def make_request(
     progress: Progress | None = None,
 ) -> Request:
     _check_queue(queue)
-    if not isinstance(periodic, bool | np.bool_):
-        raise InputError(f"periodic is {checks.shown(periodic)}. Give True or False.")
+    periodic = checks.flag(periodic, "periodic")
     if progress is not None and not callable(progress):
         raise InputError(f"progress is {checks.shown(progress)}. Give a function of the share done, or None.")
     step = None if report_every is None else checks.positive(report_every, option("report_every"))
@@ -139,7 +136,7 @@ def make_request(
     return Request(
         queue=queue,
         horizon=queue.horizon,
-        periodic=bool(periodic),
+        periodic=periodic,
         report_every=step,
         within=0.0 if within is None else checks.non_negative(within, "within"),
         max_wait=None if max_wait is None else checks.non_negative(max_wait, "max_wait"),

@@ -66,7 +66,7 @@ class Result:
         The same measures over the whole horizon.
     method, error, notes
         The method used, an estimate of its numerical error (the largest weighted relative error of a
-        measure), and a sentence for each approximation made.
+        measure; a solver's leaves out `overtime` and the stays), and a sentence for each approximation made.
     half_width
         For a simulation, the 95% half-widths under the same names. Otherwise None.
     queue, periodic, report_every, within, max_wait, stay_limit

@@ -30,9 +30,9 @@ class _Measure:
 class Steady:
     """What `steady_state` returns.
 
-    Each measure of a Result is an attribute here, as a float, with `arrivals` and `abandonments` per time
-    unit. A measure that the method does not give is NaN, and is left out of `summary`. With no arrivals,
-    the shares are those of a lone customer.
+    Each measure of a Result but `overtime` is an attribute here, as a float, with the totals, such as `arrivals`,
+    per time unit. A measure that the method does not give is NaN, and is left out of `summary`. With no
+    arrivals, the shares are those of a lone customer.
 
     Attributes
     ----------

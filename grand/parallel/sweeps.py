@@ -47,8 +47,8 @@ def solve_many(
         Called with the share of the queues that are done. By default a long sweep draws a bar in a terminal
         or a notebook. True draws it anywhere, and False nowhere.
     **options
-        Passed to `solve` for every queue. A bad option, or an item that is not a Queue, raises `InputError` before
-        anything is solved.
+        Passed to `solve` for every queue. An unknown option or method, or an item that is not a Queue, raises
+        `InputError` before anything is solved.
 
     Returns
     -------

@@ -109,3 +109,13 @@ def test_a_note_bounds_what_later_changes_of_service_do_to_stays_in_overtime(met
     assert note.size / 10 < 1 - ours.summary["mean_stay"] / simulated.summary["mean_stay"] < note.size
     at_once = grand.solve(queue.replace(service=[2, 1, 1]), method="ctmc", stay_limit=4)
     assert not at_once.notes
+
+
+@pytest.mark.parametrize("report_every", [10, 40])
+def test_interpolated_stays_hold_in_rows_that_are_long_beside_the_changes(report_every):
+    rates = [2, 0.2, 0.2, 1.5, 1.5, 0.1, 0.1, 2]
+    queue = grand.Queue(horizon=40, arrival_rate=rates, servers=3, service=[1, 2, 3, 1.5], patience=3)
+    options = {"stay_limit": 3, "report_every": report_every, "periodic": True}
+    ours, exact = (grand.solve(queue, method=method, **options) for method in ("frontier", "ctmc"))
+    for name in ("mean_stay", "p_long_stay"):
+        assert getattr(ours, name) == pytest.approx(getattr(exact, name), rel=5e-3)

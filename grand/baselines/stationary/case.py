@@ -18,7 +18,7 @@ from grand.model.features import PLAIN, ROOM_AND_PREEMPTION, unsupported
 from grand.model.measures import MEASURES
 from grand.model.messages import call, option
 from grand.model.notes import Note, distinct_notes
-from grand.model.queue import VARYING, Queue, given_in_time, is_exponential, profile_of
+from grand.model.queue import VARYING, Queue, given_in_time, is_exponential, profile_of, returns_of
 from grand.model.request import make_request
 from grand.model.steady import Steady
 from grand.model.varying import as_profile
@@ -102,10 +102,10 @@ class Case:
         wait_tail: Callable[[float], ArrayLike] | None = None,
     ) -> Steady:
         """A Steady from measures and details together, each a number or an array of one. A bare note is of a fit."""
-        arrivals = values["arrivals"] if self.queue.redial or self.queue.revisit else self.rate
+        arrivals = values["arrivals"] if returns_of(self.queue) else self.rate
         floats = {name: float(np.ravel(value)[0]) for name, value in {**values, "arrivals": arrivals}.items()}
         floats.pop("overtime", None)  # No duty ever ends.
-        floats = {"p_balk": 0.0, "fresh_arrivals": self.rate} | floats
+        floats = {"p_balk": 0.0} | floats | {"fresh_arrivals": self.rate}
         if "mean_wait" in floats and not self.queue.concurrency:
             floats.setdefault("mean_stay", floats["mean_wait"] + self.service.mean)
         return Steady(

@@ -16,7 +16,6 @@ from grand.baselines.stationary.normal import ClippedNormal
 from grand.baselines.varying.variability import arrival_variability, pair_minimum
 from grand.model import checks
 from grand.model.distributions.distribution import Distribution
-from grand.model.errors import InputError
 from grand.model.queue import Queue, is_exponential
 from grand.model.steady import Steady
 
@@ -61,9 +60,7 @@ def gaussian_laws(queue: Queue, method: str = "tga_g") -> GaussianLaws:
     >>> print(round(laws.queue.mean, 2), laws.queue.sf(30).round(4))
     12.11 0.0838
     """
-    if not isinstance(method, str) or method not in VARIANTS:
-        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(VARIANTS)}.")
-    case = case_of(queue, method)
+    case = case_of(queue, checks.one_of(method, "method", VARIANTS))
     case.require_stable()
     return _laws(case)
 

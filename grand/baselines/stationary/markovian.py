@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from grand.baselines.stationary import delayed
 from grand.baselines.stationary.delayed import Delayed
 from grand.baselines.stationary.erlang import checked_arrays, idle_odds
+from grand.engines.common.stability import share_who_stay
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
@@ -151,14 +152,10 @@ def is_overloaded(rate: Floats, capacity: Floats, patience: Patience, room: int 
     """Whether those who never give up bring more work than the servers can do."""
     if room is not None or isinstance(patience, np.ndarray):
         return np.zeros(len(rate), dtype=bool)
-    staying = rate * _never(patience)
+    staying = rate * share_who_stay(patience)
     endless = patience is None or patience.mean == np.inf
     # A load that equals the servers on paper may fall just short of them by rounding.
     return (rate > 0) & endless & (staying >= capacity * (1 - 1e-14))
-
-
-def _never(patience: Distribution | None) -> float:
-    return 1.0 if patience is None else float(patience.sf(np.inf))
 
 
 def _delayed(
@@ -181,8 +178,8 @@ def _delayed(
     if overloaded.any():
         assert not isinstance(patience, np.ndarray)
         fields.late[overloaded] = 1.0
-        fields.served[overloaded] = _never(patience) * (capacity[overloaded] > 0)
-        fields.abandoned[overloaded] = 1 - _never(patience)
+        fields.served[overloaded] = share_who_stay(patience) * (capacity[overloaded] > 0)
+        fields.abandoned[overloaded] = 1 - share_who_stay(patience)
         fields.abandoned_within[overloaded] = 0.0 if patience is None else 1 - patience.sf(within[overloaded])
         rows[Delayed._fields.index("served_wait") :, overloaded] = np.inf
         fields.served_wait[capacity == 0] = 0.0

@@ -19,7 +19,7 @@ from grand.baselines.stationary.transforms import Complex, log_laplace
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
-from grand.model.queue import class_profiles, is_exponential, laws_of
+from grand.model.queue import class_profiles, class_withins, is_exponential, laws_of
 from grand.model.steady import Steady
 
 # Euler summation: the damping, the terms summed and the terms averaged.
@@ -36,14 +36,9 @@ class _OneServer(NamedTuple):
 
     def loads(self, order: int) -> Floats:
         """By class, the rate times a moment of the service time."""
-        return (
-            self.rates
-            * self.means**order
-            * [
-                law.moment(order) / law.mean**order if rate else 0.0
-                for rate, law in zip(self.rates, self.laws, strict=True)
-            ]
-        )
+        laws = zip(self.rates, self.laws, strict=True)
+        shapes = [law.moment(order) / law.mean**order if rate else 0.0 for rate, law in laws]
+        return self.rates * self.means**order * shapes
 
     def leaving(self, z: Complex, classes: slice) -> Complex:
         """The sum over `classes` of the rate times one minus the transform of the service time."""
@@ -71,16 +66,9 @@ def cobham(case: Case) -> Steady:
     rates, means = case.rate * shares, np.array([law.mean for law in laws])
     system = _OneServer(rates, laws, means / case.servers)
     blended = erlang_c(dataclasses.replace(case, service=Exponential(float(shares @ means)), patience=None))
-    owns = [one.within for one in queue.classes or ()] or [None]
-    parts = [
-        _of_class(
-            dataclasses.replace(case, rate=rate, service=law, within=case.within if own is None else own),
-            system,
-            i,
-            blended.p_delay,
-        )
-        for i, (rate, law, own) in enumerate(zip(rates.tolist(), laws, owns, strict=True))
-    ]
+    each = zip(rates.tolist(), laws, class_withins(queue, case.within), strict=True)
+    cases = (dataclasses.replace(case, rate=rate, service=law, within=within) for rate, law, within in each)
+    parts = [_of_class(one, system, i, blended.p_delay) for i, one in enumerate(cases)]
     if not queue.classes:
         return parts[0]
     values = dict(parts[-1].summary)
@@ -89,9 +77,8 @@ def cobham(case: Case) -> Steady:
         values[name] = sum(part.summary[name] for part in parts)
     for name in ("mean_wait", "mean_stay", *service_levels(0.0)):
         values[name] = float(shares @ [part.summary[name] for part in parts])
-    if len(set(means)) == 1 and all(
-        map(is_exponential, laws)
-    ):  # Then the order of service leaves the total alone.
+    # With one exponential law, the order of service leaves the total alone.
+    if len(set(means)) == 1 and all(map(is_exponential, laws)):
         values["var_queue"] = blended.var_queue
     values["mean_in_system"] = values["mean_queue"] + values["mean_busy"]
     error = max(part.error for part in parts)

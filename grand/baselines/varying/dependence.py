@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grand.baselines.quadrature import gauss_rule
-from grand.baselines.varying.variability import pair_minimum, peakedness, service_law
+from grand.baselines.varying.variability import pair_minimum, peakedness
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import SUM_SLACK, Exponential
 from grand.model.errors import InputError, TooLargeError
+from grand.model.varying import with_finite_mean
 
 MAX_LAGS = 100_000
 
@@ -48,8 +49,10 @@ class RepeatedService:
     ) -> None:
         if (repeat is None) == (batch_sizes is None):
             raise InputError("RepeatedService needs one of repeat and batch_sizes. Give exactly one.")
-        object.__setattr__(self, "law", service_law(law))
-        object.__setattr__(self, "repeat", None if repeat is None else _under_one(repeat, "repeat"))
+        object.__setattr__(self, "law", with_finite_mean(law, "service"))
+        object.__setattr__(
+            self, "repeat", None if repeat is None else checks.chance(repeat, "repeat", certain=False)
+        )
         object.__setattr__(self, "batch_sizes", None if batch_sizes is None else _chances(batch_sizes))
 
     @property
@@ -105,9 +108,8 @@ class EarmaService:
 
     def __post_init__(self) -> None:
         checks.positive(self.mean, "mean")
-        _under_one(self.rho, "rho")
-        if checks.non_negative(self.beta, "beta") > 1:
-            raise InputError(f"beta is {self.beta:g}. Give a number from 0 to 1.")
+        checks.chance(self.rho, "rho", certain=False)
+        checks.chance(self.beta, "beta")
 
     @property
     def law(self) -> Distribution:
@@ -158,12 +160,6 @@ def _lags(lags: int) -> Any:
             f"This takes {lags:,} lags, past the limit of {MAX_LAGS:,}. Give a shorter dependence."
         )
     return np.arange(int(lags))
-
-
-def _under_one(value: float, name: str) -> float:
-    if checks.non_negative(value, name) >= 1:
-        raise InputError(f"{name} is {value:g}. Give a number from 0 to under 1.")
-    return float(value)
 
 
 def _chances(values: ArrayLike) -> tuple[float, ...]:

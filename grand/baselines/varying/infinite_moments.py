@@ -17,13 +17,14 @@ from numpy.typing import ArrayLike
 
 from grand.baselines.quadrature import knots, law_rule
 from grand.baselines.varying.dependence import EarmaService, RepeatedService
-from grand.baselines.varying.variability import pair_minimum, service_law
+from grand.baselines.varying.variability import pair_minimum
 from grand.model import checks
 from grand.model.checks import Floats
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.phase_type import Exponential
 from grand.model.errors import InputError, UnsupportedError
 from grand.model.tallies import ratio
+from grand.model.varying import with_finite_mean
 
 Rate = Callable[[Floats], ArrayLike]
 _METHODS = ("exact", "taylor", "recent", "pointwise")
@@ -89,16 +90,13 @@ def infinite_server_moments(
     >>> print(busy.mean.round(1), busy.variance.round(1))
     709.9 2740.9
     """
-    if not isinstance(method, str) or method not in _METHODS:
-        raise InputError(f"method is {checks.shown(method)}. Give one of {', '.join(_METHODS)}.")
+    checks.one_of(method, "method", _METHODS)
     if not callable(arrival_rate):
         raise InputError(
             f"arrival_rate is {checks.shown(arrival_rate)}. Give a Sinusoid or a function of time."
         )
-    at, ca2 = (
-        checks.frozen_array(np.ravel(times), "times", 1),
-        checks.non_negative(arrival_scv, "arrival_scv"),
-    )
+    at = checks.frozen_array(np.ravel(times), "times", 1)
+    ca2 = checks.non_negative(arrival_scv, "arrival_scv")
     law, repeats = _as_repeats(service)
     if method in ("taylor", "recent") and not law.moment(3 if method == "taylor" else 2) < math.inf:
         raise UnsupportedError(
@@ -120,7 +118,7 @@ def _as_repeats(service: Any) -> tuple[Distribution, Floats]:
         return service.law, service.correlations(service._reach())
     if isinstance(service, EarmaService):
         return service.law, 2 * service.pair_minima(service._reach()) - 1
-    return service_law(service), np.empty(0)
+    return with_finite_mean(service, "service"), np.empty(0)
 
 
 def _moments(

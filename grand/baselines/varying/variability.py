@@ -16,6 +16,7 @@ from grand.model.distributions.arrivals import MarkovArrivals
 from grand.model.distributions.distribution import Distribution
 from grand.model.distributions.laws import as_distribution
 from grand.model.errors import InputError
+from grand.model.varying import with_finite_mean
 
 
 def arrival_variability(interarrival: Any) -> float:
@@ -37,13 +38,6 @@ def arrival_variability(interarrival: Any) -> float:
     shares = process._stationary
     lead = np.linalg.solve(shares - process.d0 - process.d1, process.d1.sum(axis=1))
     return max(float(2 * shares @ process.d1 @ lead - 1), 0.0)
-
-
-def service_law(service: Any) -> Distribution:
-    law = as_distribution(service, "service")
-    if law.mean == math.inf:
-        raise InputError(f"service is {law!r}, which has no finite mean. Give a lighter tail.")
-    return law
 
 
 def pair_minimum(law: Distribution) -> float:
@@ -80,7 +74,7 @@ def peakedness(
     """
     if correlations is not None and pair_minima is not None:
         raise InputError("Both correlations and pair_minima are given. Give one of them.")
-    independent, dependence = pair_minimum(service_law(service)), 0.0
+    independent, dependence = pair_minimum(with_finite_mean(service, "service")), 0.0
     if correlations is not None:
         total = float(checks.frozen_array(np.atleast_1d(correlations), "correlations", 1).sum())
         dependence = (1 - independent) * total

@@ -22,9 +22,8 @@ def extrapolation_weights(widths: Sequence[float], powers: Sequence[int]) -> tup
 
 def mixed_law(weights: Sequence[float], laws: Sequence[Floats]) -> Floats:
     """The mixture of laws along their last axis, on which they may end at different places."""
-    masses = np.maximum(
-        np.tensordot(weights, stacked(laws), 1), 0.0
-    )  # Far out in a tail it may fall under 0.
+    # Far out in a tail it may fall under 0.
+    masses = np.maximum(np.tensordot(weights, stacked(laws), 1), 0.0)
     return masses / masses.sum(axis=-1, keepdims=True)
 
 

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from grand.engines.common.limits import SIMULATE
 from grand.model.checks import Floats
+from grand.model.measures import Sums
 from grand.model.method import Method
 from grand.model.notes import ERROR, Note, distinct_notes, rough_percent
 from grand.model.progress import no_progress
 from grand.model.request import Request
 from grand.model.result import Result
 from grand.model.tallies import SMALLEST_MEASURE, measure_fields
-from grand.model.timeline import timeline_of
+from grand.model.timeline import merge_times, step_at, timeline_of
 
 # The mean length of a service is tabulated at this many moments in an epoch, or fewer if there are very many.
 _POINTS, _MOST_POINTS = 256, 20_000
@@ -127,38 +128,71 @@ def overtime_notes(request: Request) -> Iterator[Note]:
 
 
 def with_stays(request: Request, solver: Method) -> Result:
-    """Solve for the service level at one wait after another, each where the long stays are least sure."""
     assert request.stay_limit is not None
-    limit, clock = request.stay_limit, ServiceClock(request)
-    plain = dataclasses.replace(request, stay_limit=None, progress=no_progress)
-    result = solver.solve(plain)
-    sums = result._sums
+    plain, clock = dataclasses.replace(request, stay_limit=None, progress=no_progress), ServiceClock(request)
+    result = first = solver.solve(plain)
+    fine = _with_short_rows(request, clock)
+    if len(fine.edges) > len(request.edges):
+        plain = dataclasses.replace(plain, cuts=fine.cuts)
+        first = solver.solve(plain)
+
+    def level(wait: float) -> Floats:
+        return solver.solve(dataclasses.replace(plain, within=wait, max_wait=None))._sums["served_within"]
+
+    long_stays, work, waits, size = _settled_stays(fine, clock, first._sums, level)
+    long_stays, work = np.add.reduceat(
+        [long_stays, work], step_at(fine.edges, request.edges[:-1], request.horizon), axis=1
+    )
+    note = Note(
+        f"p_long_stay was interpolated between the service levels at {waits} waits, which {ERROR} does not "
+        f"include: expect an error of about {rough_percent(size)} of it.",
+        size=size,
+        topic="stays interpolated",
+    )
+    sums = {**result._sums, "long_stays": long_stays, "served_stay": result._sums["served_wait"] + work}
+    notes = distinct_notes(result.notes, [note], overtime_notes(request))
+    return dataclasses.replace(result, **measure_fields(sums), stay_limit=request.stay_limit, notes=notes)
+
+
+def _with_short_rows(request: Request, clock: ServiceClock) -> Request:
+    """A row's customers are taken to come evenly and wait alike, which matters only before a change of service."""
+    if not clock.varies:
+        return request
+    edges = merge_times(request.horizon, request.edges, clock.edges)
+    changes = clock.edges[1:][clock.speeds != np.roll(clock.speeds, -1)]
+    earlier = min(request.stay_limit or 0.0, clock.law.mean / clock.speeds.max()) * 2.0 ** np.arange(6)
+    times = (changes[:, None] - earlier).ravel()
+    # A cut is worth its cost only well inside a row.
+    place = step_at(edges, times.clip(0), request.horizon)
+    room = np.minimum(times - edges[place], edges[place + 1] - times)
+    cuts = merge_times(request.horizon, edges, times[room > 0.6 * np.tile(earlier, len(changes))])
+    return dataclasses.replace(request, cuts=tuple(cuts.tolist()))
+
+
+def _settled_stays(
+    request: Request, clock: ServiceClock, sums: Sums, level: Callable[[float], Floats]
+) -> tuple[Floats, Floats, int, float]:
+    """Ask for the `level` of service at one wait after another, each where the long stays are least sure.
+
+    Returns the long stays and the time in service by row, the number of waits, and the error to expect.
+    """
+    assert request.stay_limit is not None
+    limit, served = request.stay_limit, sums["served"]
     known = {request.within: sums["served_within"]} if request.within <= limit else {}
-    delayed = sums["served"] @ (sums["delay_time"] / sums["length"])
+    delayed = served @ (sums["delay_time"] / sums["length"])
     typical = float(sums["served_wait"].sum() / delayed) if delayed > 0 else limit
     waits = {0.0, limit, *(wait for wait in (typical, 3 * typical) if wait < 0.8 * limit)}
     moves, before = [1.0, 1.0], None
     while True:
         for wait in waits - set(known):
-            level = solver.solve(dataclasses.replace(plain, within=wait, max_wait=None))
-            known[wait] = level._sums["served_within"]
+            known[wait] = level(wait)
             request.progress(1 - 0.85 ** len(known))
-        long_stays, work, doubts = _stays_from(request, clock, known, sums["served"])
-        size = max(long_stays.sum(), SMALLEST_MEASURE * sums["served"].sum(), 1e-300)
+        long_stays, work, doubts = _stays_from(request, clock, known, served)
+        size = max(long_stays.sum(), SMALLEST_MEASURE * served.sum(), 1e-300)
         moves = [moves[-1], 1.0 if before is None else np.abs(long_stays - before).sum() / size]
-        before = long_stays
         if max(moves) <= _SETTLED or len(known) >= _MOST_WAITS:
-            break
-        waits = {float(np.mean(sorted(known)[doubts.argmax() :][:2]))}
-    note = Note(
-        f"p_long_stay was interpolated between the service levels at {len(known)} waits, which {ERROR} does not "
-        f"include: expect an error of about {100 * max(*moves, _SETTLED):.1g}% of it.",
-        size=max(*moves, _SETTLED),
-        topic="stays interpolated",
-    )
-    sums = dict(sums) | {"long_stays": long_stays, "served_stay": sums["served_wait"] + work}
-    notes = distinct_notes(result.notes, [note], overtime_notes(request))
-    return dataclasses.replace(result, **measure_fields(sums), stay_limit=limit, notes=notes)
+            return long_stays, work, len(known), float(max(*moves, _SETTLED))
+        waits, before = {float(np.mean(sorted(known)[doubts.argmax() :][:2]))}, long_stays
 
 
 def _stays_from(

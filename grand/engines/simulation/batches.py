@@ -158,9 +158,9 @@ class _Run:
         """Pools of about the size that the batch will use, so that a small job draws little."""
         model, pools = self.model, np.zeros(len(self.model.samplers), POOL)
         if len(pools):
-            request, legs = model.request, self.batch.legs
+            legs = self.batch.legs
             cycles = self.batch.runs * float(legs["cycles"][legs["role"] != DRAINING].sum())
-            customers = cycles * float(request.timeline.arrival_rate @ request.timeline.lengths)
+            customers = cycles * model.request.customers
             sizes = np.full(len(pools), min(customers / len(pools), _ALL_POOLS / len(pools)))
             sizes[model.laws["long_pool"][model.laws["long_pool"] != NONE]] = cycles
             pools["stop"] = np.cumsum(np.clip(sizes, _SMALLEST_POOL, _LARGEST_POOL).astype(np.int64))

@@ -38,9 +38,8 @@ class Stage:
     dependence: Dependence
     periodic: bool
     cycles: int = 1
-    is_counted: bool = (
-        False  # Each step of the arrival rate brings exactly the number that it leads one to expect.
-    )
+    # Each step of the arrival rate brings exactly the number that it leads one to expect.
+    is_counted: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,9 @@ def _class_names(queue: Queue) -> list[str]:
 
 def checked_dependence(queue: Queue, repeat_service: object, repeat_gap: object, earma: object) -> Dependence:
     dependence = Dependence(
-        _chance(repeat_service, "repeat_service"), _chance(repeat_gap, "repeat_interarrival"), *_earma(earma)
+        checks.chance(repeat_service, "repeat_service", certain=False),
+        checks.chance(repeat_gap, "repeat_interarrival", certain=False),
+        *_earma(earma),
     )
     if dependence.in_service and queue.classes:
         raise UnsupportedError(
@@ -98,19 +99,9 @@ def checked_dependence(queue: Queue, repeat_service: object, repeat_gap: object,
     return dependence
 
 
-def _chance(value: object, name: str) -> float:
-    chance = checks.non_negative(value, name)
-    if chance >= 1:
-        raise InputError(f"{name} is {chance:g}. Give a chance from 0 to under 1.")
-    return chance
-
-
 def _earma(given: object) -> tuple[float, float]:
     if given is None:
         return INDEPENDENT.earma_beta, INDEPENDENT.earma_rho
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"earma is {checks.shown(given)}. Give the pair (beta, rho).")
-    beta = checks.non_negative(given[0], "earma beta")
-    if beta > 1:
-        raise InputError(f"earma beta is {beta:g}. Give a number from 0 to 1.")
-    return beta, _chance(given[1], "earma rho")
+    return checks.chance(given[0], "earma beta"), checks.chance(given[1], "earma rho", certain=False)

@@ -53,8 +53,7 @@ def _backlog_grows(request: Request, waits: Floats) -> NDArray[np.bool_]:
     staying = np.min([law.sf(waits) for law in set(timeline.patience) if law is not None], axis=0)
     served = timeline.servers * timeline.lengths @ [1 / law.mean for law in timeline.service]
     overtime = np.maximum(np.roll(timeline.servers, 1) - timeline.servers, 0).sum()
-    demand = timeline.arrival_rate @ timeline.lengths
-    return (staying > _MISSING_LOAD) & (staying * demand > served + overtime)
+    return (staying > _MISSING_LOAD) & (staying * request.customers > served + overtime)
 
 
 def find_warm_up(model: SimulationModel, grid: WaitGrid, replications: int, seed: int, threads: int) -> int:

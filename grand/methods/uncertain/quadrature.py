@@ -49,9 +49,8 @@ class Trapezoid(Rule):
         step = max(
             _STEP * math.sqrt(1 / digits / (1 + _SHARPNESS * factor.cv**2 * (load + 4))), _LEAST_FIRST_STEP
         )
-        reach = (
-            math.sqrt(2 * digits) - 1.5
-        )  # A grid that proves too short costs nothing, for it is only lengthened.
+        # A grid that proves too short costs nothing, for it is only lengthened.
+        reach = math.sqrt(2 * digits) - 1.5
         first = min(round((_SPAN + 0.5 - reach) / step), 0)
         return cls(factor, step, first, math.ceil((reach + _SPAN) / step), most)
 

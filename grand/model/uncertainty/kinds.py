@@ -15,6 +15,7 @@ from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.messages import option
 from grand.model.profile import Profile
+from grand.model.varying import check_fits
 
 # Past this, most days have next to no demand, and a figure such as 10 was surely meant as a percentage.
 MAX_CV = 2.0
@@ -150,17 +151,7 @@ def check_uncertainty(given: object, horizon: float | None) -> None:
             )
     elif isinstance(given, Outcomes):
         for i, factor in enumerate(given.factors):
-            values = factor.values if isinstance(factor, Profile) else factor
-            if horizon is None and isinstance(values, tuple) and len(values) > 1:
-                raise InputError(
-                    f"Outcomes factors[{i}] has {len(values)} values, but there is no horizon to spread them over. "
-                    "Give horizon."
-                )
-            if horizon is not None and isinstance(factor, Profile) and factor.starts[-1] >= horizon:
-                raise InputError(
-                    f"Outcomes factors[{i}] has a value that starts at {factor.starts[-1]:g}, not before the "
-                    f"horizon of {horizon:g}. Drop it or lengthen the horizon."
-                )
+            check_fits(factor, f"Outcomes factors[{i}]", horizon)
     elif given is not None:
         raise InputError(
             f"{option('uncertainty')} is {checks.shown(given)}. Give a grand.DayFactor, such as "

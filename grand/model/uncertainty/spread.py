@@ -44,8 +44,7 @@ class Spread:
 
 def quantiles(result: Result, measure: str, q: ArrayLike, whole: bool) -> Floats:
     """By row, or over the `whole` horizon as one row. The shape of `q` follows that axis."""
-    if not isinstance(measure, str) or measure not in result.summary:
-        raise InputError(f"measure is {checks.shown(measure)}. Give one of {', '.join(result.summary)}.")
+    checks.one_of(measure, "measure", result.summary)
     levels = checks.floats(q, "q")
     for level in levels.flat:
         if not 0 <= level <= 1:
