@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import grand
 from grand.cli.app import run
+from grand.model.tallies import wre
 
 SOLVERS = {"ctmc": 1e-7, "frontier": 1e-3, "grand": 1e-3}
 CASES = [
@@ -117,5 +118,6 @@ def test_interpolated_stays_hold_in_rows_that_are_long_beside_the_changes(report
     queue = grand.Queue(horizon=40, arrival_rate=rates, servers=3, service=[1, 2, 3, 1.5], patience=3)
     options = {"stay_limit": 3, "report_every": report_every, "periodic": True}
     ours, exact = (grand.solve(queue, method=method, **options) for method in ("frontier", "ctmc"))
+    (note,) = ours.notes
     for name in ("mean_stay", "p_long_stay"):
-        assert getattr(ours, name) == pytest.approx(getattr(exact, name), rel=5e-3)
+        assert wre(getattr(ours, name), getattr(exact, name)) < note.size <= 5e-3

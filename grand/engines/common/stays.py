@@ -26,6 +26,8 @@ _WORK_LEFT = 1e-9
 _MOST_EPOCHS_AHEAD = 2000
 # `with_stays` solves for at most this many waits, until the long stays move by under this share.
 _MOST_WAITS, _SETTLED = 24, 1e-3
+# The share by which they may be off for taking each row's customers alike, where the mean service time varies.
+_ROW_ERROR = 5e-3
 
 
 class ServiceClock:
@@ -191,7 +193,7 @@ def _settled_stays(
         size = max(long_stays.sum(), SMALLEST_MEASURE * served.sum(), 1e-300)
         moves = [moves[-1], 1.0 if before is None else np.abs(long_stays - before).sum() / size]
         if max(moves) <= _SETTLED or len(known) >= _MOST_WAITS:
-            return long_stays, work, len(known), float(max(*moves, _SETTLED))
+            return long_stays, work, len(known), float(max(*moves, _SETTLED, _ROW_ERROR * clock.varies))
         waits, before = {float(np.mean(sorted(known)[doubts.argmax() :][:2]))}, long_stays
 
 
