@@ -41,6 +41,7 @@ _STATIC = {
     **{f"/{name}.js": (_OWN / f"{name}.js", "text/javascript") for name in ("page", "charts", "requests")},
     "/plotly.js": (resources.files("plotly") / "package_data" / "plotly.min.js", "text/javascript"),
 }
+_DOWNLOADS = {"workbook": views.workbook, "report": views.report, "scenario": views.scenario}
 
 Endpoint = Callable[[Request], Awaitable[Response]]
 
@@ -94,10 +95,8 @@ class Page:
         return JSONResponse({"file": self.uploads.add(request.query_params.get("name", ""), data)})
 
     async def _act(self, request: Request) -> Response:
-        action, body = (
-            request.path_params["action"],
-            await received(request.stream(), "The request", _MAX_SETTINGS_BYTES),
-        )
+        action = request.path_params["action"]
+        body = await received(request.stream(), "The request", _MAX_SETTINGS_BYTES)
         try:
             sent = dict(json.loads(body))
         except (ValueError, TypeError, RecursionError):
@@ -112,7 +111,7 @@ class Page:
         # On a thread, since the kernels release the GIL: a slow solve holds up nothing else.
         if action in ("solve", "staff", "schedule"):
             return JSONResponse(await run_in_threadpool(self._answer, action, sent, name, job))
-        if action in ("workbook", "report", "scenario"):
+        if action in _DOWNLOADS:
             file, data = await run_in_threadpool(self._download, action, name)
             headers = {"Content-Disposition": f'attachment; filename="{file}"'}
             return Response(data, headers=headers, media_type="application/octet-stream")
@@ -134,7 +133,7 @@ class Page:
         """Of the answer to the job `name`, which is the one that the page shows."""
         if (kept := self._answers.get(name)) is None:
             raise InputError("That answer is no longer kept. Change any field to solve again.")
-        return getattr(views, form)(*kept)
+        return _DOWNLOADS[form](*kept)
 
 
 def _refusal_view(refusal: GrandError) -> dict[str, Any]:

@@ -13,11 +13,12 @@ import numpy as np
 
 from grand.app.what_if import SCENARIO_NAME, WhatIf
 from grand.files.output.excel import workbook_bytes
-from grand.files.output.plan_table import plan_table, roster_table, shift_columns
-from grand.files.output.result_table import misses_sentence, result_table
+from grand.files.output.plan_table import plan_table, shift_columns
+from grand.files.output.result_table import misses_sentence, result_table, summary_figures
 from grand.files.output.table import Figure, Table
 from grand.files.output.text import column_texts, method_line, value_text
 from grand.files.scenario import Scenario, scenario_text
+from grand.files.source import warning_lines
 from grand.files.spelling import CommandSpelling
 from grand.model.checks import Floats
 from grand.model.queue import profile_of
@@ -94,17 +95,13 @@ def _result_of(answer: Answer) -> Result:
 
 
 def _table(what_if: WhatIf, answer: Answer) -> Table:
-    if isinstance(answer, Result):
-        table = result_table(answer, what_if.clock)
-    elif isinstance(answer, Plan):
-        table = plan_table(answer, what_if.clock)
-    else:
-        table = roster_table(answer, what_if.clock)
-    return table.spelled(CommandSpelling(unit=what_if.clock.unit))
+    clock = what_if.clock
+    table = result_table(answer, clock) if isinstance(answer, Result) else plan_table(answer, clock)
+    return table.spelled(CommandSpelling(unit=clock.unit))
 
 
 def _figures(what_if: WhatIf, answer: Answer, result: Result) -> Iterable[Figure]:
-    yield from (figure for figure in result_table(result, what_if.clock).summary if figure.key in _CARDS)
+    yield from (figure for figure in summary_figures(result, what_if.clock) if figure.key in _CARDS)
     hour = 3600 / what_if.clock.unit
     hours, overtime = float(result._sums["duty_time"].sum()) / hour, result.summary["overtime"] / hour
     yield Figure("hours", "Agent hours", "number", hours)
@@ -138,7 +135,7 @@ def _shift_rows(what_if: WhatIf, answer: Answer) -> list[Any]:
 def _sources(what_if: WhatIf) -> list[str]:
     source = what_if.source
     changes = [f"Demand is {what_if.settings.demand} of the file's."] * what_if.changes_demand
-    lines = [*source.lines, *(f"Warning: {warning}" for warning in source.warnings), *source.notes, *changes]
+    lines = [*source.lines, *warning_lines(source.warnings), *source.notes, *changes]
     return _spelled(what_if, lines)
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from grand.cli.messages import say, use_time_unit
-from grand.cli.options import FileOptions, RowOptions, given
+from grand.cli.options import FileOptions, RowOptions, given, needs_within
 from grand.files.carry_over import Closures, carried_over
 from grand.files.class_flags import split_by_class
 from grand.files.days import Day
 from grand.files.parsing.values import parse_duration, parse_length, parse_share
 from grand.files.reading import read_source
-from grand.files.source import Source
+from grand.files.source import Source, warning_lines
 from grand.model.errors import InputError
 from grand.model.queue import Queue
 
@@ -27,7 +27,7 @@ class Loaded(Source):
 
     path: Path
     within: float | None
-    sources: tuple[str, ...]
+    sources: tuple[str, ...] = ()
     closures: Closures = ()  # Of a queue that carries over, which is then its only day.
 
     def request(self, rows: RowOptions) -> dict[str, Any]:
@@ -43,7 +43,8 @@ class Loaded(Source):
         """The share that --service-level asks for."""
         if text is None:
             return None
-        self.require_within("--service-level")
+        if not self.has_within:
+            raise needs_within("--service-level")
         return parse_share(text, "--service-level")
 
     @property
@@ -51,10 +52,6 @@ class Loaded(Source):
         """Whether the wait that is on time is given for all customers."""
         own = [one.within for one in self.queue.classes or ()] or [None]
         return self.within is not None or None not in own
-
-    def require_within(self, flag: str) -> None:
-        if not self.has_within:
-            raise InputError(f"{flag} needs --within, the wait that counts as on time, as in --within 20s.")
 
     def one_day(self) -> Queue:
         """The queue, for a command that does not take separate days."""
@@ -78,32 +75,20 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
             "or let `grand staff` find them."
         )
     periodic = source.periodic if options.periodic is None else options.periodic
-    lines = [*source.lines, *(f"Warning: {warning}" for warning in source.warnings)]
+    lines = [*source.lines, *warning_lines(source.warnings)]
     if source.periodic and periodic:
         lines.append("The horizon repeats for ever. Give --no-periodic to start empty.")
     within = None if within is None else within / source.clock.unit
-    loaded = Loaded(
-        **vars(dataclasses.replace(source, periodic=periodic)),
-        path=options.file,
-        within=within,
-        sources=(*lines, *source.notes),
-    )
+    loaded = Loaded(**vars(dataclasses.replace(source, periodic=periodic)), path=options.file, within=within)
     if options.carry_over:
         loaded = with_carry_over(loaded)
         lines.append(CARRIED_OVER if loaded.closures else "It never closes, so --carry-over changes nothing.")
     if periodic:
         loaded.one_day()
-    say(*lines, *_briefly(source.notes))
+    # A fitted scenario has many notes, which its user read when it was made.
+    many = f"Its {len(source.notes)} notes on how it was made are in the file, and in reports."
+    say(*lines, *(source.notes if len(source.notes) <= 2 else [many]))
     return dataclasses.replace(loaded, sources=(*lines, *source.notes))
-
-
-def _briefly(notes: tuple[str, ...]) -> tuple[str, ...]:
-    """A fitted scenario has many notes, which its user read when it was made."""
-    return (
-        notes
-        if len(notes) <= 2
-        else (f"Its {len(notes)} notes on how it was made are in the file, and in reports.",)
-    )
 
 
 def with_carry_over(loaded: Loaded) -> Loaded:

@@ -36,6 +36,10 @@ def given(*groups: Any) -> dict[str, Any]:
     return {name: _pairs(value, name) if isinstance(value, list) else value for name, value in values.items()}
 
 
+def needs_within(name: str) -> InputError:
+    return InputError(f"{name} needs --within, the wait that counts as on time, as in --within 20s.")
+
+
 def _pairs(texts: list[str], name: str) -> dict[str, Any]:
     """The values of a repeated flag, each a key and a value with = between them."""
     pairs: dict[str, Any] = {}

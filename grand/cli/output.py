@@ -53,8 +53,7 @@ def emit(
     """Print `table`, or write it to a file and print its summary.
 
     `subject` is what a .png or .html file shows: a Result, a comparison, a plan, or the picture itself.
-    `target` is a service level
-    to draw there. `sources` say how the `inputs` were read.
+    `target` is a service level to draw there. `sources` say how the `inputs` were read.
     """
     form = check_output(out, *inputs, pictures=subject is not None)
     table = table.spelled(SPELLING.get())

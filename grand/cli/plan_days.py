@@ -16,15 +16,12 @@ from grand.cli.options import OutputOptions
 from grand.cli.output import emit
 from grand.cli.results import each_day
 from grand.files.carry_over import Closures, closed_rows, opening_hours
-from grand.files.days import Day, join_days
-from grand.files.output.plan_table import plan_table, roster_table
+from grand.files.days import Day, join_days, joined_notes, with_horizon
+from grand.files.output.plan_table import plan_table
 from grand.model.notes import Note
 from grand.model.profile import Profile
 from grand.model.progress import Progress
-from grand.model.queue import Queue, with_profiles
 from grand.model.timeline import step_at
-from grand.model.uncertainty.kinds import Outcomes
-from grand.model.varying import as_profile
 from grand.planning.notes import ShortfallWarning
 from grand.planning.plans import Plan, Proposal, Roster, Staffing, verdict_on
 from grand.planning.problem import planning_request
@@ -50,19 +47,22 @@ def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Plann
         except KeyboardInterrupt:
             if not plans:
                 raise
-            if left := len(loaded.days) - len(plans):
-                note = Note(
-                    f"The search was interrupted, so the last {left:,} of the days have no plan.",
-                    topic="interrupted",
-                )
-                plans[0] = dataclasses.replace(plans[0], notes=(note, *plans[0].notes), interrupted=True)
-    if len(plans) == 1:
-        return _opening_hours(plans[0], loaded.closures)
-    days = loaded.days[: len(plans)]
+    whole: Planned = _opening_hours(plans[0], loaded.closures) if len(plans) == 1 else _joined_plan(plans, loaded)
+    if left := len(loaded.days) - len(plans):
+        note = Note(
+            f"The search was interrupted, so the last {left:,} of the days have no plan.", topic="interrupted"
+        )
+        return dataclasses.replace(whole, notes=(note, *whole.notes), interrupted=True)
+    return whole
+
+
+def _joined_plan(plans: Sequence[Planned], loaded: Loaded) -> Planned:
+    days: Sequence[Day] = loaded.days[: len(plans)]
     rivals = [one.erlang_c for one in plans if one.erlang_c]
+    apart = Note("Each day is planned on its own, and a target over the horizon holds for each.")
     fields: dict[str, Any] = _joined(plans, loaded) | {
         "erlang_c": Staffing(**_joined(rivals, loaded)) if len(rivals) == len(plans) else None,
-        "notes": _joined_notes(plans, days),
+        "notes": (apart, *joined_notes([one.notes for one in plans], days)),
         "interrupted": any(one.interrupted for one in plans),
     }
     if rosters := [one for one in plans if isinstance(one, Roster)]:
@@ -71,7 +71,7 @@ def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Plann
 
 
 def emit_plan(plan: Plan | Roster, loaded: Loaded, out: OutputOptions, *inputs: Path) -> None:
-    table = plan_table(plan, loaded.clock) if isinstance(plan, Plan) else roster_table(plan, loaded.clock)
+    table = plan_table(plan, loaded.clock)
     emit(table, out, subject=plan, clock=loaded.clock, inputs=[loaded.path, *inputs], sources=loaded.sources)
     if plan.shortfalls:
         first = plan.shortfalls[0]
@@ -116,7 +116,7 @@ def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:
     servers = np.concatenate([plan.servers for plan in plans])
     whole = loaded.queue.replace(servers=Profile(time, servers.tolist()))
     if len(days) < len(loaded.days):
-        whole = _until(whole, days[-1].offset + (days[-1].queue.horizon or 0.0))
+        whole = with_horizon(whole, days[-1].end)
     firsts = np.cumsum([0, *(len(plan.result.time) for plan in plans)]).tolist()
     shortfalls = [
         dataclasses.replace(
@@ -138,17 +138,6 @@ def _joined(plans: Sequence[Staffing], loaded: Loaded) -> dict[str, Any]:
     }
 
 
-def _until(queue: Queue, end: float) -> Queue:
-    def cut(profile: Profile[Any]) -> Profile[Any]:
-        size = int(np.searchsorted(profile.starts, end * (1 - 1e-12)))
-        return Profile(profile.starts[:size], profile.values[:size])
-
-    spread = queue.uncertainty
-    if isinstance(spread, Outcomes):
-        spread = Outcomes([cut(as_profile(one, queue.horizon)) for one in spread.factors], spread.weights)
-    return with_profiles(queue, cut, horizon=end, uncertainty=spread)
-
-
 def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, Any]:
     return {
         "shifts": tuple(
@@ -160,17 +149,3 @@ def _joined_shifts(rosters: Sequence[Roster], days: Sequence[Day]) -> dict[str, 
         "lower_bound": sum(roster.lower_bound for roster in rosters),
         "timed_out": any(roster.timed_out for roster in rosters),
     }
-
-
-def _joined_notes(plans: Sequence[Plan | Roster], days: Sequence[Day]) -> tuple[Note, ...]:
-    notes = [Note("Each day is planned on its own, and a target over the horizon holds for each.")]
-    alike: dict[str, list[tuple[Note, Day]]] = {}
-    for plan, day in zip(plans, days, strict=True):
-        for note in plan.notes:
-            alike.setdefault(note.topic, []).append((note, day))
-    for (note, day), *others in alike.values():
-        is_general = note.topic == "interrupted" or [other for other, _ in others] == [note] * (len(days) - 1)
-        which = f"On the day from {day.clock.label(0)}: " * (not is_general)
-        more = f" The like holds for {len(others):,} more." * bool(which and others)
-        notes.append(note.reworded(which + note.template + more))
-    return tuple(notes)

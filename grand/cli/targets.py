@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from grand.cli.options import SOLVING, FileOptions, StayLimit, option
+from grand.cli.options import SOLVING, FileOptions, StayLimit, needs_within, option
+from grand.files.spelling import flag, keyword
 from grand.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,44 +68,28 @@ class TargetOptions(LimitOptions):
     ] = None
 
 
-# Each option's field of Target.
-_FIELDS = {
-    "service_level": "service_level",
-    "max_abandon": "p_abandon",
-    "max_blocked": "p_blocked",
-    "max_mean_wait": "mean_wait",
-    "max_delayed": "p_delay",
-    "max_late": "p_late",
-    "max_occupancy": "occupancy",
-    "max_overtime": "overtime",
-    "max_long_stay": "p_long_stay",
-}
-
-
 def targets_given(
     options: LimitOptions, queue: "Queue", unit: float, within: float | None, **shared: Any
 ) -> list["Target"]:
     """`unit` is the seconds in a time unit. Beside a limit for one class, a plain one is for each of the others."""
     from grand.files.class_flags import class_named, split_by_class
     from grand.files.parsing.values import parse_duration, parse_length, parse_share
-    from grand.planning.target import Target, checked_limit
+    from grand.planning.target import TARGET_MEASURES, Target, checked_limit
 
     withins = {one.name: within if one.within is None else one.within for one in queue.classes or ()}
     by_class: dict[str | None, dict[str, Any]] = {}
-    for name, field in _FIELDS.items():
-        flag = "--" + name.replace("_", "-")
-        general, own = split_by_class(getattr(options, name, None), field)
+    for field in TARGET_MEASURES:
+        name = flag(field)
+        general, own = split_by_class(getattr(options, keyword(field), None), field)
         texts: dict[str | None, Any] = {class_named(label, list(withins), field): own[label] for label in own}
         if general is not None:
             texts = (dict.fromkeys(withins, general) if texts else {None: general}) | texts
         for of, text in texts.items():
             judged = [withins[of]] if of else list(withins.values()) or [within]
             if field in ("service_level", "p_late") and None in judged:
-                raise InputError(
-                    f"{flag} needs --within, the wait that counts as on time, as in --within 20s."
-                )
-            value = parse_duration(text, flag) / unit if field == "mean_wait" else parse_share(text, flag)
-            by_class.setdefault(of, {})[field] = checked_limit(field, value, flag)
+                raise needs_within(name)
+            value = parse_duration(text, name) / unit if field == "mean_wait" else parse_share(text, name)
+            by_class.setdefault(of, {})[field] = checked_limit(field, value, name)
     if options.confidence is not None:
         shared["confidence"] = parse_share(options.confidence, "--confidence")
     if options.stay_limit is not None:

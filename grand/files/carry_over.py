@@ -10,17 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.clock import DAY, Clock
-from grand.files.days import Day
+from grand.files.days import Day, with_horizon
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
 from grand.model.profile import Profile
-from grand.model.queue import Queue, profile_of, with_profiles
+from grand.model.queue import Queue, profile_of
 from grand.model.result import Result
 from grand.model.tallies import measure_fields
 from grand.model.timeline import SAME_INSTANT, merge_times, step_at
-from grand.model.uncertainty.kinds import Outcomes
 from grand.model.uncertainty.spread import in_rows
-from grand.model.varying import as_profile
 
 # The times at which each closed spell begins and ends.
 Closures = tuple[tuple[float, float], ...]
@@ -33,8 +31,7 @@ def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue
     assert queue.horizon is not None
     wall = queue.horizon * clock.unit + sum(by for _, by in clock.jumps)
     horizon = queue.horizon + round(-wall % DAY, 3) % DAY / clock.unit
-    ends = [day.offset + (day.queue.horizon or 0.0) for day in days]
-    spells = zip(ends, [*(day.offset for day in days[1:]), horizon], strict=True)
+    spells = zip([day.end for day in days], [*(day.offset for day in days[1:]), horizon], strict=True)
     closures = tuple((begin, end) for begin, end in spells if end - begin > SAME_INSTANT * horizon)
 
     def shut(name: str) -> Profile[float]:
@@ -47,11 +44,7 @@ def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue
         )
 
     fields = {name: shut(name) for name in ("arrival_rate", "servers") if getattr(queue, name) is not None}
-    # As Profiles, since a sequence would be spread over the longer horizon.
-    spread = queue.uncertainty
-    if isinstance(spread, Outcomes):
-        spread = Outcomes([as_profile(one, queue.horizon) for one in spread.factors], spread.weights)
-    return with_profiles(queue, lambda same: same, horizon=horizon, uncertainty=spread, **fields), closures
+    return with_horizon(queue, horizon, **fields), closures
 
 
 def closed_rows(edges: Floats, closures: Closures) -> NDArray[np.bool_]:

@@ -162,12 +162,7 @@ def class_flags(given: Mapping[str, Any]) -> tuple[dict[str, Any], ClassFlags]:
     flags = ClassFlags(priority_of(given.get("priority")), {field: own for field, (_, own) in split.items()})
     general = {**given, **{field: value for field, (value, _) in split.items()}}
     services = {label.lower(): law for label, law in flags.own["service"].items()}
-    if (
-        general["service"] is None
-        and flags.priority
-        and all(one.lower() in services for one in flags.priority)
-    ):
-        general["service"] = services[
-            list(flags.priority)[-1].lower()
-        ]  # A queue needs one, though nobody has it.
+    names = [one.lower() for one in flags.priority]
+    if general["service"] is None and names and services.keys() >= set(names):
+        general["service"] = services[names[-1]]  # A queue needs one, though nobody has it.
     return general, flags

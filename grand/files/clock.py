@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
-HOUR, DAY = 3600.0, 86_400
+HOUR, DAY, WEEK = 3600.0, 86_400, 604_800
+CYCLES = {"day": DAY, "week": WEEK}
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 # Stands in for the date of a clock that has none.
 SOME_MONDAY = date(2001, 1, 1)
@@ -40,14 +41,23 @@ class Clock:
     def knows_weekday(self) -> bool:
         return self.dated or self.weekday is not None
 
+    @property
+    def origin(self) -> float:
+        """Time 0, in seconds from the start of SOME_MONDAY."""
+        return (self.at(0) - wall_clock(0)).total_seconds()
+
+    def scale(self, kind: str) -> float:
+        """The factor that puts a value of that kind in seconds, if it is a duration."""
+        return self.unit if kind == "duration" else 1.0
+
     def at(self, elapsed: float) -> datetime:
         """The wall clock at a time of the queue. Unless `dated`, the date is only a stand-in."""
         if isinstance(self.start, datetime):
-            origin = self.start
+            first = self.start
         else:
-            origin = datetime.combine(SOME_MONDAY + timedelta(self.weekday or 0), self.start or time())
+            first = datetime.combine(SOME_MONDAY + timedelta(self.weekday or 0), self.start or time())
         moved = sum(seconds for when, seconds in self.jumps if when <= elapsed + 1e-9)
-        return origin + timedelta(seconds=round(elapsed * self.unit + moved, 3))
+        return first + timedelta(seconds=round(elapsed * self.unit + moved, 3))
 
     def label(self, elapsed: float) -> str:
         """A time of the queue in words: `2024-03-04 09:00`, `Mon 09:00`, `09:00` or `90min`."""

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, wall_clock
-from grand.files.days import Day
+from grand.files.clock import CYCLES, DAY, wall_clock
+from grand.files.days import Day, between
 from grand.files.parsing.values import counted
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.profile import Profile
 from grand.model.queue import Queue
-from grand.model.timeline import step_at
 from grand.model.uncertainty.history import ENOUGH_DAYS, FEWEST_DAYS, day_factors
 from grand.model.uncertainty.kinds import DayFactor, Outcomes
 from grand.model.varying import as_profile
@@ -40,26 +39,23 @@ class PastDays:
     counts: Floats
 
     @property
+    def usual(self) -> Floats:
+        """The mean of each interval's known counts."""
+        return np.nansum(self.counts, axis=0) / np.maximum((~np.isnan(self.counts)).sum(axis=0), 1)
+
+    @property
     def missing_shares(self) -> Floats:
-        seen = ~np.isnan(self.counts)
-        usual = np.nansum(self.counts, axis=0) / np.maximum(seen.sum(axis=0), 1)
-        return ~seen @ usual / max(usual.sum(), 1e-300)
+        return np.isnan(self.counts) @ self.usual / max(self.usual.sum(), 1e-300)
 
 
 def past_days(
-    cycle: str,
-    origin: int,
-    walls: NDArray[Any],
-    counts: Floats,
-    open_from: NDArray[Any],
-    length: Any,
-    unit: float,
+    cycle: str, walls: NDArray[Any], counts: Floats, open_from: NDArray[Any], length: Any, unit: float
 ) -> PastDays:
-    """From counts that begin at `walls`, in seconds on the wall clock, as `origin` is for time 0 of the average.
+    """From counts that begin at `walls`, in seconds on the wall clock.
 
-    The average's own intervals begin at `open_from`, and last `length`.
+    The average's own intervals begin at `open_from`, of which the first is its time 0, and last `length`.
     """
-    period = DAY * (7 if cycle == "week" else 1)
+    period, origin = CYCLES[cycle], int(open_from[0])
     open_from = open_from - origin
     edges = np.unique(np.concatenate([open_from, open_from + length]))[:-1]
     numbers, offsets = np.divmod(np.asarray(walls, dtype=np.int64) - origin, period)
@@ -70,10 +66,6 @@ def past_days(
     table[line, edges.searchsorted(offsets[known])] = counts[known]
     dates = tuple(str(wall_clock(origin + number * period).date()) for number in cycles.tolist())
     return PastDays(cycle, dates, edges / unit, table)
-
-
-def is_history(given: object) -> bool:
-    return isinstance(given, str) and given.strip().lower() == "history"
 
 
 def outcomes_of(past: PastDays) -> tuple[Outcomes | None, str, list[str]]:
@@ -98,29 +90,22 @@ def outcomes_of(past: PastDays) -> tuple[Outcomes | None, str, list[str]]:
             "or a figure such as --uncertainty 10%."
         )
     if (factors := day_factors(past.counts[usable])) is None:
-        return (
-            None,
-            f"The {days} differ no more than Poisson counts would, so the demand is taken as certain.",
-            warnings,
-        )
-    totals = factors @ np.nan_to_num(
-        np.nanmean(np.where(np.isnan(past.counts).all(0), 0.0, past.counts), axis=0)
-    )
+        certain = f"The {days} differ no more than Poisson counts would, so the demand is taken as certain."
+        return None, certain, warnings
+    totals = factors @ past.usual
     sentence = (
         f"The demand is that of one of the {days}, with their Poisson noise taken out. Its total varies by "
         f"{totals.std() / totals.mean():.1%}."
     )
-    return (
-        Outcomes(Profile(past.starts, row) for row in factors.round(_DECIMALS).tolist()),
-        sentence,
-        warnings,
-    )
+    outcomes = Outcomes(Profile(past.starts, row) for row in factors.round(_DECIMALS).tolist())
+    return outcomes, sentence, warnings
 
 
 def share_out(
     whole: Queue, days: tuple[Day, ...], uncertainty: Any, unit: float
 ) -> tuple[Queue, tuple[Day, ...]]:
     """The queues of a file and of its separate days, with the uncertainty of the whole."""
+    own = [uncertainty] * len(days)
     if len(days) > 1 and isinstance(uncertainty, DayFactor):
         if uncertainty.every not in (None, DAY / unit):
             raise InputError(
@@ -129,26 +114,16 @@ def share_out(
             )
         own, uncertainty = [DayFactor(uncertainty.cv)] * len(days), DayFactor(uncertainty.cv, DAY / unit)
     elif len(days) > 1 and isinstance(uncertainty, Outcomes):
-        assert whole.horizon is not None
-        own = [_part_of(uncertainty, day, whole.horizon) for day in days]
-    else:
-        own = [uncertainty] * len(days)
+        factors = [as_profile(factor, whole.horizon) for factor in uncertainty.factors]
+        own = [
+            Outcomes((between(one, day.offset, day.end) for one in factors), uncertainty.weights)
+            for day in days
+        ]
     parts = (
         dataclasses.replace(day, queue=day.queue.replace(uncertainty=one))
         for day, one in zip(days, own, strict=True)
     )
     return whole.replace(uncertainty=uncertainty), tuple(parts)
-
-
-def _part_of(outcomes: Outcomes, day: Day, horizon: float) -> Any:
-    def part(factor: Any) -> Profile[float]:
-        profile = as_profile(factor, horizon)
-        starts = np.array(profile.starts) - day.offset
-        first = int(step_at(starts, np.zeros(1), horizon)[0])
-        stop = int(starts.searchsorted((day.queue.horizon or 0.0) * (1 - 1e-9)))
-        return Profile([0.0, *starts[first + 1 : stop]], profile.values[first:stop])
-
-    return Outcomes(map(part, outcomes.factors), outcomes.weights)
 
 
 def replayable(past: PastDays) -> tuple[PastDays, list[str]]:

@@ -1,17 +1,17 @@
 """The fields of a Queue, each described once: as a flag, a keyword of `read_queue` and a key of a scenario.
 
-A new field of Queue needs one entry in `QUEUE_OPTIONS`. The functions here import numpy only when they are
-called, because --help reads the entries too.
+A new field of Queue needs one entry in `QUEUE_OPTIONS`.
 """
 
 from __future__ import annotations
 
+import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from grand.files.options import Flag, check_choice
-from grand.files.spelling import flag
+from grand.files.options import Flag
+from grand.files.spelling import flag, keyword
 
 
 @dataclass(frozen=True)
@@ -29,108 +29,41 @@ class QueueOption:
     version: int = 1
     steady: bool = True
 
-    @property
-    def keyword(self) -> str:
-        return flag(self.field).removeprefix("--").replace("-", "_")
+
+def _lazy(function: str) -> Callable[..., Any]:
+    """`module:name` in this package, imported at the call, since --help reads the entries and must not load numpy."""
+    return lambda *arguments: pkgutil.resolve_name(f"grand.files.{function}")(*arguments)
 
 
-def _time(value: Any, name: str, unit: float) -> float:
-    from grand.files.parsing.law_tables import time_from
-
-    return time_from(value, name, unit)
-
-
-def _count(value: Any, name: str, unit: float) -> Any:
-    from grand.model.checks import count
-
-    return count(value, name) if isinstance(value, int | float) else value
-
-
-def _law(value: Any, name: str, unit: float) -> Any:
-    from grand.files.parsing.law_tables import law_from
-
-    return law_from(value, name, unit)
-
-
-def _patience(value: Any, name: str, unit: float) -> Any:
-    return None if _is_word(value, "none") else _law(value, name, unit)
-
-
-def _gaps(value: Any, name: str, unit: float) -> Any:
-    """The mean of the gaps between arrivals does not count, so a shape needs none."""
-    from grand.files.parsing.laws import parse_shape
-
-    if not isinstance(value, str):
-        return _law(value, name, unit)
-    return None if _is_word(value, "poisson") else parse_shape(value, name).with_mean(1.0)
-
-
-def _shift_end(value: Any, name: str, unit: float) -> str:
-    from grand.model.queue import SHIFT_ENDS
-
-    return check_choice(value.replace("-", "_") if isinstance(value, str) else value, name, SHIFT_ENDS)
-
-
-def _written_law(law: Any, name: str) -> Any:
-    from grand.files.parsing.law_tables import law_to
-
-    return law_to(law, name)
-
-
-def _customers(function: str) -> Callable[..., Any]:
-    """A function of `customer_values`, which is imported at the call."""
-
-    def call(*arguments: Any) -> Any:
-        from grand.files import queue_values
-
-        return getattr(queue_values, function)(*arguments)
-
-    return call
-
-
-def _uncertainty(value: Any, name: str, unit: float) -> Any:
-    from grand.files.parsing.uncertainty import uncertainty_from
-
-    return uncertainty_from(value, name, unit)
-
-
-def _written_uncertainty(value: Any, name: str) -> Any:
-    from grand.files.parsing.uncertainty import uncertainty_to
-
-    return uncertainty_to(value, name)
-
-
-def _is_word(value: object, word: str) -> bool:
-    return isinstance(value, str) and value.strip().lower() == word
-
-
+_LAW_TO, _COUNT = _lazy("parsing.law_tables:law_to"), _lazy("queue_values:count_from")
+_RETURN = _lazy("queue_values:return_from"), _lazy("queue_values:return_to")
 QUEUE_OPTIONS = [
-    QueueOption("horizon", read=_time),
+    QueueOption("horizon", read=_lazy("parsing.law_tables:time_from")),
     QueueOption("arrival_rate"),
-    QueueOption("servers", Flag("N", "Agents on duty throughout.", float), _count),
+    QueueOption("servers", Flag("N", "Agents on duty throughout.", float), _COUNT),
     QueueOption(
         "service",
         Flag("LAW", "Handling time: `4min`, or a shape such as `lognormal:4min:scv=1.5`."),
-        _law,
-        _written_law,
+        _lazy("parsing.law_tables:law_from"),
+        _LAW_TO,
     ),
     QueueOption(
         "patience",
         Flag("LAW", "How long customers will wait: `3min`, a shape, or `none` (for ever)."),
-        _patience,
-        _written_law,
+        _lazy("queue_values:patience_from"),
+        _LAW_TO,
     ),
     QueueOption(
         "interarrival",
         Flag("LAW", "Shape of the gaps between arrivals, such as `gamma:scv=2`. Default: `poisson`."),
-        _gaps,
-        _written_law,
+        _lazy("queue_values:gaps_from"),
+        _LAW_TO,
     ),
-    QueueOption("waiting_room", Flag("N", "Places to wait. Default: no limit.", int), _count),
+    QueueOption("waiting_room", Flag("N", "Places to wait. Default: no limit.", int), _COUNT),
     QueueOption(
         "shift_end",
         Flag("RULE", "Who leaves when staff falls: `idle_first` (the default), `random` or `preemptive`."),
-        _shift_end,
+        _lazy("queue_values:shift_end_from"),
         steady=False,
     ),
     QueueOption(
@@ -140,21 +73,19 @@ QUEUE_OPTIONS = [
             "Of those who would have to wait, the share who leave at once: `10%`, or `0,10%,50%` for 0, 1, and 2 "
             "or more already waiting.",
         ),
-        _customers("balking_from"),
+        _lazy("queue_values:balking_from"),
         version=2,
     ),
     QueueOption(
         "redial",
         Flag("SHARE:TIME", "How many of those who are not served try again, and how much later: `40%:5min`."),
-        _customers("return_from"),
-        _customers("return_to"),
+        *_RETURN,
         version=2,
     ),
     QueueOption(
         "revisit",
         Flag("SHARE:TIME", "How many of those who are served come back, and how much later: `67%:2h`."),
-        _customers("return_from"),
-        _customers("return_to"),
+        *_RETURN,
         version=2,
     ),
     QueueOption(
@@ -163,10 +94,12 @@ QUEUE_OPTIONS = [
             "LIST",
             "For chat: the multiples of the handling time with 1, 2, ... chats at once: `1,1.17,1.33`.",
         ),
-        _customers("concurrency_from"),
+        _lazy("queue_values:concurrency_from"),
         version=2,
     ),
-    QueueOption("classes", None, _customers("classes_from"), _customers("classes_to"), version=2),
+    QueueOption(
+        "classes", None, _lazy("queue_values:classes_from"), _lazy("queue_values:classes_to"), version=2
+    ),
     QueueOption(
         "uncertainty",
         Flag(
@@ -174,8 +107,8 @@ QUEUE_OPTIONS = [
             "How demand differs from day to day: `history`, to learn it from the days that `--average` folds; or a "
             "forecast's typical error, such as `10%`, or `10%:1d` if that is new each day.",
         ),
-        _uncertainty,
-        _written_uncertainty,
+        _lazy("parsing.uncertainty:uncertainty_from"),
+        _lazy("parsing.uncertainty:uncertainty_to"),
         version=2,
     ),
 ]
@@ -190,15 +123,14 @@ PRIORITY = Flag(
 
 def queue_flags(steady: bool = False) -> dict[str, Flag]:
     """By keyword."""
-    return {o.keyword: o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)} | {
-        "priority": PRIORITY
-    }
+    flags = {keyword(o.field): o.flag for o in QUEUE_OPTIONS if o.flag and (o.steady or not steady)}
+    return flags | {"priority": PRIORITY}
 
 
 def queue_changes(given: Mapping[str, Any], unit: float) -> dict[str, Any]:
     """The fields of a Queue that the keywords in `given` set, in a time unit of `unit` seconds."""
     return {
-        option.field: option.read(given[option.keyword], flag(option.field), unit)
+        option.field: option.read(given[keyword(option.field)], flag(option.field), unit)
         for option in QUEUE_OPTIONS
-        if option.flag and given.get(option.keyword) is not None
+        if option.flag and given.get(keyword(option.field)) is not None
     }

@@ -1,18 +1,37 @@
-"""Classes, balking, returns and chats, as a flag gives them and as a scenario file holds them."""
+"""The fields of a Queue, as a flag gives them and as a scenario file holds them."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
+from grand.files.options import check_choice
 from grand.files.parsing.law_tables import check_keys, law_from, law_to, time_from, varying_from, varying_to
-from grand.files.parsing.values import parse_number, parse_share, quoted
+from grand.files.parsing.laws import parse_shape
+from grand.files.parsing.values import is_word, parse_number, parse_share, quoted
+from grand.model.checks import count
 from grand.model.customers import CustomerClass, Return
 from grand.model.errors import InputError
+from grand.model.queue import SHIFT_ENDS
 
 
-def is_none(value: object) -> bool:
-    return isinstance(value, str) and value.strip().lower() == "none"
+def count_from(value: Any, name: str, unit: float) -> Any:
+    return count(value, name) if isinstance(value, int | float) else value
+
+
+def patience_from(value: Any, name: str, unit: float) -> Any:
+    return None if is_word(value, "none") else law_from(value, name, unit)
+
+
+def gaps_from(value: Any, name: str, unit: float) -> Any:
+    """The mean of the gaps between arrivals does not count, so a shape needs none."""
+    if not isinstance(value, str):
+        return law_from(value, name, unit)
+    return None if is_word(value, "poisson") else parse_shape(value, name).with_mean(1.0)
+
+
+def shift_end_from(value: Any, name: str, unit: float) -> str:
+    return check_choice(value.replace("-", "_") if isinstance(value, str) else value, name, SHIFT_ENDS)
 
 
 def share_from(value: Any, name: str, unit: float) -> Any:
@@ -20,7 +39,7 @@ def share_from(value: Any, name: str, unit: float) -> Any:
 
 
 def balking_from(value: Any, name: str, unit: float) -> Any:
-    if is_none(value):
+    if is_word(value, "none"):
         return None
     if isinstance(value, str) and "," in value:
         value = value.split(",")
@@ -32,7 +51,7 @@ def balking_from(value: Any, name: str, unit: float) -> Any:
 def concurrency_from(value: Any, name: str, unit: float) -> Any:
     if not isinstance(value, str):
         return value
-    if is_none(value):
+    if is_word(value, "none"):
         return None
     multiples = [parse_number(part, f"A multiple in {name}") for part in value.split(",")]
     if len(multiples) == 1 and multiples != [1]:  # Far likelier to be meant as a number of chats.
@@ -44,7 +63,7 @@ def concurrency_from(value: Any, name: str, unit: float) -> Any:
 
 
 def return_from(value: Any, name: str, unit: float) -> Any:
-    if is_none(value):
+    if is_word(value, "none"):
         return None
     if isinstance(value, str):
         chance, colon, after = value.partition(":")
@@ -69,7 +88,7 @@ def return_to(way: Return, name: str) -> dict[str, Any]:
 def class_field_from(field: str, value: Any, name: str, unit: float) -> Any:
     if field == "within":
         return time_from(value, name, unit)
-    if field == "patience" and is_none(value):
+    if field == "patience" and is_word(value, "none"):
         return math.inf
     return varying_from(value, share_from if field == "share" else law_from, name, unit)
 

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from grand.files.clock import Clock
 from grand.files.days import Day
 from grand.files.past_days import PastDays
 from grand.model.queue import Queue
+
+# Begins a warning among the lines on how a file was read.
+WARNING = "Warning: "
+
+
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    return [WARNING + warning for warning in warnings]
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ def flag(name: str) -> str:
     return _FLAGS.get(name, f"--{name.replace('_', '-')}")
 
 
+def keyword(name: str) -> str:
+    """That flag as the name of a command's parameter."""
+    return flag(name).removeprefix("--").replace("-", "_")
+
+
 @dataclass(frozen=True)
 class CommandSpelling(Spelling):
     """`flags` are those of the running command, and `unit` is the seconds in a time unit. None: not known."""

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import copy
-from datetime import datetime, time
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY, Clock
+from grand.files.clock import DAY, WEEK, Clock
 from grand.model.checks import Floats
 from grand.model.queue import profile_of
 from grand.model.result import Result
@@ -16,7 +15,7 @@ from grand.model.tallies import ratio
 
 # More steps than this blur into each other. A month of hours is just under it.
 MOST_STEPS = 800
-_POOLS = {"a minute": 60, "15 minutes": 900, "an hour": 3600, "a day": DAY, "a week": 7 * DAY}
+_POOLS = {"a minute": 60, "15 minutes": 900, "an hour": 3600, "a day": DAY, "a week": WEEK}
 
 
 class Axis:
@@ -73,7 +72,7 @@ class Axis:
     def wall(self, times: Floats) -> Floats:
         """What the clock shows at times of the queue, in seconds from the start of SOME_MONDAY."""
         clock = self.clock or Clock()
-        seconds = (clock.at(0) - datetime.combine(SOME_MONDAY, time())).total_seconds() + times * clock.unit
+        seconds = clock.origin + times * clock.unit
         for when, moved in clock.jumps:
             seconds = seconds + moved * (times >= when - 1e-9)
         return np.round(seconds, 3)

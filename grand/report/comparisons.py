@@ -10,15 +10,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grand.files.clock import Clock
-from grand.files.output.result_table import summary_figures
-from grand.files.output.table import Column
+from grand.files.output.comparison_table import comparison_table
 from grand.methods.compare.comparison import BRIEF, Comparison
-from grand.model.measures import MEASURES
-from grand.model.messages import Message
 from grand.model.result import Result
 from grand.report import series, words
 from grand.report.axis import Axis
-from grand.report.contents import Contents, Listing, result_contents
+from grand.report.contents import Contents, brief_listing, result_contents
 from grand.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, Panel, finite, line_width
 from grand.report.panels import CHARTS, charted, curve, demand_panel, draw_target, scale, title_of
 from grand.report.targets import Level, Levels, asked_levels
@@ -30,14 +27,17 @@ _MOST_OVERSHOOT = 3
 
 
 def comparison_contents(found: Comparison, clock: Clock | None, target: object) -> Contents:
-    reference, units = found.results[found.reference], clock or Clock(1.0)
+    reference, table = found.results[found.reference], comparison_table(found, clock or Clock(1.0))
     if isinstance(reference, Result):
         axis, targets = Axis(reference, clock), asked_levels(target, reference)
         panels = [demand_panel(reference, axis), *_panels(found, axis, targets)]
         base = dataclasses.replace(result_contents(reference, clock, targets), panels=panels)
     else:
-        figures = summary_figures(reference.summary, units, reference.within)
-        base = Contents(kind="", extent="The steady state", figures=[f for f in figures if f.key in BRIEF])
+        base = Contents(
+            kind="", extent="The steady state", figures=[f for f in table.summary if f.key in BRIEF]
+        )
+    meaning, *notes = table.notes
+    notes += [f"{name}: {note.template}" for name, result in found.results.items() for note in result.notes]
     return dataclasses.replace(
         base,
         kind="Methods compared",
@@ -45,19 +45,12 @@ def comparison_contents(found: Comparison, clock: Clock | None, target: object) 
             f"These figures are by {found.reference}, the most exact of the methods.",
             *_findings(found),
         ],
-        listings=[_errors(found), _summaries(found, units), *base.listings],
-        notes=[
-            *found.notes,
-            *(
-                f"{method} was not run. {Message(reason).template}"
-                for method, reason in found.reasons.items()
-            ),
-            *(
-                f"{method}: {note.template}"
-                for method, result in found.results.items()
-                for note in result.notes
-            ),
+        listings=[
+            brief_listing("Errors", table.columns, meaning),
+            brief_listing("Overall figures by each method", table.more[0].columns),
+            *base.listings,
         ],
+        notes=notes,
     )
 
 
@@ -106,26 +99,3 @@ def _findings(found: Comparison) -> list[str]:
     ]
     what = "service level" if name == "service_level" else "mean queue"
     return [f"Errors in the {what}, from the smallest: {', '.join(ranked)}."] if ranked else []
-
-
-def _errors(found: Comparison) -> Listing:
-    columns = [Column("method", "Method", "text", list(found.results))]
-    for name in (name for name in BRIEF if name in found.errors[found.reference]):
-        errors = [found.errors[method].get(name) for method in found.results]
-        columns.append(Column(name, MEASURES[name].heading, "share", errors))
-    columns.append(Column("seconds", "Run time", "duration", [found.seconds[m] for m in found.results]))
-    caption = (
-        f"The distance from {found.reference}, summed over the intervals, as a share of the sum of its values. "
-        "A blank is a measure that the method does not give."
-    )
-    return Listing("Errors", columns, caption)
-
-
-def _summaries(found: Comparison, clock: Clock) -> Listing:
-    columns = [Column("method", "Method", "text", list(found.results))]
-    for name in (name for name in BRIEF if name in found.results[found.reference].summary):
-        heading, kind = MEASURES[name].heading, MEASURES[name].unit
-        size = clock.unit if kind == "duration" else 1.0
-        values = [result.summary.get(name, math.nan) * size for result in found.results.values()]
-        columns.append(Column(name, heading, kind, values))
-    return Listing("Overall figures by each method", columns)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from grand.files.clock import Clock
-from grand.files.output.result_table import result_table
+from grand.files.output.result_table import measure_column, result_table
 from grand.files.output.table import Column, Figure, time_column
 from grand.methods.uncertain.outlook import outlook
-from grand.model.measures import MEASURES
 from grand.model.queue import laws_of
 from grand.model.result import Result
 from grand.report import series, words
@@ -45,6 +44,11 @@ class Listing:
     heading: str
     columns: Sequence[Column]
     caption: str = ""
+
+
+def brief_listing(heading: str, columns: Sequence[Column], caption: str = "") -> Listing:
+    """With the columns that the terminal shows."""
+    return Listing(heading, [column for column in columns if column.brief], caption)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +95,7 @@ def result_contents(
         panels=result_panels(result, axis, targets, rival),
         axis_note=words.axis_note(axis),
         listings=[
-            *(Listing("Class by class", [c for c in part.columns if c.brief]) for part in table.more),
+            *(brief_listing("Class by class", part.columns) for part in table.more),
             _rows(columns) if len(result.time) <= MOST_TABLE_ROWS else _pooled_rows(result, axis),
         ],
         assumptions=[*words.assumptions(result, axis), words.method_sentence(result)],
@@ -116,9 +120,8 @@ def _pooled_rows(result: Result, axis: Axis) -> Listing:
         Column("servers", "Agents", "number", staff.tolist()),
     ]
     for name in (name for name in _POOLED_COLUMNS if name in result.summary):
-        heading, kind = MEASURES[name].heading, MEASURES[name].unit
-        values = series.measure(result, name, axis) * (clock.unit if kind == "duration" else 1.0)
-        columns.append(Column(name, "Mean queue" if name == "mean_queue" else heading, kind, values.tolist()))
+        column = measure_column(name, series.measure(result, name, axis), clock)
+        columns.append(dataclasses.replace(column, heading="Mean queue") if name == "mean_queue" else column)
     caption = (
         f"There are {len(result.time):,} intervals, so each row here covers {axis.pool}. "
         "A spreadsheet (-o result.xlsx) holds every interval."

@@ -63,12 +63,16 @@ def stacked(panels: Sequence[Panel], title: str | None = None, footer: str = "")
         axes.set_title(
             panel.title, loc="left", color=INK, size=11, weight="bold", y=1, pad=6 + 14 * max(rows - 1, 0)
         )
-    if title:
-        heading = "\n".join(textwrap.wrap(printable(str(title)), 70, max_lines=2, placeholder="\u2026"))
-        figure.suptitle(heading, x=0.008, ha="left", size=14, weight="bold", color=INK, **literal())
+    entitle(figure, title)
     if footer:
         figure.supxlabel(textwrap.fill(footer, 140), x=0.008, ha="left", size=8.5, color=GREY, **literal())
     return figure
+
+
+def entitle(figure: Figure, title: str | None) -> None:
+    if title:
+        heading = "\n".join(textwrap.wrap(printable(str(title)), 70, max_lines=2, placeholder="\u2026"))
+        figure.suptitle(heading, x=0.008, ha="left", size=14, weight="bold", color=INK, **literal())
 
 
 def alone(panel: Panel, width: float) -> Figure:

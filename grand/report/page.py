@@ -14,11 +14,10 @@ import jinja2
 import grand
 from grand.files.output.table import CLOCK_KINDS, Figure
 from grand.files.output.text import column_texts, printable, value_text
+from grand.files.source import WARNING
 from grand.files.spelling import SPELLING
 from grand.report.contents import Contents, Listing
 from grand.report.drawing import NARROW, WIDE, Panel, alone, rendered
-
-_WARNING = "Warning: "
 
 
 def page_text(contents: Contents, title: str, sources: Sequence[str], unit: float) -> str:
@@ -32,7 +31,7 @@ def page_text(contents: Contents, title: str, sources: Sequence[str], unit: floa
     )
     template = resources.files("grand.report").joinpath("page.html").read_text("utf-8")
     spell = dataclasses.replace(SPELLING.get(), unit=unit).spell
-    warnings = [line.removeprefix(_WARNING) for line in sources if line.startswith(_WARNING)]
+    warnings = [line.removeprefix(WARNING) for line in sources if line.startswith(WARNING)]
     return environment.from_string(template).render(
         title=title,
         contents=dataclasses.replace(
@@ -42,7 +41,7 @@ def page_text(contents: Contents, title: str, sources: Sequence[str], unit: floa
         cards=[_card(figure) for figure in contents.figures],
         charts=[_chart(panel) for panel in contents.panels],
         tables=[_table(listing) for listing in (*contents.dear_listings(), *contents.listings)],
-        sources=[line for line in sources if not line.startswith(_WARNING)],
+        sources=[line for line in sources if not line.startswith(WARNING)],
         version=grand.__version__,
     )
 
@@ -70,12 +69,7 @@ def _table(listing: Listing) -> dict[str, Any]:
     for column in listing.columns:
         texts, margins = column_texts(column)
         widths = column.half_widths or [0.0] * len(texts)
-        cells.append(
-            [
-                (text, _margin(margin, width))
-                for text, margin, width in zip(texts, margins, widths, strict=True)
-            ]
-        )
+        cells.append(list(zip(texts, map(_margin, margins, widths), strict=True)))
     return {
         "heading": listing.heading,
         "caption": listing.caption,

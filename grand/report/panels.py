@@ -196,7 +196,7 @@ def _draw_classes(result: Result, name: str, axis: Axis, targets: Levels, axes: 
             axes, name, axis, series.measure(part, name, axis), color=colour, label=text, **_dots(name, axis)
         )
         if level := targets.get(f"{label}.{name}"):
-            axes.plot([0, axis.edges[-1]], [level.value] * 2, color=colour, linewidth=1, linestyle="--")
+            _dashed(axes, axis, level, color=colour)
     if name in targets:
         curve(axes, name, axis, series.measure(result, name, axis), color=INK, label="All")
         draw_target(axes, name, axis, targets[name])
@@ -207,9 +207,11 @@ def draw_target(axes: Axes, name: str, axis: Axis, target: Level | None) -> None
     if target is not None:
         kind = "Overall target" if target.overall else "Target"
         label = f"{kind} {tick_text(name, axis, target.value, target.value)}"
-        axes.plot(
-            [0, axis.edges[-1]], [target.value] * 2, color=INK, linewidth=1, linestyle="--", label=label
-        )
+        _dashed(axes, axis, target, color=INK, label=label)
+
+
+def _dashed(axes: Axes, axis: Axis, level: Level, **style: Any) -> None:
+    axes.plot([0, axis.edges[-1]], [level.value] * 2, linewidth=1, linestyle="--", **style)
 
 
 def curve(axes: Axes, name: str, axis: Axis, values: Floats, **style: Any) -> None:

@@ -13,7 +13,7 @@ from grand.model.notes import distinct_notes
 from grand.planning.plans import Plan, Roster, Staffing, verdict_on
 from grand.report import words
 from grand.report.axis import Axis
-from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, result_contents
+from grand.report.contents import MOST_TABLE_ROWS, Contents, Listing, brief_listing, result_contents
 from grand.report.shift_chart import shift_panel
 from grand.report.targets import levels_of, target_sentences
 from grand.report.uncertain import cost_columns
@@ -60,7 +60,7 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
     result, rival = plan.result, plan.erlang_c
     levels = levels_of(plan.targets, result)
     base = result_contents(result, clock, levels, None if rival is None else rival.result)
-    hours = plan.server_time * (1 if clock is None else clock.unit / 3600)
+    heading, scale = words.agent_time(clock)
     findings = [*target_sentences(plan.targets, result.queue, clock)]
     findings[-1] += (" All are met." if len(findings) > 1 else " It is met.") * (not plan.shortfalls)
     findings += [note for note in plan.notes if note.topic in _FOUND]
@@ -76,10 +76,7 @@ def _staffing_contents(plan: Plan | Roster, clock: Clock | None, remarks: Sequen
         base,
         alerts=[f"This is a best effort, with the {verdict_on(plan)}."] * bool(plan.shortfalls)
         + ["The search was interrupted. This is the best plan so far."] * plan.interrupted,
-        figures=[
-            Figure("hours", "Agent time" if clock is None else "Agent hours", "number", hours),
-            *base.figures,
-        ],
+        figures=[Figure("hours", heading, "number", plan.server_time * scale), *base.figures],
         findings=[*findings, *remarks, *words.findings(result, Axis(result, clock), None)],
         listings=[*_shortfalls(plan, clock), *base.listings],
         dear_listings=lambda: _confidence_costs(plan, clock),
@@ -92,11 +89,8 @@ def _confidence_costs(plan: Plan | Roster, clock: Clock | None) -> list[Listing]
         "A day meets the target if it does so throughout, as expected for that day's demand. The other plans have "
         "no shifts and no limits on the staff."
     )
-    return (
-        [Listing("The cost of confidence", columns, caption)]
-        if (columns := cost_columns(plan, clock))
-        else []
-    )
+    columns = cost_columns(plan, clock)
+    return [Listing("The cost of confidence", columns, caption)] if columns else []
 
 
 def _time_text(server_time: float, clock: Clock | None) -> str:
@@ -114,7 +108,7 @@ def _is_priced(roster: Roster, clock: Clock | None) -> bool:
     """Whether the costs are anything but the paid lengths, in the queue's unit or in hours."""
     paid = (shift.length - sum(pause for _, pause in shift.breaks) for shift in roster.shifts)
     rates = [shift.cost / length for shift, length in zip(roster.shifts, paid, strict=True)]
-    plain = (1.0, clock.unit / 3600 if clock else 1.0)
+    plain = (1.0, words.agent_time(clock)[1])
     return not any(all(math.isclose(rate, size) for rate in rates) for size in plain)
 
 
@@ -128,9 +122,9 @@ def _optimality(roster: Roster) -> Iterator[str]:
 def _shortfalls(plan: Staffing, clock: Clock | None) -> Iterator[Listing]:
     shown = dataclasses.replace(plan, shortfalls=plan.shortfalls[:MOST_TABLE_ROWS])
     more = f"These are the first {MOST_TABLE_ROWS:,} of {len(plan.shortfalls):,}."
+    more *= len(plan.shortfalls) > MOST_TABLE_ROWS
     for table in shortfall_tables(shown, clock or Clock(1.0)):
-        columns = [column for column in table.columns if column.brief]
-        yield Listing("Where the target is missed", columns, more * (len(plan.shortfalls) > MOST_TABLE_ROWS))
+        yield brief_listing("Where the target is missed", table.columns, more)
 
 
 def _shifts(roster: Roster, clock: Clock, priced: bool) -> Listing:

@@ -25,11 +25,8 @@ from grand.report.tradeoff import plot_tradeoff
 
 def figure_of(subject: Any, **options: Any) -> Figure:
     """What `grand.model.plotting.plot` calls."""
-    return (
-        plot_tradeoff(subject, **options)
-        if isinstance(subject, Tradeoff)
-        else plot_result(subject, **options)
-    )
+    draw = plot_tradeoff if isinstance(subject, Tradeoff) else plot_result
+    return draw(subject, **options)
 
 
 def plot_result(

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import itertools
 import math
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from grand.files.output.text import printable
 from grand.methods.registry import SIMULATOR, method_of
 from grand.model import checks
 from grand.model.errors import InputError
-from grand.report.drawing import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PURPLE, RED, WIDE, Picture, literal
+from grand.report.drawing import (
+    BLUE,
+    FAINT,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    WIDE,
+    Picture,
+    entitle,
+)
 
 if TYPE_CHECKING:
     from grand.methods.compare.trials import Tradeoff, Trial
@@ -55,11 +65,15 @@ def plot_tradeoff(
             axes["time"].plot(deltas, seconds, **style)
     if any(trial.errors[measure] <= floor for trial in tradeoff.trials):
         axes["both"].axhline(floor, color=GREY, linewidth=0.8, linestyle=":", label="this error or less")
-    error, time, delta = (
-        f"Weighted relative error of {measure}",
-        "Run time (s)",
-        f"delta ({unit})" if unit else "delta",
-    )
+    _dress_all(axes, tradeoff, measure, scale, unit)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, labelcolor=INK)
+    entitle(figure, title)
+    return figure
+
+
+def _dress_all(axes: Mapping[str, Axes], tradeoff: Tradeoff, measure: str, scale: float, unit: str) -> None:
+    error, time = f"Weighted relative error of {measure}", "Run time (s)"
+    delta = f"delta ({unit})" if unit else "delta"
     _dress(axes["error"], "Error against delta", delta, "Weighted relative error")
     _dress(axes["time"], "Run time against delta", delta, time)
     _dress(axes["both"], f"Error against run time, measured against {tradeoff.reference}", time, error)
@@ -73,11 +87,6 @@ def plot_tradeoff(
         seconds_axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
         seconds_axis.set_major_formatter("{x:g}")
         seconds_axis.set_minor_formatter(NullFormatter())
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9, labelcolor=INK)
-    if title:
-        heading = textwrap.shorten(printable(title), 70, placeholder="\u2026")
-        figure.suptitle(heading, x=0.008, ha="left", size=14, weight="bold", color=INK, **literal())
-    return figure
 
 
 def _name_ends(

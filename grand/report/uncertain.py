@@ -12,6 +12,7 @@ from grand.model.result import Result
 from grand.planning.confidence_costs import confidence_costs
 from grand.planning.plans import Proposal
 from grand.report.axis import Axis
+from grand.report.words import agent_time
 
 BAND_LABEL = "Eight days in ten"
 BAND_CAPTION = (
@@ -42,10 +43,11 @@ def cost_columns(plan: Proposal, clock: Clock | None) -> list[Column]:
         if one is not None and one._share_met is not None:
             rows.append((name, one._share_met, one.server_time))
     names, shares, times = zip(*sorted(rows, key=lambda row: row[2]), strict=True)
-    hours = np.array(times) * (1 if clock is None else clock.unit / 3600)
+    heading, scale = agent_time(clock)
+    hours = np.array(times) * scale
     return [
         Column("plan", "Staff", "text", names),
         Column("met", "Days that meet the target", "share", shares),
-        Column("hours", "Agent time" if clock is None else "Agent hours", "number", hours.tolist()),
+        Column("hours", heading, "number", hours.tolist()),
         Column("more", "More than the least", "share", (hours / max(hours.min(), 1e-300) - 1).tolist()),
     ]

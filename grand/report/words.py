@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from grand.files.clock import DAY, Clock, duration_text
+from grand.files.clock import DAY, HOUR, Clock, duration_text
 from grand.files.output.result_table import has_own_withins, misses_sentence
 from grand.files.output.table import whole_error
 from grand.files.output.text import value_text
@@ -50,6 +50,11 @@ def wait_text(time: float, clock: Clock | None) -> str:
     return f"{time:.3g}" if clock is None else value_text(time * clock.unit, "duration")
 
 
+def agent_time(clock: Clock | None) -> tuple[str, float]:
+    """A heading for time on duty, and the factor that puts it in that heading's unit."""
+    return ("Agent time", 1.0) if clock is None else ("Agent hours", clock.unit / HOUR)
+
+
 def time_label(time: float, clock: Clock | None) -> str:
     return f"time {time:g}" if clock is None else clock.label(time)
 
@@ -70,9 +75,8 @@ def extent(result: Result, axis: Axis) -> str:
     else:
         span = f"From {first} to {last.removeprefix(first[:11])}"
     days = f" on {len(axis.openings):,} days" * (len(axis.openings) > 1)
-    return span + f", in {rows:,} intervals of {length_text(result.report_every, axis.clock)}{days}" * (
-        rows > 1
-    )
+    row = length_text(result.report_every, clock)
+    return span + f", in {rows:,} intervals of {row}{days}" * (rows > 1)
 
 
 def axis_note(axis: Axis) -> str:

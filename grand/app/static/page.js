@@ -98,8 +98,8 @@ function showRefusal({ message, choices = [] }, isStale = true) {
 }
 
 async function showAnswer(view, action) {
-  if (action !== "solve") state.staff = structuredClone(view.staff);
-  else if (state.staff && state.staff.starts.length !== view.staff.starts.length) state.staff = structuredClone(view.staff);
+  const hasNewSlots = state.staff && state.staff.starts.length !== view.staff.starts.length;
+  if (action !== "solve" || hasNewSlots) state.staff = structuredClone(view.staff);
   state.view = view;
   if (state.selected >= view.labels.length) state.selected = null;
   $("refusal").hidden = true;

@@ -2,7 +2,7 @@
 
 const POLL_MS = 250;
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(text, choices = []) {
     super(text);
     this.choices = choices;

@@ -94,6 +94,7 @@ def command(
     Example: `grand fit call_log.csv -o scenario.toml`
     """
     from grand.files.logs.result import check_name
+    from grand.files.source import warning_lines
 
     out = OutputOptions(format=format)
     form = check_output(out)
@@ -103,7 +104,7 @@ def command(
     # The fit keeps its warnings, which are said below.
     with progress_bar("Fitting"), warnings.catch_warnings(action="ignore"):
         fit = grand.fit_log(log, **given(fitting, reading))
-    say(*fit._reading, *(f"Warning: {warning}" for warning in fit._warnings))
+    say(*fit._reading, *warning_lines(fit._warnings))
     if output is not None:
         fit.save(output)
     emit(_table(fit, form), out)

@@ -47,6 +47,7 @@ def command(
     from grand.files.intervals.staff_table import cycle_of, read_staff, staffed
     from grand.files.output.replay_table import replay_table
     from grand.files.past_days import replayable
+    from grand.files.source import warning_lines
     from grand.methods.uncertain.replay import replay_request
     from grand.model.request import make_request
 
@@ -62,7 +63,7 @@ def command(
     assert loaded.past is not None
     queue = loaded.queue if plan is None else staffed(loaded.queue, loaded.clock, plan, cycle)
     past, warnings = replayable(loaded.past)
-    say(*(f"Warning: {warning}" for warning in warnings))
+    say(*warning_lines(warnings))
     target, options = loaded.service_level(service_level), loaded.request(rows)
     if options["report_every"] is None and plan is not None:
         options["report_every"] = float(np.median(plan.length)) / loaded.clock.unit

@@ -59,7 +59,7 @@ def find_across(records: Records, dates: str | None) -> dict[int, Moment]:
 
 
 def clock_kinds(records: Records) -> dict[int, str | None]:
-    return {j: _clock_kind(records, j) for j in range(min(len(records.headings), 200))}
+    return {j: _clock_kind(records, j) for j in records.free()}
 
 
 def _clock_kind(records: Records, column: int) -> str | None:
@@ -73,13 +73,9 @@ def _clock_kind(records: Records, column: int) -> str | None:
         return "date" if role == "date" and min(found.numbers) > 1e5 else None
     if found.kind in ("text", "error"):
         unreadable = found.kind == "error" or any(map(str.isdigit, str(found.cells[0])))
-        return (
-            "date"
-            if lacks_year(found.cells[0])
-            else "text"
-            if unreadable and role in ("time", "date")
-            else None
-        )
+        if lacks_year(found.cells[0]):
+            return "date"
+        return "text" if unreadable and role in ("time", "date") else None
     return found.kind
 
 
@@ -110,13 +106,9 @@ def find_clock(layout: Layout) -> None:
         choose("time", "stamp", "clock", "number", "text")
         if len(parts.get("time", ())) == 1:
             parts["time"] += _rest_of_time(records, parts["time"][0])
-        choose(
-            "end",
-            "stamp",
-            "clock",
-            *["number"] * (kinds.get(layout.columns.get("time", -1), "number") == "number"),
-        )
-    clock = layout.columns.get("time", layout.columns.get("end"))
+        is_numeric = kinds.get(layout.columns.get("time", -1), "number") == "number"
+        choose("end", "stamp", "clock", *["number"] * is_numeric)
+    clock = layout.clock
     if clock is None and not times_across:
         raise no_column(records, "time", "with the time of day, such as 9:00 or 2024-03-04 09:00", ())
     if (times_across or not layout.across) and (clock is None or kinds.get(clock) != "stamp"):

@@ -46,10 +46,8 @@ def find_layout(
         raise InputError(
             f"{grid.title} is not a table: it has no rows under its first line. Give one row an interval."
         )
-    parts, where = (
-        given_columns(records, options.columns, ROLES, _SUMMED, "a table"),
-        where_columns(records, options.where),
-    )
+    parts = given_columns(records, options.columns, ROLES, _SUMMED, "a table")
+    where = where_columns(records, options.where)
     sums = parts.pop("total_service", [])
     if sums:
         parts["service"] = [*parts.get("service", []), *sums]
@@ -71,9 +69,8 @@ def find_layout(
     drop_remarks(layout, _is_heading)
     _check_width(layout.records)
     layout.records = selected(layout.records, where, grouped=True)
-    if (
-        direction := direction_column(layout.records, [*where, *layout.columns.values(), *layout.across])
-    ) is not None:
+    direction = direction_column(layout.records, [where, layout.columns.values(), layout.across])
+    if direction is not None:
         layout.records, doubts = inbound_only(layout.records, direction)
         layout.warnings += doubts
     drop_total_queues(layout)

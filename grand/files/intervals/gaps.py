@@ -52,7 +52,7 @@ def closures(rows: Intervals) -> NDArray[np.bool_]:
     """For each gap between rows, whether the queue is closed: overnight, or for whole days."""
     gaps = rows.gaps
     lull, opening = longest_lull(rows, DAY)
-    ends = rows.wall[:-1] + rows.length[:-1]
+    ends = rows.ends[:-1]
     overnight = (gaps > 0) & (lull > 0) & ((opening - ends - 1) % DAY < gaps)
     several_days = (
         rows.start[-1] - rows.start[0] >= DAY or (overnight & (ends // DAY < rows.wall[1:] // DAY)).any()
@@ -96,9 +96,8 @@ def _fill(times: Ints, values: Floats, blank: NDArray[np.bool_], zero: bool) -> 
 
 def describe_holes(rows: Intervals, holes: Ints) -> str:
     row = int(holes.nonzero()[0][0])
-    begins = rows.wall[row] + rows.length[row]
     return (
-        f"{rows.place(row + 1)} follows a gap: the {duration_text(holes[row])} from {rows.label(begins)} "
+        f"{rows.place(row + 1)} follows a gap: the {duration_text(holes[row])} from {rows.label(rows.ends[row])} "
         f"is missing{first_of(np.count_nonzero(holes))}"
     )
 
@@ -106,7 +105,7 @@ def describe_holes(rows: Intervals, holes: Ints) -> str:
 def _with_holes_filled(rows: Intervals, holes: Ints, rule: str | None) -> Intervals:
     if rule is None:
         row = int(holes.nonzero()[0][0])
-        hint = summer_time_hint(rows, rows.wall[row] + rows.length[row])
+        hint = summer_time_hint(rows, rows.ends[row])
         raise ChoiceError(f"{describe_holes(rows, holes)}. {_FILL_ADVICE}{hint}", _FILLS)
     copies = 1 + np.append(-(-holes // rows.length[:-1]), 0)
     if copies.sum() > MAX_ROWS:

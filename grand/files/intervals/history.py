@@ -8,10 +8,10 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, SOME_MONDAY
+from grand.files.clock import CYCLES, DAY, SOME_MONDAY
 from grand.files.intervals.dispersion import dispersion
 from grand.files.intervals.gaps import check_overlaps, closures, describe_holes, merged_values
-from grand.files.intervals.rows import SHORTEST_NIGHT, WEEK, Intervals, Ints, from_opening, longest_lull
+from grand.files.intervals.rows import SHORTEST_NIGHT, Intervals, Ints, from_opening, longest_lull
 from grand.files.parsing.times import Moment, parse_moment
 from grand.files.parsing.values import counted, first_of, quoted
 from grand.model.checks import Floats
@@ -26,13 +26,12 @@ def day_numbers(rows: Intervals) -> Ints:
 
 def on_days(rows: Intervals, wanted: object, dates: str | None) -> Intervals:
     """The rows of a date or weekday, or of a range `first..last` that includes both and may be open at an end."""
-    title = rows.layout.records.grid.title
     if rows.calendar == "day":
-        raise InputError(f"--day is {quoted(wanted)}, but {title} has no dates. Drop --day.")
+        raise InputError(f"--day is {quoted(wanted)}, but {rows.title} has no dates. Drop --day.")
     chosen = among_days(day_numbers(rows), wanted, dates, dated=rows.calendar == "date")
     if not chosen.any():
         raise InputError(
-            f"--day is {quoted(wanted)}, but {title} has no rows then. "
+            f"--day is {quoted(wanted)}, but {rows.title} has no rows then. "
             f"It runs from {rows.label(rows.wall[0])} to {rows.label(rows.wall[-1])}."
         )
     return rows.take(chosen)
@@ -69,8 +68,8 @@ def _ends(wanted: object, dates: str | None) -> tuple[Moment | None, Moment | No
 def averaged(rows: Intervals, cycle: str, is_certain: bool = True) -> tuple[Intervals, str]:
     """The mean of each time of the day or week, and a sentence on it. What is missing is left out of the means."""
     if rows.calendar == "day" and cycle == "week":
-        raise InputError(f"{rows.layout.records.grid.title} has no dates or weekdays. Drop --average week.")
-    period = DAY if cycle == "day" else WEEK
+        raise InputError(f"{rows.title} has no dates or weekdays. Drop --average week.")
+    period = CYCLES[cycle]
     _report_left_out(rows)
     _, first, slot = np.unique(rows.wall % period, return_index=True, return_inverse=True)
     for row in np.flatnonzero(rows.length != rows.length[first][slot]):

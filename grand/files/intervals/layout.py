@@ -31,14 +31,18 @@ class Layout:
         return {role: columns[0] for role, columns in self.parts.items() if columns}
 
     @property
+    def clock(self) -> int | None:
+        """The column that tells each row's time of day."""
+        return self.columns.get("time", self.columns.get("end"))
+
+    @property
     def call_columns(self) -> list[int]:
         """A column for each interval that a row holds."""
         return list(self.across) or self.parts["calls"][:1]
 
     @property
     def free(self) -> list[int]:
-        taken = {*self.across, *(column for columns in self.parts.values() for column in columns)}
-        return [j for j in range(min(len(self.records.headings), 200)) if j not in taken]
+        return self.records.free([self.across, *self.parts.values()])
 
     def named(self, role: str) -> str:
         return " + ".join(map(self.records.column_name, self.parts[role]))

@@ -13,13 +13,10 @@ from grand.files.tables.columns import contents_of
 from grand.files.tables.records import is_total
 from grand.model.errors import InputError
 
-_CLOCKS = ("time", "end", "date")
-
 
 def drop_remarks(layout: Layout, is_heading: Callable[[Cell], bool]) -> None:
     """Leave out the rows that have no time, and either no count or a sum."""
-    records, columns = layout.records, layout.columns
-    clock = next((columns[role] for role in _CLOCKS if role in columns), None)
+    records, clock = layout.records, _when(layout)
     if clock is None:
         return
     cells, calls = records.column(clock), records.column(layout.call_columns[0])
@@ -57,6 +54,10 @@ def drop_remarks(layout: Layout, is_heading: Callable[[Cell], bool]) -> None:
         raise InputError(f"{records.place(0, clock)} is {quoted(cells[0])}. Give a time, such as 9:00.")
 
 
+def _when(layout: Layout) -> int | None:
+    return layout.columns.get("date") if layout.clock is None else layout.clock
+
+
 def _moves_columns(layout: Layout, row: list[Cell]) -> bool:
     """Whether a row of words has another heading over a column that is read."""
     records = layout.records
@@ -85,7 +86,7 @@ def _is_sum(total: Cell, cells: list[Cell]) -> bool:
 
 def drop_total_queues(layout: Layout) -> None:
     """Leave out the rows of a queue such as `All queues` or `Total`, where there are others."""
-    clock = next((layout.columns[role] for role in _CLOCKS if role in layout.columns), None)
+    clock = _when(layout)
     for j in layout.free:
         if j not in layout.chosen and contents_of(layout.records, j).kind == "text":
             cells = layout.records.column(j)

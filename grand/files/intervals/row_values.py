@@ -19,13 +19,7 @@ from grand.files.intervals.sense import (
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.headings import is_rate, rate_period, says, unit_of
-from grand.files.parsing.values import (
-    Cell,
-    as_number,
-    parse_amount,
-    parse_length,
-    quoted,
-)
+from grand.files.parsing.values import Cell, as_number, parse_amount, parse_length, quoted
 from grand.files.tables.columns import column_choice
 from grand.files.tables.durations import SHORTEST_SERVICE, DurationColumn, unit_flag
 from grand.model.checks import Floats
@@ -143,10 +137,8 @@ def _durations(
     """A column in seconds for each call, and the words for how it was read."""
     layout, calls = rows.layout, rows.values["calls"]
     records, heading = layout.records.only(rows.position.tolist()), layout.records.headings[column]
-    mark, is_average = (
-        layout.records.decimal_mark(column, options.decimal),
-        says(heading, "average", "patience"),
-    )
+    mark = layout.records.decimal_mark(column, options.decimal)
+    is_average = says(heading, "average", "patience")
     is_total = column in layout.sums or (says(heading, "total") and not is_average)
     read = (records.headings[j] for role in DURATIONS for j in layout.parts.get(role, ()))
     reading = DurationColumn(heading, unit_flag(options.duration_unit, heading, read), mark, is_sum=is_total)
@@ -162,7 +154,7 @@ def _durations(
                 )
             if column not in layout.sums:
                 parsed, is_total = parsed * served, False
-    cells = list(dict.fromkeys(layout.records.column(column)))
+    cells, place = list(dict.fromkeys(layout.records.column(column))), partial(records.place, column=column)
     is_open = not is_total and "service" not in layout.given and column in layout.parts.get("service", ())
     doubt = "is too long for one call" if is_average else "is not headed as an average"
 
@@ -175,12 +167,12 @@ def _durations(
     # A total is long, so it must be ruled out before its length is blamed on its unit.
     if not is_average and options.duration_unit is None:
         check_not_a_total(parsed)
-    seconds = reading.settled(parsed, cells, lambda row: records.place(row, column))
+    seconds = reading.settled(parsed, cells, place)
     is_hours = options.duration_unit is None and reading.unit is None and np.mean(seconds > 3600) > 0.5
     if not is_average or (is_hours and says(heading, "handle", "talk")):
         check_not_a_total(seconds)
     if is_open and staff is None and column == layout.columns["service"]:  # With staff, the load tells.
-        reading.check_not_minutes(seconds, cells, lambda row: records.place(row, column))
+        reading.check_not_minutes(seconds, cells, place)
     how = _units(rows, column, reading, cells, seconds, moved=seconds is not parsed)
     return seconds, records.column_name(column) + how + f" as a total over {by_what}" * is_total
 

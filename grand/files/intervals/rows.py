@@ -9,12 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, clock_at
+from grand.files.clock import DAY, WEEK, clock_at
 from grand.files.intervals.layout import Layout
 from grand.model.checks import Floats
 
 Ints = NDArray[np.int64]
-WEEK = 7 * DAY
 # A time of day without rows that lasts this long is the night, not a hole in the data.
 SHORTEST_NIGHT = 4 * 3600
 
@@ -46,6 +45,15 @@ class Intervals:
         """The time between each row and the next."""
         return np.diff(self.start) - self.length[:-1]
 
+    @property
+    def ends(self) -> Ints:
+        """Of each row, on the wall clock."""
+        return self.wall + self.length
+
+    @property
+    def title(self) -> str:
+        return self.layout.records.grid.title
+
     def replace(self, **changes: Any) -> Intervals:
         return dataclasses.replace(self, **changes)
 
@@ -56,11 +64,10 @@ class Intervals:
         return self.replace(**arrays, values={role: values[rows] for role, values in self.values.items()})
 
     def place(self, row: int | np.integer, role: str = "time") -> str:
-        columns = self.layout.columns
-        if role == "time" and not self.layout.across:
-            column = columns.get("time", columns.get("end"))
+        if role == "time":
+            column = None if self.layout.across else self.layout.clock
         else:
-            column = None if role == "time" else columns.get(role)
+            column = self.layout.columns.get(role)
         return self.layout.records.place(self.position[row], self.column[row] if column is None else column)
 
     def label(self, wall: int) -> str:

@@ -55,10 +55,8 @@ def check_counts(rows: Intervals, calls: Floats) -> None:
         )
         return
     whole = {j: values for j, values in parts.items() if not np.nan_to_num(values % 1).any()}
-    total, least = (
-        float(np.nansum(calls)),
-        sum(float(np.nansum(values[~np.isnan(calls)])) for values in whole.values()),
-    )
+    total = float(np.nansum(calls))
+    least = sum(float(np.nansum(values[~np.isnan(calls)])) for values in whole.values())
     if least > _SLACK * total + _SLACK_CALLS:
         text = (
             f"In {records.grid.title}, {layout.named('calls')} adds up to {total:,.0f} calls, which is fewer than the "
@@ -74,21 +72,18 @@ def check_counts(rows: Intervals, calls: Floats) -> None:
             f"{text} Name the arrivals with --column calls=NAME{f', or a sum such as {choices[0].flag}' * bool(sums)}.",
             choices,
         )
-    outbound = side_column(rows, "outbound")
-    if (
-        rank < 2
-        and "calls" not in layout.given
-        and outbound
-        and np.nansum(outbound[1])
-        and total > _SLACK * least
-    ):
-        choices = [
-            column_choice(records, "calls", *columns)
-            for columns in (*[list(whole)] * (len(whole) > 1), layout.parts["calls"])
-        ]
+    if rank < 2 and "calls" not in layout.given and total > _SLACK * least:
+        _check_no_outbound(rows, list(whole))
+
+
+def _check_no_outbound(rows: Intervals, parts: list[int]) -> None:
+    """For a column of plain `calls` that has more than its `parts`, the answered and the lost."""
+    layout, records = rows.layout, rows.layout.records
+    if (outbound := side_column(rows, "outbound")) and np.nansum(outbound[1]):
+        sums = [*[parts] * (len(parts) > 1), layout.parts["calls"]]
+        choices = [column_choice(records, "calls", *columns) for columns in sums]
         raise ChoiceError(
-            f"In {records.grid.title}, {layout.named('calls')} may include those in "
-            f"{records.column_name(outbound[0])}, "
+            f"In {rows.title}, {layout.named('calls')} may include those in {records.column_name(outbound[0])}, "
             f"which do not queue. If it does not, give {choices[-1].flag}. If it does, name the inbound calls so.",
             choices,
         )
@@ -160,10 +155,8 @@ def check_load(rows: Intervals, load: float | None, what_if: bool, settled: bool
             f"{text} Give --duration-unit min if it is in minutes, or --duration-unit s if not.",
             one_of("duration_unit", "min", "h", "s"),
         )
-    total, unit = (
-        own._replace(key="total_service"),
-        Choice("duration_unit", "ms" if mean > 3600 else "s", label="another unit"),
-    )
+    total = own._replace(key="total_service")
+    unit = Choice("duration_unit", "ms" if mean > 3600 else "s", label="another unit")
     raise ChoiceError(
         f"{text} If it is the total over a row's calls, give {total.flag}. If it is in another unit, give "
         f"--duration-unit. If it is right, give {own.flag}.",

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grand.files.clock import DAY, SOME_MONDAY, Clock
+from grand.files.clock import CYCLES, DAY, WEEK, Clock
 from grand.files.intervals.find_layout import find_layout, has_intervals, interval_records
 from grand.files.intervals.row_values import counts_in
-from grand.files.intervals.rows import WEEK, Intervals
+from grand.files.intervals.rows import Intervals
 from grand.files.intervals.time_axis import timed_rows
 from grand.files.intervals.value_columns import value_role
 from grand.files.options import TableOptions
@@ -45,24 +45,19 @@ def read_staff(path: Path) -> Intervals:
 
 def cycle_of(staff: Intervals) -> str:
     """The shorter of "day" and "week" that holds the rows."""
-    span = int(staff.wall[-1] + staff.length[-1] - staff.wall[0])
+    span = int(staff.ends[-1] - staff.wall[0])
     if span > WEEK:
-        raise InputError(
-            f"{staff.layout.records.grid.title} covers more than a week. Give the staff of one day or one week."
-        )
+        raise InputError(f"{staff.title} covers more than a week. Give the staff of one day or one week.")
     return "day" if span <= DAY else "week"
 
 
 def staffed(queue: Queue, clock: Clock, staff: Intervals, cycle: str) -> Queue:
     """The averaged queue with that staff, by the time of the day or week. Between its rows the last staff stay."""
     assert queue.horizon is not None
-    period, opening = DAY if cycle == "day" else WEEK, clock.at(0)
+    period = CYCLES[cycle]
     if cycle == "week" and staff.calendar == "day":
-        raise InputError(f"{staff.layout.records.grid.title} has no weekdays. Give --average day.")
-    origin = (
-        (opening.date() - SOME_MONDAY).days * DAY + opening.hour * 3600 + opening.minute * 60 + opening.second
-    )
-    seconds = (staff.wall - origin) % period
+        raise InputError(f"{staff.title} has no weekdays. Give --average day.")
+    seconds = (staff.wall - round(clock.origin)) % period
     order = np.argsort(seconds)
     starts, ends = seconds[order] / clock.unit, (seconds + staff.length)[order] / clock.unit
     agents = staff.values["agents"][order]
@@ -73,11 +68,10 @@ def staffed(queue: Queue, clock: Clock, staff: Intervals, cycle: str) -> Queue:
     queue = queue.replace(servers=Profile(starts, agents.tolist()))
     timeline = timeline_of(queue, ends)
     times = timeline.edges[:-1] + 1e-9 * timeline.edges[-1]
-    for time in timeline.edges[:-1][
-        (timeline.arrival_rate > 0) & (times > ends[starts.searchsorted(times) - 1])
-    ]:
+    uncovered = (timeline.arrival_rate > 0) & (times > ends[starts.searchsorted(times) - 1])
+    for time in timeline.edges[:-1][uncovered]:
         raise InputError(
-            f"{staff.layout.records.grid.title} does not say who is on duty at {clock.label(time)}, when customers "
+            f"{staff.title} does not say who is on duty at {clock.label(time)}, when customers "
             "arrive. Add that interval to it."
         )
     return queue

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from grand.files.class_flags import priority_of
-from grand.files.clock import DAY, Clock, clock_at, duration_text
+from grand.files.clock import CYCLES, DAY, Clock, clock_at, duration_text
 from grand.files.days import Day
 from grand.files.intervals.classes import OF, classes_of, with_classes
 from grand.files.intervals.find_layout import find_layout, has_intervals
@@ -20,14 +20,14 @@ from grand.files.intervals.gaps import closures, filled
 from grand.files.intervals.history import averaged, on_days
 from grand.files.intervals.repeats import without_repeats
 from grand.files.intervals.row_values import DURATIONS, with_values
-from grand.files.intervals.rows import WEEK, Intervals, longest_lull
+from grand.files.intervals.rows import Intervals, longest_lull
 from grand.files.intervals.time_axis import timed_rows
 from grand.files.intervals.value_columns import unexplained
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError
 from grand.files.parsing.laws import shapes_of
-from grand.files.parsing.values import counted, first_of
-from grand.files.past_days import is_history, outcomes_of, past_days, share_out
+from grand.files.parsing.values import counted, first_of, is_word
+from grand.files.past_days import PastDays, outcomes_of, past_days, share_out
 from grand.files.queue_options import queue_changes
 from grand.files.sheets.cells import read_grid
 from grand.files.source import Source
@@ -40,7 +40,7 @@ from grand.model.errors import InputError
 from grand.model.profile import Profile
 from grand.model.queue import VARYING, Queue
 
-Shapes = dict[str, Callable[[float], Distribution]]
+Shapes = Mapping[str, Callable[[float], Distribution]]
 
 
 def table_source(
@@ -48,59 +48,38 @@ def table_source(
 ) -> Source:
     shapes = shapes_of(overrides, unit)
     said = overrides.get("uncertainty")
-    learns = is_history(said) and options.average is not None
+    learns = is_word(said, "history") and options.average is not None
     changes = queue_changes({**overrides, **dict.fromkeys([*shapes, *["uncertainty"] * learns])}, unit)
     uncertainty, past = changes.pop("uncertainty", None), None
     wanted = {*DURATIONS} - changes.keys() | (
         {"agents"} if need_agents and "servers" not in changes else set()
     )
-    grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=has_intervals)
-    priority = priority_of(overrides.get("priority"))
-    counted_classes = [name for name, share in priority.items() if share is None]
-    rows = timed_rows(find_layout(grid, options, wanted, counted_classes), options)
-    round_the_clock = longest_lull(rows, DAY)[0] <= 0
-    if options.day is not None:
-        rows = on_days(rows, options.day, options.dates)
-    rows, phrases = with_values(rows, options, changes.get("servers"))
-    rows = without_repeats(with_classes(rows, options, priority), options.repeats)
+    rows, phrases, is_cut = _read_rows(
+        source, options, wanted, priority_of(overrides.get("priority")), changes
+    )
     for role in ({"service"} - changes.keys() | shapes.keys()) - rows.values.keys():
         raise ChoiceError(
-            f"{grid.title} has no column with the mean {role} time{', such as aht' * (role == 'service')}. "
+            f"{rows.title} has no column with the mean {role} time{', such as aht' * (role == 'service')}. "
             f"Give it as in {flag(role)} {'lognormal:4min:scv=1.5' if role in shapes else '4min'}, "
             f"or name its column with --column {role}=NAME.",
             (column_choice(rows.layout.records, role, j) for j in unexplained(rows.layout, role)),
         )
     extent = _extent(rows)
     if options.average is not None:
-        history = filled(rows, options.missing) if options.missing else rows
-        rows, folding = averaged(history, options.average, is_certain=said is None)
-        past = past_days(
-            options.average,
-            int(rows.wall[0]),
-            history.wall,
-            history.values["calls"],
-            rows.wall,
-            rows.length,
-            unit,
-        )
+        rows, folding, past = _folded(rows, options.average, options.missing, unit, is_certain=said is None)
         extent += f"; {folding}"
     rows = _whole_agents(filled(rows, options.missing))
     spells = _spells(rows, by_choice=options.day is not None)
-    build = functools.partial(
-        _queue,
-        unit=unit,
-        changes=changes,
-        shapes={r: functools.cache(shapes.get(r, Exponential)) for r in DURATIONS},
-    )
+    laws = {role: functools.cache(shapes.get(role, Exponential)) for role in DURATIONS}
+    build = functools.partial(_queue, unit=unit, changes=changes, shapes=laws)
     days = tuple(Day(build(s), _clock(s, unit), float(s.start[0] - rows.start[0]) / unit) for s in spells)
-    lines = [f"Read {grid.title}: {extent}.", _roles_line(rows, phrases)]
-    if options.day is not None and round_the_clock and options.average is None:
+    lines = [f"Read {rows.title}: {extent}.", _roles_line(rows, phrases)]
+    if is_cut and options.average is None:
         lines.append("Customers left over from the day before are not counted.")
     if len(days) > 1:
         _check_constant(changes, len(days))
         lines.append(f"It is closed between its {len(days):,} days, so they do not affect each other.")
-    cycle = {"day": DAY, "week": WEEK}.get(options.average or "")
-    periodic = len(days) == 1 and int(rows.length.sum()) == cycle
+    periodic = len(days) == 1 and int(rows.length.sum()) == CYCLES.get(options.average or "")
     whole = days[0].queue if len(days) == 1 else build(_with_nights(rows))
     if learns and past is not None:
         uncertainty, sentence, doubts = outcomes_of(past)
@@ -108,21 +87,44 @@ def table_source(
         rows.layout.warnings += doubts
     if uncertainty is not None:
         whole, days = share_out(whole, days, uncertainty, unit)
-    return Source(
-        whole,
-        _clock(rows, unit),
-        days,
-        periodic,
-        tuple(lines),
-        tuple(dict.fromkeys(rows.layout.warnings)),
-        past=past,
+    warnings = tuple(dict.fromkeys(rows.layout.warnings))
+    return Source(whole, _clock(rows, unit), days, periodic, tuple(lines), warnings, past=past)
+
+
+def _read_rows(
+    source: Any,
+    options: TableOptions,
+    wanted: set[str],
+    priority: Mapping[str, Any],
+    changes: Mapping[str, Any],
+) -> tuple[Intervals, list[str], bool]:
+    """One row for each time; where each role was found; and whether --day cut them from a queue that never closes."""
+    grid = read_grid(source, sheet=options.sheet, encoding=options.encoding, fits=has_intervals)
+    counted_classes = [name for name, share in priority.items() if share is None]
+    rows = timed_rows(find_layout(grid, options, wanted, counted_classes), options)
+    is_cut = options.day is not None and longest_lull(rows, DAY)[0] <= 0
+    if options.day is not None:
+        rows = on_days(rows, options.day, options.dates)
+    rows, phrases = with_values(rows, options, changes.get("servers"))
+    return without_repeats(with_classes(rows, options, priority), options.repeats), phrases, is_cut
+
+
+def _folded(
+    rows: Intervals, cycle: str, missing: str | None, unit: float, is_certain: bool
+) -> tuple[Intervals, str, PastDays]:
+    history = filled(rows, missing) if missing else rows
+    mean, sentence = averaged(history, cycle, is_certain)
+    return (
+        mean,
+        sentence,
+        past_days(cycle, history.wall, history.values["calls"], mean.wall, mean.length, unit),
     )
 
 
 def _extent(rows: Intervals) -> str:
     shortest, longest = duration_text(rows.length.min()), duration_text(rows.length.max())
     length = shortest if shortest == longest else f"{shortest} to {longest}"
-    ends = rows.label(rows.wall[0]), rows.label(rows.wall[-1] + rows.length[-1])
+    ends = rows.label(rows.wall[0]), rows.label(rows.ends[-1])
     return f"{counted(len(rows), 'interval')} of {length} from {ends[0]} to {ends[1]}"
 
 
@@ -157,18 +159,18 @@ def _spells(rows: Intervals, by_choice: bool) -> list[Intervals]:
     if len(spells) == 1:
         return spells
     if longest_lull(rows, DAY)[0] <= 0 and not by_choice:
-        last = spells[0].wall[-1] + spells[0].length[-1]
+        last = spells[0].ends[-1]
         rows.warn(
             f"There are no rows from {rows.label(last)} to {rows.label(spells[1].wall[0])}"
             f"{first_of(len(spells) - 1)}. The queue is taken to be closed."
         )
         return spells
-    hours = [(spell.wall[0] % DAY, (spell.wall[-1] + spell.length[-1]) % DAY) for spell in spells]
+    hours = [(spell.wall[0] % DAY, spell.ends[-1] % DAY) for spell in spells]
     usual = Counter(hours).most_common(1)[0][0]
     if odd := [spell for spell, these in zip(spells, hours, strict=True) if these != usual]:
         rows.warn(
             f"The opening hours differ from the usual on {counted(len(odd), 'day')}, first from "
-            f"{rows.label(odd[0].wall[0])} to {rows.label(odd[0].wall[-1] + odd[0].length[-1])}. "
+            f"{rows.label(odd[0].wall[0])} to {rows.label(odd[0].ends[-1])}. "
             "Check that no intervals are missing at their ends."
         )
     return spells

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from grand.files.clock import DAY, SOME_MONDAY, duration_text
+from grand.files.clock import DAY, SOME_MONDAY, WEEK, duration_text
 from grand.files.intervals.layout import Layout
-from grand.files.intervals.rows import WEEK, Intervals, Ints, from_opening
+from grand.files.intervals.rows import Intervals, Ints, from_opening
 from grand.files.intervals.summer_time import localised
 from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of, placed_error
@@ -75,8 +75,7 @@ def _whole_seconds(text: str) -> int:
 
 
 def _row_moments(layout: Layout, options: TableOptions, step: int | None) -> list[Moment]:
-    records, columns, dates = layout.records, layout.columns, options.dates
-    clock = columns.get("time", columns.get("end"))
+    records, columns, clock, dates = layout.records, layout.columns, layout.clock, options.dates
     if len(layout.parts.get("time", ())) > 1:
         moments = _joined_times(records, layout.parts["time"], dates)
     else:

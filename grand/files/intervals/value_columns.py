@@ -195,8 +195,13 @@ def _calls(layout: Layout, role: str) -> list[int]:
             and _exceeds(layout, j, best[0], math.inf if j in doubtful else 1.5)
         ]
         return [only_column(records, role, _WHAT[role], sorted([*best, *rivals]))]
+    return _unnamed_calls(layout, doubtful)
+
+
+def _unnamed_calls(layout: Layout, doubtful: list[int]) -> list[int]:
+    """The arrivals of a table in which no heading plainly names them."""
+    records, role = layout.records, "calls"
     answered, lost = _best(layout, "answered"), _best(layout, "abandoned")
-    unknown = unexplained(layout, role)
     # Calls that went unanswered in some other way may or may not be among the abandoned.
     others = [j for j in _unanswered(layout) if j not in lost and _total(layout, j)]
     if len(answered) == len(lost) == 1 and contents_of(records, lost[0]).is_whole and not others:
@@ -217,19 +222,12 @@ def _calls(layout: Layout, role: str) -> list[int]:
         )
         return numeric
     # The arrivals are the largest count, and no fewer than a part of them.
-    totals, least = (
-        {j: _total(layout, j) for j in (*doubtful, *unknown)},
-        max((_total(layout, j) for j in (*answered, *lost)), default=0),
-    )
+    totals = {j: _total(layout, j) for j in (*doubtful, *unexplained(layout, role))}
+    least = max((_total(layout, j) for j in (*answered, *lost)), default=0)
     likely = sorted((j for j in totals if totals[j] >= least), key=lambda j: -totals[j])
     hint = " Calls that were answered or lost are only a part of the arrivals." * bool(answered or lost)
-    error = no_column(
-        records,
-        role,
-        "that is plainly the count of arrivals, such as 'calls'",
-        likely,
-        LOG_HINT * (not hint),
-    )
+    what = "that is plainly the count of arrivals, such as 'calls'"
+    error = no_column(records, role, what, likely, LOG_HINT * (not hint))
     rests = [rest for rest in ([*lost, *others], lost * bool(others)) if rest]
     sums = [column_choice(records, role, j, *rest) for j in answered for rest in rests]
     example = f" To add up {sums[0].label}, give {sums[0].flag}." if sums else ""

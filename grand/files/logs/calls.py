@@ -21,7 +21,7 @@ from grand.model.checks import Floats
 from grand.model.errors import InputError
 
 # Two clocks of one system may disagree by this many seconds.
-_SLACK = 5
+CLOCK_SLACK = 5
 _NOBODY = (
     *("no server", "no agent", "unknown", "unassigned", "nobody", "0"),
     *("anonymous", "withheld", "private", "restricted", "unavailable", "blocked"),
@@ -95,7 +95,7 @@ def read_calls(
     for reason, rows in ignored.items():
         calls.drop(rows, reason)
     _drop_faulty(calls, np.isnan(joined), "There is no date or time of arrival", columns)
-    impossible = (wait < -_SLACK) | (service < 0) | (wait > DAY) | (service > 366 * DAY)
+    impossible = (wait < -CLOCK_SLACK) | (service < 0) | (wait > DAY) | (service > 366 * DAY)
     _drop_faulty(calls, impossible, "The times are out of order, or the wait is over a day", columns)
     if "id" in columns:
         calls.drop(_repeats(reader, columns["id"][0], joined), "The same id and time as an earlier row")
@@ -212,14 +212,14 @@ def _settle_total(
     as_total, as_service = (column_choice(records, role, *columns["total"]) for role in ("total", "service"))
     wait = _wait_and_service({role: v for role, v in values.items() if role != "total"}, served)[1]
     lost = total[~served]
-    if len(lost) and (lost > 0).mean() > 0.5 and not (total < wait - _SLACK).any():
+    if len(lost) and (lost > 0).mean() > 0.5 and not (total < wait - CLOCK_SLACK).any():
         if np.isnan(wait[served]).all():
             raise ChoiceError(
                 f"In {records.grid.title}, {records.column_name(column)} seems to include the wait, since "
                 f"abandoned calls have one too. Give --column wait=NAME, or {as_service.flag} if not.",
                 [as_service],
             )
-    elif len(lost) or (total < wait - _SLACK).any() or not (wait > _SLACK).any():
+    elif len(lost) or (total < wait - CLOCK_SLACK).any() or not (wait > CLOCK_SLACK).any():
         values["service"], columns["service"] = values.pop("total"), columns.pop("total")
     else:
         raise ChoiceError(

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grand.files.class_flags import classes_in
-from grand.files.clock import DAY
 from grand.files.logs.calls import Calls
 from grand.files.logs.cells import CellReader
 from grand.files.logs.cycle import Cycle, Ints
@@ -94,7 +93,7 @@ def fit_classes(
 def _shares(calls: Calls, cycle: Cycle, ranks: Ranks, fresh: Floats) -> tuple[list[Any], bool]:
     """Constant, unless they change through the day by more than chance explains."""
     rows = calls.kept & (fresh > 0)
-    of_day, per_day = (calls.joined[rows] % DAY // cycle.length).astype(np.intp), DAY // cycle.length
+    of_day, per_day = cycle.of_day(calls.joined[rows]), cycle.per_day
     members = [(ranks.of_row[rows] == rank).astype(float) for rank in range(len(ranks.names))]
     found = [
         means_through_the_day(one, of_day, per_day) if one.any() else (np.zeros(per_day), 0)
@@ -103,5 +102,4 @@ def _shares(calls: Calls, cycle: Cycle, ranks: Ranks, fresh: Floats) -> tuple[li
     if not any(drift for _, drift in found):
         return [float(one.mean()) for one in members], False
     means = np.array([by_time for by_time, _ in found]).clip(0.0)
-    slots = (cycle.origin // cycle.length + np.arange(cycle.size)) % per_day
-    return list((means / means.sum(axis=0))[:, slots]), True
+    return list((means / means.sum(axis=0))[:, cycle.of_day(cycle.slot_starts)]), True

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from grand.files.clock import DAY
 from grand.files.logs.outcomes import are_outcomes
 from grand.files.options import TableOptions
 from grand.files.parsing.headings import Rule, fits, meanings_of, role_by, says, words_of
@@ -21,7 +22,7 @@ from grand.files.tables.columns import (
     uncertain_column,
 )
 from grand.files.tables.heading_rows import find_records
-from grand.files.tables.records import Records
+from grand.files.tables.records import HEADER_COLUMNS, HEADER_ROWS, Records
 from grand.files.tables.sections import with_sections
 from grand.files.tables.selection import (
     direction_column,
@@ -97,6 +98,10 @@ class Log(NamedTuple):
     parts: dict[str, list[int]]
     warnings: list[str]
 
+    @property
+    def free(self) -> list[int]:
+        return self.records.free(self.parts.values())
+
 
 def find_columns(grid: Grid, given: Mapping[str, str], options: TableOptions) -> Log:
     """The queue's rows, and the columns of each role that they have. In `given`, an empty name leaves a role out."""
@@ -113,31 +118,28 @@ def find_columns(grid: Grid, given: Mapping[str, str], options: TableOptions) ->
         _refuse_counts(records)
     if not records.heading_rows and not parts.keys() & set(MOMENTS):
         _take_unheaded_times(log)
-    if "date" not in parts and (spread := date_parts(records, _free(log))):
+    if "date" not in parts and (spread := date_parts(records, log.free)):
         parts["date"] = spread
-    claims = {j: _claim(log.records, j) for j in _free(log)}
+    claims = {j: _claim(log.records, j) for j in log.free}
     for role in (role for role in ROLES if role not in parts):
         ranks = {j: rank for j, (claimed, rank) in claims.items() if claimed == role}
         days = [j for j in ranks if role in MOMENTS and _kind(log.records, j) == "date"]
         ranks = {j: rank for j, rank in ranks.items() if j not in days} or ranks
         if best := [j for j in ranks if ranks[j] == max(ranks.values())]:
             # An agent's name and number, or two ids of a call, tell the same.
-            parts[role] = [
-                only_column(
-                    records, role, f"the {role}", best[: 1 if role in ("agent", "id", "caller") else None]
-                )
-            ]
+            best = best[:1] if role in ("agent", "id", "caller") else best
+            parts[role] = [only_column(records, role, f"the {role}", best)]
             parts[role] += days[:1] * (_kind(log.records, best[0]) == "clock")
     if "outcome" not in parts:
         parts["outcome"] = [
-            j for j in _free(log) if _kind(records, j) == "text" and are_outcomes(log.records.column(j))
+            j for j in log.free if _kind(records, j) == "text" and are_outcomes(log.records.column(j))
         ][:1]
     _settle(log, given)
     return log
 
 
 def is_log(grid: Grid) -> bool:
-    return any(sum(map(_is_heading, row[:200])) > 1 for row in grid.rows[:100])
+    return any(sum(map(_is_heading, row[:HEADER_COLUMNS])) > 1 for row in grid.rows[:HEADER_ROWS])
 
 
 def _is_heading(cell: Cell) -> bool:
@@ -148,24 +150,15 @@ def _is_data(signature: str) -> bool:
     return len(signature.strip()) > 1 and ("t" in signature or len(re.findall("[nd]", signature)) > 1)
 
 
-def _free(log: Log) -> list[int]:
-    taken = {column for columns in log.parts.values() for column in columns}
-    return [j for j in range(min(len(log.records.headings), 200)) if j not in taken]
-
-
 def _one_queue(log: Log, options: TableOptions) -> Log:
     where = where_columns(log.records, options.where)
     records = selected(log.records, where)
-    if (
-        "direction" not in log.parts
-        and (found := direction_column(records, set(range(len(records.headings))) - set(_free(log))))
-        is not None
-    ):
+    if "direction" not in log.parts and (found := direction_column(records, log.parts.values())) is not None:
         log.parts["direction"] = [found]
     for column in set(log.parts.get("direction", ())) - where.keys():
         records, doubts = inbound_only(records, column)
         log.warnings.extend(doubts)
-    for column in [j for j in queue_columns(records) if j not in where and j in _free(log)][:1]:
+    for column in [j for j in queue_columns(records) if j not in where and j in log.free][:1]:
         if len(names := [name for name in dict.fromkeys(records.column(column)) if name != ""]) > 1:
             log.warnings.append(
                 f"The calls of several queues are fitted as one: {records.column_name(column)} has "
@@ -196,7 +189,7 @@ def _refuse_counts(records: Records) -> None:
 def _take_unheaded_times(log: Log) -> None:
     """Three stamps are the arrival, the answer and the end, if they are in order and a later cell is the talk time."""
     records = log.records.only(range(min(len(log.records), 200)))
-    stamps = [j for j in _free(log) if contents_of(records, j).kind == "stamp"]
+    stamps = [j for j in log.free if contents_of(records, j).kind == "stamp"]
     times = [[_seconds(records.cell(i, j)) for j in stamps] for i in range(len(records))]
     whole = {
         i: known
@@ -205,7 +198,7 @@ def _take_unheaded_times(log: Log) -> None:
     }
     if len(whole) < 2 or any(row != sorted(row) for row in whole.values()):
         return
-    for j in _free(log):
+    for j in log.free:
         if all(
             abs((any_number(records.cell(i, j)) or 0) - (end - answer)) <= 1
             for i, (_, answer, end) in whole.items()
@@ -220,11 +213,11 @@ def _take_unheaded_times(log: Log) -> None:
 
 def _seconds(cell: Cell) -> float | None:
     moment = any_moment(cell)
-    return moment.day.toordinal() * 86_400 + (moment.second or 0) if moment and moment.day else None
+    return moment.day.toordinal() * DAY + (moment.second or 0) if moment and moment.day else None
 
 
 def _settle(log: Log, given: Mapping[str, str]) -> None:
-    """Drop the roles with no column, and refuse a log that lacks one it needs or may have one unread."""
+    """Drop the roles with no column, and those that another role stands for."""
     records, parts = log.records, log.parts
     for role in [role for role in parts if not parts[role]]:
         del parts[role]
@@ -239,14 +232,18 @@ def _settle(log: Log, given: Mapping[str, str]) -> None:
     )
     for role in {"hold", "wrap"} - given.keys() if is_whole else ():
         parts.pop(role, None)
+    _check_complete(log, given, is_whole)
+
+
+def _check_complete(log: Log, given: Mapping[str, str], is_whole: bool) -> None:
+    """Refuse a log that lacks a role it needs, or may have one unread. A handling time that `is_whole` has its wrap."""
+    records, parts = log.records, log.parts
     timed = "end" in parts and parts.keys() & {"answer", "wait", "dequeued"}
     has_wait = parts.keys() & {"wait", "answer", "dequeued"} or (
         parts.keys() & {"end", "total"} and "service" in parts
     )
     doubts = {
-        j: _claim(records, j, loosely=True)[0]
-        for j in _free(log)
-        if {"?"} in meanings_of(records.headings[j])
+        j: _claim(records, j, loosely=True)[0] for j in log.free if {"?"} in meanings_of(records.headings[j])
     }
     if not (is_whole or "wrap" in parts or "wrap" in given):
         for j in doubts:
@@ -271,16 +268,10 @@ def _settle(log: Log, given: Mapping[str, str]) -> None:
             raise uncertain_column(records, role, f"each call's {what}", doubtful, optional=not is_needed)
         if not found and is_needed:
             kinds = ("stamp", "clock") if role == "arrival" else ("number", "clock")
-            hint = (
-                " With the times of answer and end, give --column answer=NAME --column end=NAME instead."
-                * (role == "service")
-            )
+            hint = " With the times of answer and end, give --column answer=NAME --column end=NAME instead."
+            likely = (j for j in log.free if _kind(records, j) in kinds)
             raise no_column(
-                records,
-                role,
-                f"that is plainly each call's {what}",
-                (j for j in _free(log) if _kind(records, j) in kinds),
-                hint,
+                records, role, f"that is plainly each call's {what}", likely, hint * (role == "service")
             )
 
 

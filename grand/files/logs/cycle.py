@@ -50,6 +50,18 @@ class Cycle:
         """Of each cell, on the log's clock."""
         return (self.days[:, None] * float(DAY) + np.arange(0, DAY, self.length)).ravel()
 
+    @property
+    def slot_starts(self) -> Ints:
+        return self.origin + self.length * np.arange(self.size)
+
+    @property
+    def per_day(self) -> int:
+        return DAY // self.length
+
+    def of_day(self, times: Floats | Ints) -> Ints:
+        """Which interval of its day each time is in."""
+        return (times % DAY // self.length).astype(np.intp)
+
     def cells(self, times: Floats) -> Ints:
         """Each time must be on one of the `days`."""
         return _cells(times, self.days, self.length)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,19 +15,20 @@ from grand.files.clock import DAY, clock_at, duration_text
 from grand.files.intervals.dispersion import dispersion
 from grand.files.logs.calls import Calls, read_calls
 from grand.files.logs.cells import CellReader
-from grand.files.logs.classes import ClassFits, fit_classes, of_class, read_ranks
+from grand.files.logs.classes import ClassFits, Ranks, fit_classes, of_class, read_ranks
 from grand.files.logs.columns import ROLES, find_columns, is_log
 from grand.files.logs.cycle import Cycle, date_of, find_cycle, require_calls
-from grand.files.logs.laws import PATIENCE_SHAPES, SERVICE_SHAPES, fit_patience, fit_service
+from grand.files.logs.laws import PATIENCE_SHAPES, SERVICE_SHAPES, Estimate, fit_patience, fit_service
 from grand.files.logs.redials import Redials, fit_redials
 from grand.files.logs.result import LogFit
 from grand.files.logs.staff import agents_on_duty, longest_idle, whole_agents
 from grand.files.options import LOG_FLAGS, TableOptions, check_choice
 from grand.files.parsing.uncertainty import uncertainty_from
-from grand.files.parsing.values import counted, parse_length, quoted
-from grand.files.past_days import is_history, outcomes_of, past_days
+from grand.files.parsing.values import counted, is_word, parse_length, quoted
+from grand.files.past_days import outcomes_of, past_days
 from grand.files.scenario import Scenario
 from grand.files.sheets.cells import read_grid
+from grand.files.source import warning_lines
 from grand.model.checks import Floats
 from grand.model.errors import InputError
 from grand.model.queue import Queue
@@ -121,28 +122,52 @@ def fit_log(
     calls.warnings[:0] = doubts
     cycle = find_cycle(calls, length, average, options)
     require_calls(calls)
+    ranks = read_ranks(reader, calls, roles, priority_of(priority)) if "class" in roles else None
     service_of = partial(fit_service, cycle=cycle, shape=service, vary=vary_service, unit=_UNIT)
     patience_of = partial(fit_patience, shape=patience, unit=_UNIT)
+    found = _estimated(calls, cycle, ranks, service_of, patience_of, window, uncertainty)
+    for warning in calls.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return _log_fit(found, calls, cycle, roles, source)
+
+
+class _Estimates(NamedTuple):
+    """`figures` are for the summary, and `observed` is what the log shows in each slot."""
+
+    queue: Queue
+    figures: dict[str, float]
+    by_class: dict[str, dict[str, float]]
+    observed: dict[str, Floats]
+    notes: list[str]
+
+
+def _estimated(
+    calls: Calls,
+    cycle: Cycle,
+    ranks: Ranks | None,
+    service_of: Callable[[Calls], Estimate],
+    patience_of: Callable[[Calls], Estimate],
+    redial_within: float,
+    uncertainty: Any,
+) -> _Estimates:
     handling, lasting = service_of(calls), patience_of(calls)
     # Where nobody gives up, nobody could redial, so every call must stay in the demand.
-    redials = fit_redials(calls, window, _UNIT) if lasting.law else Redials(np.ones(len(calls.kept)))
+    redials = fit_redials(calls, redial_within, _UNIT) if lasting.law else Redials(np.ones(len(calls.kept)))
     observed, spread = _observed(calls, cycle, warn=uncertainty is None)
     servers, staffing = _staff(calls, cycle, observed, handling.figures["service_mean"])
     cells = cycle.cells(calls.joined[calls.kept])
     counts = np.bincount(cells, redials.fresh[calls.kept], len(cycle.slots)).astype(float)
-    fresh = cycle.mean(counts)
     outlook, outlook_notes = _uncertainty(uncertainty, counts, cycle, calls)
-    observed |= {"fresh_arrivals": fresh} if redials.way else {}
+    observed |= {"fresh_arrivals": cycle.mean(counts)} if redials.way else {}
     classes = ClassFits([], {}, [])
-    if "class" in roles:
-        ranks = read_ranks(reader, calls, roles, priority_of(priority))
+    if ranks is not None:
         classes = fit_classes(calls, cycle, ranks, redials.fresh, service_of, patience_of)
         for rank, name in enumerate(ranks.names):
             own = _observed(of_class(calls, ranks, rank), cycle)[0]
             observed |= {f"{name}.{key}": values for key, values in own.items() if key != "time"}
     queue = Queue(
-        horizon=cycle.size * length / _UNIT,
-        arrival_rate=fresh * _UNIT / length,
+        horizon=cycle.size * cycle.length / _UNIT,
+        arrival_rate=cycle.mean(counts) * _UNIT / cycle.length,
         servers=servers,
         service=handling.law,
         patience=lasting.law,
@@ -150,48 +175,41 @@ def fit_log(
         redial=redials.way,
         uncertainty=outlook,
     )
-    figures = {
-        "rows": len(records.including_set_aside()),
-        "calls": int(calls.kept.sum()),
-        **handling.figures,
-        **lasting.figures,
-    }
-    figures |= {
-        "service_mean": figures["service_mean"] / _UNIT,
-        "dispersion": spread,
-        **dict(redials.figures),
-    }
-    notes = (
-        _arrivals_note(calls, cycle),
-        *outlook_notes,
-        *handling.notes,
-        *lasting.notes,
-        *classes.notes,
-        *redials.notes,
-        staffing,
+    figures = (
+        _in_minutes(handling.figures) | lasting.figures | {"dispersion": spread, **dict(redials.figures)}
     )
-    warned = tuple(f"Warning: {warning}" for warning in calls.warnings)
+    notes = [*outlook_notes, *handling.notes, *lasting.notes, *classes.notes, *redials.notes, staffing]
+    return _Estimates(queue, figures, classes.figures, observed, notes)
+
+
+def _log_fit(
+    found: _Estimates, calls: Calls, cycle: Cycle, roles: Mapping[str, list[int]], source: Any
+) -> LogFit:
+    notes = (_arrivals_note(calls, cycle), *found.notes, *warning_lines(calls.warnings))
     clock = clock_at(cycle.origin, _UNIT, "date" if cycle.kind == "none" and calls.dated else cycle.kind)
-    for warning in calls.warnings:
-        warnings.warn(warning, stacklevel=2)
     return LogFit(
-        queue=queue,
+        queue=found.queue,
         periodic=cycle.periodic,
         start=clock.label(0),
-        summary=figures,
-        by_class={
-            name: own | {key: own[key] / _UNIT for key in ("service_mean", "mean_wait")}
-            for name, own in classes.figures.items()
+        summary={
+            "rows": len(calls.records.including_set_aside()),
+            "calls": int(calls.kept.sum()),
+            **found.figures,
         },
+        by_class={name: _in_minutes(own) for name, own in found.by_class.items()},
         set_aside={reason: rows for reason, (rows, _) in calls.set_aside.items()},
-        notes=(*notes, *warned),
-        _scenario=Scenario(queue, clock, cycle.periodic, (*notes, *warned)),
-        _observed=observed,
+        notes=notes,
+        _scenario=Scenario(found.queue, clock, cycle.periodic, notes),
+        _observed=found.observed,
         _first_rows={reason: first for reason, (_, first) in calls.set_aside.items()},
         _reading=_how_read(calls, roles),
         _warnings=tuple(calls.warnings),
         _inputs=(os.path.abspath(source),) if isinstance(source, str | os.PathLike) else (),
     )
+
+
+def _in_minutes(figures: dict[str, float]) -> dict[str, float]:
+    return figures | {key: figures[key] / _UNIT for key in figures.keys() & {"service_mean", "mean_wait"}}
 
 
 def _interval_length(interval: str) -> int:
@@ -205,13 +223,13 @@ def _interval_length(interval: str) -> int:
 
 def _uncertainty(given: Any, counts: Floats, cycle: Cycle, calls: Calls) -> tuple[Any, list[str]]:
     """That of the queue, and a note if it was learnt from the `counts` of the cells."""
-    if not is_history(given):
+    if not is_word(given, "history"):
         return None if given is None else uncertainty_from(given, "--uncertainty", _UNIT), []
     if cycle.kind == "none":
         raise InputError("--uncertainty history compares days with their average. Drop it or --average none.")
-    slots, covered = cycle.origin + cycle.length * np.arange(cycle.size), cycle.slots >= 0
+    covered = cycle.slots >= 0
     past = past_days(
-        cycle.kind, cycle.origin, cycle.starts[covered], counts[covered], slots, cycle.length, _UNIT
+        cycle.kind, cycle.starts[covered], counts[covered], cycle.slot_starts, cycle.length, _UNIT
     )
     outcomes, sentence, doubts = outcomes_of(past)
     calls.warnings.extend(doubts)

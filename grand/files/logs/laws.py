@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grand.files.clock import DAY, duration_text
+from grand.files.clock import duration_text
 from grand.files.logs.calls import Calls
 from grand.files.logs.cells import Flags
 from grand.files.logs.cycle import Cycle, Ints
@@ -23,7 +23,8 @@ PATIENCE_SHAPES = ("empirical", "exponential", "none")
 MOST_SAMPLES = 30_000
 _WAITS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 14400)
 _LAGS = 20
-_FEW = 30
+# An estimate from fewer is rough.
+FEW_CALLS = 30
 # A drift in the mean handling time is worth a warning from this share, and this many standard errors.
 _NOTABLE_DRIFT, _BEYOND_DOUBT = 0.05, 6
 # A mean duration outside these seconds was more likely misread.
@@ -43,20 +44,18 @@ def fit_service(calls: Calls, cycle: Cycle, shape: str, vary: bool, unit: float)
     served = calls.kept & calls.served
     timed = np.flatnonzero(served & (calls.service > 0))
     timed = timed[np.lexsort((calls.wait[timed], calls.joined[timed]))]
-    times, of_day = calls.service[timed], (calls.joined[timed] % DAY // cycle.length).astype(np.intp)
+    times, of_day = calls.service[timed], cycle.of_day(calls.joined[timed])
     mean, scv = float(times.mean()), float(times.var() / times.mean() ** 2)
     fit = Estimate(figures={"service_samples": len(times), "service_mean": mean, "service_scv": scv})
-    means, drift = means_through_the_day(times, of_day, DAY // cycle.length)
+    means, drift = means_through_the_day(times, of_day, cycle.per_day)
     if vary:
         relative = times / means[of_day]
         laws = [_named_law(shape, one / unit, float(relative.var() / relative.mean() ** 2)) for one in means]
-        fit.law = [laws[(cycle.origin // cycle.length + slot) % len(laws)] for slot in range(cycle.size)]
+        fit.law = [laws[i] for i in cycle.of_day(cycle.slot_starts)]
         how = f"has {shape} laws whose means run from {means.min():,.0f}s to {means.max():,.0f}s through the day"
     elif shape == "empirical":
-        fit.law, how = (
-            Empirical(_thinned(times, len(times)) / unit),
-            "uses those times" + _thinning(len(times)),
-        )
+        fit.law = Empirical(_thinned(times, len(times)) / unit)
+        how = "uses those times" + _thinning(len(times))
     else:
         fit.law = _named_law(shape, mean / unit, scv)
         how = f"has the {shape} law with that mean" + " and scv" * (shape != "exponential")
@@ -169,7 +168,7 @@ def fit_patience(calls: Calls, shape: str, unit: float) -> Estimate:
         + f" By Kaplan-Meier, with the served as censored, the share whose patience lasts is {curve}."
         * bool(curve)
     )
-    if lost < _FEW:
+    if lost < FEW_CALLS:
         calls.warnings.append(f"Patience rests on the few calls that hung up ({lost}), so it is rough.")
     fit.law, sentence = _patience_law(waits, served, shape, unit)
     fit.notes.append(sentence)
@@ -202,12 +201,9 @@ def _thinned(times: Floats, total: int) -> Floats:
     if total <= MOST_SAMPLES or not len(times):
         return times
     cuts = np.linspace(0, len(times), math.ceil(len(times) * MOST_SAMPLES / total) + 1)
-
-    means = np.diff(np.interp(cuts, np.arange(len(times) + 1), np.append(0.0, np.cumsum(times)))) / np.diff(
-        cuts
-    )
+    totals = np.interp(cuts, np.arange(len(times) + 1), np.append(0.0, np.cumsum(times)))
     # Rounded, so that a run of equal times still ties with its like.
-    return np.round(means, 3)
+    return np.round(np.diff(totals) / np.diff(cuts), 3)
 
 
 def _thinning(total: int) -> str:

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.files.clock import duration_text
-from grand.files.logs.calls import Calls
+from grand.files.logs.calls import CLOCK_SLACK, Calls
+from grand.files.logs.laws import FEW_CALLS
 from grand.model.checks import Floats
 from grand.model.customers import Return
 
-_FEW = 30
 # A number with a greater share of the calls is a switchboard's or a placeholder, and names nobody.
 _MOST_OF_ONE = 0.02
-# Two clocks of one system may disagree by this many seconds.
-_SLACK = 5
 
 
 class Redials(NamedTuple):
@@ -31,7 +29,7 @@ def fit_redials(calls: Calls, window: float, unit: float) -> Redials:
     """A redial is a caller's next call, within `window` seconds of the end of one that was not served."""
     fresh = np.ones(len(calls.kept))
     size = np.bincount(calls.caller[calls.kept] + 1, minlength=calls.caller.max() + 2)[calls.caller + 1]
-    is_named = (calls.caller >= 0) & (size <= max(_MOST_OF_ONE * calls.kept.sum(), _FEW))
+    is_named = (calls.caller >= 0) & (size <= max(_MOST_OF_ONE * calls.kept.sum(), FEW_CALLS))
     named = np.flatnonzero(calls.kept & is_named)
     named = named[np.lexsort((calls.joined[named], calls.caller[named]))]
     lost = ~calls.served[named]
@@ -39,7 +37,9 @@ def fit_redials(calls: Calls, window: float, unit: float) -> Redials:
         return Redials(fresh)
     ends = (calls.joined + np.nan_to_num(calls.wait) + np.nan_to_num(calls.service))[named]
     gaps = np.append(calls.joined[named[1:]] - ends[:-1], np.inf)
-    is_followed = np.append(np.diff(calls.caller[named]) == 0, False) & (gaps > -_SLACK) & (gaps <= window)
+    is_followed = (
+        np.append(np.diff(calls.caller[named]) == 0, False) & (gaps > -CLOCK_SLACK) & (gaps <= window)
+    )
     redialled = lost & is_followed
     count, known = int(redialled.sum()), int(lost.sum())
     found = f"Of the {known:,} calls that hung up and name their caller, {count:,} were followed by another from that "
@@ -56,7 +56,7 @@ def fit_redials(calls: Calls, window: float, unit: float) -> Redials:
     if hidden := way.chance * float((unnamed & ~calls.served).sum()):
         fresh[unnamed] = 1 - hidden / unnamed.sum()
         note += f" Callers who are not named are taken to do likewise, which leaves out {hidden:,.0f} more."
-    if count < _FEW:
+    if count < FEW_CALLS:
         calls.warnings.append(f"Redials rest on the few that were seen ({count}), so they are rough.")
     if (~lost).any() and (anyway := float(is_followed[~lost].mean())) > way.chance / 2:
         calls.warnings.append(

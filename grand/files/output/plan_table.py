@@ -26,7 +26,9 @@ def headcount_columns(plan: Plan) -> list[Column]:
     ]
 
 
-def plan_table(plan: Plan, clock: Clock) -> Table:
+def plan_table(plan: Plan | Roster, clock: Clock) -> Table:
+    if isinstance(plan, Roster):
+        return _roster_table(plan, clock)
     paid = _hours(plan, clock) / (1 - plan.shrinkage)
     figure = Figure(
         "headcount_hours", "Hours with shrinkage, not rounded", "number", paid, brief=plan.shrinkage > 0
@@ -34,7 +36,7 @@ def plan_table(plan: Plan, clock: Clock) -> Table:
     return _table(plan, clock, headcount_columns(plan), [figure], "Erlang C")
 
 
-def roster_table(roster: Roster, clock: Clock) -> Table:
+def _roster_table(roster: Roster, clock: Clock) -> Table:
     """The shifts that are worked come first, so that they are what CSV holds."""
     rival = roster.erlang_c
     figures = [
@@ -126,32 +128,40 @@ def _table(
         *(figure for figure in figures if figure.key.startswith("erlang_c")),
     ]
     if rival is not None:
-        theirs = result_table(rival.result, clock)
-        wanted = ["servers", *dict.fromkeys([*aims, "service_level"])]
-        rows += [
-            dataclasses.replace(
-                c, key=f"erlang_c_{c.key}", heading=f"Erlang C {c.heading.lower()}", brief=c.key in wanted[:2]
-            )
-            for c in theirs.columns
-            if c.key in wanted
-        ]
-        rows.sort(key=lambda column: column.key in LATER_COLUMNS or "." in column.key)
-        missing = f"{rival_name}: intervals that miss the target"
-        summary += [
-            *_effort(rival, clock, "erlang_c_", f"{rival_name}: "),
-            Figure("erlang_c_missed_intervals", missing, "count", rival.missed.sum()),
-            *(
-                dataclasses.replace(
-                    f, key=f"erlang_c_{f.key}", heading=f"{rival_name}: true {f.heading.lower()}", brief=True
-                )
-                for f in theirs.summary
-                if f.key in wanted
-            ),
-        ]
+        their_columns, their_figures = _rival(rival, clock, aims, rival_name)
+        rows = sorted(
+            [*rows, *their_columns], key=lambda column: column.key in LATER_COLUMNS or "." in column.key
+        )
+        summary += their_figures
     notes = [*plan.notes, *table.notes]
     return dataclasses.replace(
         table, columns=rows, summary=summary, notes=notes, more=[*shortfall_tables(plan, clock), *table.more]
     )
+
+
+def _rival(
+    rival: Staffing, clock: Clock, aims: Sequence[str], name: str
+) -> tuple[list[Column], list[Figure]]:
+    """Erlang C's agents, and what they achieve of the measures in the target."""
+    table, wanted = result_table(rival.result, clock), ["servers", *dict.fromkeys([*aims, "service_level"])]
+    columns = [
+        dataclasses.replace(
+            c, key=f"erlang_c_{c.key}", heading=f"Erlang C {c.heading.lower()}", brief=c.key in wanted[:2]
+        )
+        for c in table.columns
+        if c.key in wanted
+    ]
+    achieved = [
+        dataclasses.replace(
+            f, key=f"erlang_c_{f.key}", heading=f"{name}: true {f.heading.lower()}", brief=True
+        )
+        for f in table.summary
+        if f.key in wanted
+    ]
+    missed = Figure(
+        "erlang_c_missed_intervals", f"{name}: intervals that miss the target", "count", rival.missed.sum()
+    )
+    return columns, [*_effort(rival, clock, "erlang_c_", f"{name}: "), missed, *achieved]
 
 
 def shortfall_tables(plan: Staffing, clock: Clock) -> list[Table]:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from grand.files.clock import Clock, duration_text
 from grand.files.output.table import Column, Figure, Table, time_column
+from grand.model.checks import Floats
 from grand.model.measures import COLUMNS
 from grand.model.result import Result
 from grand.model.steady import Steady
 
-BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
+_BRIEF = ("arrivals", "mean_queue", "p_delay", "service_level", "mean_wait", "p_abandon", "occupancy")
 # A smaller share of rows without arrivals is a quiet spell, and moves no average much.
 _NOTABLY_CLOSED = 0.05
 # Overtime is printed from this share of the time worked on duty.
@@ -51,7 +55,7 @@ def result_table(result: Result, clock: Clock) -> Table:
 
 def summary_table(answer: Result | Steady, clock: Clock) -> Table:
     """The summary and the notes, and a line for each class."""
-    table = Table((), _figures(answer, clock), answer.method, answer.error, answer.notes)
+    table = Table((), summary_figures(answer, clock), answer.method, answer.error, answer.notes)
     if not (classes := answer.by_class):
         return table
     columns = [
@@ -61,7 +65,7 @@ def summary_table(answer: Result | Steady, clock: Clock) -> Table:
         ),
     ]
     simulated = getattr(answer, "half_width", None) is not None
-    lines = [{figure.key: figure for figure in _figures(part, clock)} for part in classes.values()]
+    lines = [{figure.key: figure for figure in summary_figures(part, clock)} for part in classes.values()]
     for key in (key for key in COLUMNS if any(key in line for line in lines)):
         blank = Figure(key, "", COLUMNS[key].unit, math.nan, math.nan, brief=False)
         alike = [line.get(key, blank) for line in lines]
@@ -75,18 +79,6 @@ def summary_table(answer: Result | Steady, clock: Clock) -> Table:
     return dataclasses.replace(table, more=[Table(columns, rows_key="classes")])
 
 
-def _figures(answer: Result | Steady, clock: Clock) -> list[Figure]:
-    margins = getattr(answer, "half_width", None)
-    return summary_figures(
-        answer.summary,
-        clock,
-        None if has_own_withins(answer) else answer.within,
-        margins and margins.summary,
-        brief=_brief_measures(answer),
-        stay_limit=answer.stay_limit,
-    )
-
-
 def has_own_withins(answer: Result | Steady) -> bool:
     """Whether it adds up classes that are not all judged by its `within`."""
     return any(part.within != answer.within for part in answer.by_class.values())
@@ -94,11 +86,18 @@ def has_own_withins(answer: Result | Steady) -> bool:
 
 def _measure_columns(result: Result, clock: Clock) -> Iterator[Column]:
     margins, brief = result.half_width, _brief_measures(result)
-    for name, (_, _, kind, heading, _) in COLUMNS.items():
-        if name in result.summary:
-            scale = clock.unit if kind == "duration" else 1.0
-            widths = None if margins is None else (getattr(margins, name) * scale).tolist()
-            yield Column(name, heading, kind, (getattr(result, name) * scale).tolist(), widths, name in brief)
+    for name in (name for name in COLUMNS if name in result.summary):
+        widths = margins and getattr(margins, name)
+        yield measure_column(name, getattr(result, name), clock, widths, brief=name in brief)
+
+
+def measure_column(
+    name: str, values: ArrayLike, clock: Clock, half_widths: Floats | None = None, brief: bool = True
+) -> Column:
+    """From values in the queue's time unit."""
+    measure, scale = COLUMNS[name], clock.scale(COLUMNS[name].unit)
+    widths = None if half_widths is None else (half_widths * scale).tolist()
+    return Column(name, measure.heading, measure.unit, np.multiply(values, scale).tolist(), widths, brief)
 
 
 def _brief_measures(answer: Result | Steady) -> set[str]:
@@ -113,7 +112,7 @@ def _brief_measures(answer: Result | Steady) -> set[str]:
         "p_balk": queue.balking,
         "fresh_arrivals": queue.redial or queue.revisit,
     }
-    return {*BRIEF, *(name for name, shown in matters.items() if shown)}
+    return {*_BRIEF, *(name for name, shown in matters.items() if shown)}
 
 
 def misses_sentence(result: Result, target: float) -> str:
@@ -134,29 +133,20 @@ def _over_closed_hours(figure: Figure) -> Figure:
     return dataclasses.replace(figure, heading=heading, brief=figure.brief and figure.key != "p_delay")
 
 
-def summary_figures(
-    measures: Mapping[str, float],
-    clock: Clock,
-    within: float | None,
-    half_widths: Mapping[str, float] | None = None,
-    *,
-    brief: Collection[str] = BRIEF,
-    stay_limit: float | None = None,
-) -> list[Figure]:
-    """The known measures in a mapping, with durations in seconds. `within` is None if classes have their own."""
-    wait = "the time for their class" if within is None else duration_text(within * clock.unit)
-    words = (
-        {"within": f"within {wait}", "over": f"over {wait}"}
-        if within != 0
-        else {"within": "at once", "over": "at all"}
+def summary_figures(answer: Result | Steady, clock: Clock) -> list[Figure]:
+    """The measures that the method gives, with durations in seconds."""
+    wait = (
+        "the time for their class" if has_own_withins(answer) else duration_text(answer.within * clock.unit)
     )
-    words["long"] = "too long" if stay_limit is None else f"over {duration_text(stay_limit * clock.unit)}"
-    figures = []
+    words = {"within": f"within {wait}", "over": f"over {wait}", "long": "too long"}
+    if not answer.within and not has_own_withins(answer):
+        words |= {"within": "at once", "over": "at all"}
+    if answer.stay_limit is not None:
+        words["long"] = f"over {duration_text(answer.stay_limit * clock.unit)}"
+    margins, brief, figures = getattr(answer, "half_width", None), _brief_measures(answer), []
     for name, (_, _, kind, _, label) in COLUMNS.items():
-        if name in measures:
-            scale = clock.unit if kind == "duration" else 1.0
-            margin = None if half_widths is None else half_widths[name] * scale
-            figures.append(
-                Figure(name, label.format(**words), kind, measures[name] * scale, margin, name in brief)
-            )
+        if name in answer.summary:
+            margin = margins and margins.summary[name] * clock.scale(kind)
+            value = answer.summary[name] * clock.scale(kind)
+            figures.append(Figure(name, label.format(**words), kind, value, margin, name in brief))
     return figures

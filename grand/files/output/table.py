@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from grand.files.clock import DAY, Clock
 from grand.model.messages import Spelling
-from grand.model.notes import Note, distinct_notes
+from grand.model.notes import distinct_notes, fit_notes
 
 # "share" is from 0 to 1, "duration" in seconds and "error" a small relative error. The last four hold
 # datetimes, of which they show the date and time, the weekday and time, the day's number and time, or the time.
@@ -77,7 +77,7 @@ class Table:
 
 def whole_error(error: float, notes: Iterable[str]) -> tuple[float, str]:
     """The numerical error plus that of each fit in the notes, and the words that must follow that figure."""
-    sizes = [note.size for note in notes if isinstance(note, Note) and note.kind == "fit"]
+    sizes = [note.size for note in fit_notes(distinct_notes(notes))]
     if None in sizes:
         caveat = ", plus an unknown amount from an approximation in the notes"
     else:

@@ -144,10 +144,8 @@ def fits(heading: Cell, pattern: str, loosely: bool = False) -> bool:
 
 @cache
 def _pattern(pattern: str) -> tuple[list[list[str]], set[str]]:
-    return [group.split("|") for group in pattern.partition("+")[0].split()], {
-        "filler",
-        *re.split("[ |+]", pattern),
-    }
+    needed = [group.split("|") for group in pattern.partition("+")[0].split()]
+    return needed, {"filler", *re.split("[ |+]", pattern)}
 
 
 def role_by(rules: Sequence[Rule], heading: Cell, loosely: bool = False) -> tuple[str | None, int]:

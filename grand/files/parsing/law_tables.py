@@ -45,23 +45,25 @@ def time_from(value: Any, name: str, unit: float) -> float:
     return parse_duration(value, name) / unit if isinstance(value, str) else checks.finite(value, name)
 
 
+def listed(values: Any, name: str) -> list[Any]:
+    if not isinstance(values, list):
+        raise InputError(f"{name} is {checks.shown(values)}. Give a list in square brackets.")
+    return values
+
+
 def varying_from(given: Any, read: Callable[[Any, str, float], Any], key: str, unit: float) -> Any:
     """A field that may vary in time takes a list, or a table of `starts` and `values`, in place of one value."""
 
     def each(values: Any, name: str, read: Callable[[Any, str, float], Any]) -> list[Any]:
-        if not isinstance(values, list):
-            raise InputError(f"{name} is {checks.shown(values)}. Give a list in square brackets.")
-        return [read(value, f"{name}[{i}]", unit) for i, value in enumerate(values)]
+        return [read(value, f"{name}[{i}]", unit) for i, value in enumerate(listed(values, name))]
 
     if isinstance(given, list):
         return each(given, key, read)
     if not isinstance(given, dict) or "law" in given:
         return read(given, key, unit)
     check_keys(given, ("starts", "values"), ("starts", "values"), key)
-    times, values = (
-        each(given["starts"], f"{key}.starts", time_from),
-        each(given["values"], f"{key}.values", read),
-    )
+    times = each(given["starts"], f"{key}.starts", time_from)
+    values = each(given["values"], f"{key}.values", read)
     try:
         return Profile(times, values)
     except InputError as error:

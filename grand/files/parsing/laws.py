@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from grand.files.parsing.values import parse_duration, parse_length, parse_number, quoted
+from grand.files.parsing.values import is_word, parse_duration, parse_length, parse_number, quoted
 from grand.model.distributions import laws, phase_type
 from grand.model.distributions.distribution import Distribution
 from grand.model.errors import InputError
@@ -48,9 +48,7 @@ def parse_law(text: str, name: str, unit: float) -> Distribution:
 def shapes_of(given: Mapping[str, Any], unit: float) -> dict[str, Callable[[float], Distribution]]:
     """Of service and patience, those given without a mean, such as `lognormal:scv=1.5`, as functions of it."""
     texts = {name: text for name in ("service", "patience") if isinstance(text := given.get(name), str)}
-    shapes = {
-        name: parse_shape(t, f"--{name}", unit) for name, t in texts.items() if t.strip().lower() != "none"
-    }
+    shapes = {name: parse_shape(t, f"--{name}", unit) for name, t in texts.items() if not is_word(t, "none")}
     return {name: shape.with_mean for name, shape in shapes.items() if shape.mean is None}
 
 
@@ -72,10 +70,8 @@ def parse_shape(text: str, name: str, unit: float | None = None) -> Shape:
             f"lognormal:4min:scv=1.5. The shapes are {', '.join(FAMILIES)} and uniform."
         )
     written = ":".join(part.removeprefix("mean=") for part in parts if part not in pairs)
-    seconds, settings = (
-        parse_length(written, f"The mean in {name}") if written else None,
-        _settings(family, pairs, name),
-    )
+    seconds = parse_length(written, f"The mean in {name}") if written else None
+    settings = _settings(family, pairs, name)
     if "sd" in settings and not (seconds or unit):
         raise InputError(f"{name} is {quoted(text)}, whose sd has no mean to go with it. Give scv instead.")
 

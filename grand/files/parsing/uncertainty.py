@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from grand.files.parsing.law_tables import check_keys, time_from
+from grand.files.parsing.law_tables import check_keys, listed, time_from, varying_from, varying_to
 from grand.files.parsing.values import parse_length, parse_share, quoted
-from grand.model import checks
 from grand.model.errors import InputError
 from grand.model.profile import Profile
 from grand.model.uncertainty.kinds import DayFactor, Outcomes
@@ -40,32 +39,13 @@ def _from_table(table: dict[str, Any], name: str, unit: float) -> DayFactor | Ou
         cv = parse_share(cv, f"{name}.cv") if isinstance(cv, str) else cv
         return DayFactor(cv, None if every is None else time_from(every, f"{name}.every", unit))
     check_keys(table, ("factors", "starts", "weights"), ("factors",), name)
-
-    def profile(starts: Any, values: Any, place: str) -> Profile[Any]:
-        times = [
-            time_from(one, f"{place}.starts[{i}]", unit)
-            for i, one in enumerate(_listed(starts, f"{place}.starts"))
-        ]
-        return Profile(times, _listed(values, f"{place}.values"))
-
-    def factor(given: Any, place: str) -> Any:
-        if isinstance(given, dict):
-            check_keys(given, ("starts", "values"), ("starts", "values"), place)
-            return profile(given["starts"], given["values"], place)
-        return (
-            profile(table["starts"], given, name) if "starts" in table and isinstance(given, list) else given
+    factors = []
+    for i, one in enumerate(listed(table["factors"], f"{name}.factors")):
+        given = (
+            {"starts": table["starts"], "values": one} if "starts" in table and isinstance(one, list) else one
         )
-
-    factors = _listed(table["factors"], f"{name}.factors")
-    return Outcomes(
-        [factor(one, f"{name}.factors[{i}]") for i, one in enumerate(factors)], table.get("weights")
-    )
-
-
-def _listed(values: Any, name: str) -> list[Any]:
-    if not isinstance(values, list):
-        raise InputError(f"{name} is {checks.shown(values)}. Give a list in square brackets.")
-    return values
+        factors.append(varying_from(given, lambda value, *_: value, f"{name}.factors[{i}]", unit))
+    return Outcomes(factors, table.get("weights"))
 
 
 def uncertainty_to(given: DayFactor | Outcomes, name: str) -> dict[str, Any]:
@@ -73,16 +53,7 @@ def uncertainty_to(given: DayFactor | Outcomes, name: str) -> dict[str, Any]:
         return {key: value for key, value in vars(given).items() if value is not None}
     grids = {factor.starts if isinstance(factor, Profile) else None for factor in given.factors}
     shared = grids.pop() if len(grids) == 1 else None
-
-    def written(factor: Any) -> Any:
-        if isinstance(factor, Profile):
-            return (
-                list(factor.values)
-                if shared
-                else {"starts": list(factor.starts), "values": list(factor.values)}
-            )
-        return list(factor) if isinstance(factor, tuple) else factor
-
+    factors = [varying_to(factor, lambda value, _: value, name) for factor in given.factors]
     table = {"starts": list(shared)} if shared else {}
     table |= {"weights": list(given.weights)} if len(set(given.weights)) > 1 else {}
-    return table | {"factors": [written(factor) for factor in given.factors]}
+    return table | {"factors": [factor["values"] for factor in factors] if shared else factors}

@@ -52,6 +52,11 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _NO_VALUE
 
 
+def is_word(value: object, word: str) -> bool:
+    """Whether a flag or a key has a word such as `none` in place of a value."""
+    return isinstance(value, str) and value.strip().lower() == word
+
+
 def is_error(cell: Cell) -> bool:
     """Whether a cell holds a spreadsheet's error, such as #REF!, in any language."""
     return isinstance(cell, str) and cell[:1] == "#" and _ERROR.fullmatch(cell) is not None

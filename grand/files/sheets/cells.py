@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -39,18 +39,13 @@ def read_grid(
         if data.startswith(_WORKBOOK_MARKS):
             from grand.files.sheets.workbook import sheet_grids
 
-            return _only_sheet(
-                [page for page in sheet_grids(data, name, sheet, sheet_option) if _has_cells(page)],
-                name,
-                fits,
-                sheet_option,
-            )
+            return _only_sheet(sheet_grids(data, name, sheet, sheet_option), name, fits, sheet_option)
         found = text_grid(data, name, encoding)
     else:
         found = _frame_grid(source)
     if sheet is not None:
         raise InputError(f"{found.name} is not a workbook, so it has no sheets. Drop {flag(sheet_option)}.")
-    return _only_sheet([found] if _has_cells(found) else [], found.name, None, sheet_option)
+    return _only_sheet([found], found.name, None, sheet_option)
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -72,11 +67,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return data
 
 
-def _has_cells(page: Grid) -> bool:
-    return any(cell != "" for row in page.rows for cell in row)
-
-
-def _only_sheet(pages: list[Grid], name: str, fits: Callable[[Grid], bool] | None, option: str) -> Grid:
+def _only_sheet(sheets: Iterable[Grid], name: str, fits: Callable[[Grid], bool] | None, option: str) -> Grid:
+    pages = [page for page in sheets if any(cell != "" for row in page.rows for cell in row)]
     if not pages:
         raise InputError(f"{name} is empty. Give a table with headings and rows.")
     if len(pages) > 1 and fits is not None:

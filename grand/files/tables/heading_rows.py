@@ -11,10 +11,9 @@ from grand.files.parsing.headings import fits, meanings_of
 from grand.files.parsing.times import any_moment
 from grand.files.parsing.values import Cell, any_number, is_error
 from grand.files.sheets.grid import Grid
-from grand.files.tables.records import HEADER_ROWS, Records, is_total, records_under
+from grand.files.tables.records import HEADER_COLUMNS, HEADER_ROWS, Records, is_total, records_under
 
 Recogniser = Callable[[Cell], object]
-_WIDEST = 200
 _ENDINGS = "+ unit average time duration handle talk hold wrap wait start end"
 
 
@@ -28,7 +27,8 @@ def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bo
     head = [i for i, row in enumerate(grid.rows[:HEADER_ROWS]) if row.count("") < len(row)]
     kinds = {i: signature(grid.rows[i]) for i in head}
     named = {
-        i: 0 if is_data(kinds[i]) else sum(map(bool, map(recognises, grid.rows[i][:_WIDEST]))) for i in head
+        i: 0 if is_data(kinds[i]) else sum(map(bool, map(recognises, grid.rows[i][:HEADER_COLUMNS])))
+        for i in head
     }
     runs = [(data, list(rows)) for data, rows in groupby(head, lambda i: is_data(kinds[i]))]
     starts = [k for k, (data, _) in enumerate(runs) if data]
@@ -63,7 +63,7 @@ def find_records(grid: Grid, recognises: Recogniser, is_data: Callable[[str], bo
 
 def signature(row: list[Cell]) -> str:
     """A letter for each cell: n a number, t a time, d a date, e an error, w words, and a space for a blank."""
-    return "".join(map(_letter, row[:_WIDEST])).rstrip()
+    return "".join(map(_letter, row[:HEADER_COLUMNS])).rstrip()
 
 
 @lru_cache(4096)
@@ -92,7 +92,7 @@ def _stack(grid: Grid, main: int, kinds: dict[int, str]) -> list[int]:
 
 def _groups(top: list[Cell], under: list[Cell]) -> bool:
     """Whether a row heads the columns of the row under it, rather than being a title."""
-    cells = [cell for cell in top[:_WIDEST] if cell != ""]
+    cells = [cell for cell in top[:HEADER_COLUMNS] if cell != ""]
     known = [
         isinstance(cell, str) and {"?"} not in meanings_of(cell) and not any_moment(cell) for cell in cells
     ]

@@ -20,8 +20,8 @@ from grand.model.errors import InputError
 
 Value = TypeVar("Value")
 
-# How far down the headings are looked for.
-HEADER_ROWS = 100
+# How far down, and how far across, the headings are looked for.
+HEADER_ROWS, HEADER_COLUMNS = 100, 200
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _TOTALS = re.compile(
     r"((grand|daily|day|weekly|overall|sub|sous|report|tages|zwischen|gesamt)[ -]?)?"
@@ -55,6 +55,10 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def free(self, taken: Iterable[Iterable[int]] = ()) -> list[int]:
+        """The columns in which to look for a role: those in none of the groups that are `taken`."""
+        return sorted({*range(len(self.headings[:HEADER_COLUMNS]))}.difference(*taken))
 
     def only(self, positions: Iterable[int]) -> Records:
         return dataclasses.replace(self, rows=[self.rows[i] for i in positions])

@@ -99,11 +99,11 @@ def queue_columns(records: Records) -> list[int]:
     ]
 
 
-def direction_column(records: Records, taken: Collection[int]) -> int | None:
+def direction_column(records: Records, taken: Iterable[Iterable[int]]) -> int | None:
     """The column that tells inbound calls from the others, by its heading or by its cells."""
-    for j, heading in enumerate(records.headings[:200]):
-        found = contents_of(records, j) if j not in taken else None
-        if not found or not found.cells:
+    for j in records.free(taken):
+        heading, found = records.headings[j], contents_of(records, j)
+        if not found.cells:
             continue
         if fits(heading, "direction + calls type") or (found.is_flag and _flagged_way(heading)):
             return j

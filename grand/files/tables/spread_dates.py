@@ -37,9 +37,8 @@ def date_parts(records: Records, free: Collection[int]) -> list[int]:
 
     def first(meaning: str, numeric: bool) -> list[int]:
         headed = (j for j in free if fits(records.headings[j], f"{meaning} + name volume offered calls"))
-        return [j for j in headed if not numeric or _is_small(records, j, 31 if meaning == "date" else 9999)][
-            :1
-        ]
+        most = 31 if meaning == "date" else 9999
+        return [j for j in headed if not numeric or _is_small(records, j, most)][:1]
 
     month, day = first("month", numeric=False), first("date", numeric=True)
     return [*first("year", numeric=True), *month, *day] if month and day else []
@@ -53,9 +52,8 @@ def _is_small(records: Records, column: int, most: int) -> bool:
 def lacks_year(cell: Cell) -> bool:
     """As `6 May` and `May 6` do."""
     words = words_of(cell) if isinstance(cell, str) and len(cell) < 30 else []
-    return [word.isdecimal() and int(word) < 32 for word in words].count(True) == 1 and _parts(
-        [cell]
-    ) is not None
+    days = [word for word in words if word.isdecimal() and int(word) < 32]
+    return len(days) == 1 and _parts([cell]) is not None
 
 
 def spread_dates(records: Records, columns: list[int]) -> tuple[list[date], GuessedYear | None]:
