@@ -9,6 +9,7 @@ import pytest
 import grand
 from grand import CustomerClass, Queue, Return
 from grand.files.scenario import Scenario, parse_scenario, scenario_text
+from tests.files.reading_helpers import counts, csv_file, read
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -185,3 +186,15 @@ def test_redials_are_estimated_and_left_out_of_the_demand(named):
     for off in ({"columns": {"caller": ""}}, {"patience": "none"}):
         queue = grand.fit_log(log, **off).queue
         assert (queue.redial, 5 * 30 * sum(queue.arrival_rate)) == (None, pytest.approx(len(log)))
+
+
+@pytest.mark.parametrize("adding", [{"class_column": "kind", "priority": "a,b"}, {"repeats": "sum"}])
+def test_a_blank_in_a_sum_leaves_its_other_parts_alone(tmp_path, adding):
+    rows = "9:00,a,10 | 9:00,b,30 | 10:00,a,22 | 10:00,b, | 11:00,a,10 | 11:00,b,50"
+    path = csv_file(tmp_path, f"time,kind,calls | {rows}")
+    with pytest.raises(grand.InputError, match="row 5, column C"):
+        read(path, "1min", **adding)
+    for rule, blank in (("zero", 0), ("interpolate", 40)):
+        queue = read(path, "1min", missing=rule, **adding).queue
+        assert counts(queue) == [40, 22 + blank, 60]
+        assert not queue.classes or queue.classes[0].share[1] == pytest.approx(22 / (22 + blank))

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from grand.files.class_flags import classes_in
-from grand.files.intervals.gaps import merged_values
+from grand.files.intervals.gaps import merged_values, parts_filled
 from grand.files.intervals.row_values import DURATIONS, counts_in
-from grand.files.intervals.rows import Intervals
+from grand.files.intervals.rows import Intervals, Ints
 from grand.files.options import TableOptions
 from grand.files.parsing.values import first_of, label_of, quoted
 from grand.files.tables.records import is_total
@@ -30,7 +30,7 @@ def with_classes(rows: Intervals, options: TableOptions, priority: Mapping[str, 
     """With one row for each time, and the amounts of each class in the order of priority."""
     layout = rows.layout
     if "class" in layout.parts:
-        return _merged(rows, priority)
+        return _merged(rows, options, priority)
     if not layout.by_column:
         return rows
     counts = (np.nan_to_num(counts_in(rows, column, options)) for column in layout.parts["calls"])
@@ -38,7 +38,7 @@ def with_classes(rows: Intervals, options: TableOptions, priority: Mapping[str, 
     return rows.replace(values=rows.values | own)
 
 
-def _merged(rows: Intervals, priority: Mapping[str, Any]) -> Intervals:
+def _merged(rows: Intervals, options: TableOptions, priority: Mapping[str, Any]) -> Intervals:
     records, column = rows.layout.records, rows.layout.columns["class"]
     cells = labels_in(records, column, grouped=True)
     totals = {cell for cell in set(cells) if is_total(cell, alone=True) or label_of(cell) == "all"}
@@ -53,6 +53,9 @@ def _merged(rows: Intervals, priority: Mapping[str, Any]) -> Intervals:
     names, rank_of = classes_in(distinct, priority, records.column_name(column), rows.layout.warnings)
     here = [cells[position] for position in rows.position.tolist()]
     ranks = np.array([rank_of[cell] for cell in here])
+    rows = parts_filled(
+        rows, options, ["calls"], np.unique(list(map(label_of, here)), return_inverse=True)[1]
+    )
     # A second row of one class at one time stays a row of its own, and so is reported as a repeat.
     seen: dict[tuple[int, str], int] = {}
     turns = []
@@ -60,25 +63,30 @@ def _merged(rows: Intervals, priority: Mapping[str, Any]) -> Intervals:
         turns.append(seen.get(key, 0))
         seen[key] = turns[-1] + 1
     _, first, group = np.unique(np.column_stack([rows.start, turns]), True, True, axis=0)
-    group, calls = group.ravel(), rows.values["calls"]
-    values = merged_values(rows, group) | {"calls": np.bincount(group, calls)}
+    group = group.ravel()
+    values = merged_values(rows, group) | {"calls": np.bincount(group, rows.values["calls"])}
     if "agents" in values:
         for row in np.flatnonzero(np.abs(rows.values["agents"] - values["agents"][group]) > 1e-9).tolist():
             raise InputError(
                 f"{rows.place(row, 'agents')} differs from another class's at that time, but all classes share the "
                 "agents. Give each row the number on duty, or give --agents."
             )
+    return rows.take(first).replace(values=values | _class_amounts(rows, names, ranks, group))
+
+
+def _class_amounts(rows: Intervals, names: list[str], ranks: Ints, group: Ints) -> dict[str, Floats]:
+    values: dict[str, Any] = {}
     for rank, name in enumerate(names):
-        own = np.nan_to_num(calls) * (ranks == rank)
+        own = np.nan_to_num(rows.values["calls"]) * (ranks == rank)
         values[f"calls{OF}{name}"] = np.bincount(group, own)
-        for role in (role for role in DURATIONS if role in values):
+        for role in (role for role in DURATIONS if role in rows.values):
             known = rows.values[role] > 0
             if (lacking := (own > 0) & ~known).any():
                 place = rows.place(int(lacking.argmax()), role)
                 rows.warn(f"{place} has no time{first_of(lacking.sum())}: taken from the rest of its class.")
             values[f"timed {role}{OF}{name}"] = np.bincount(group, own * known)
             values[f"total {role}{OF}{name}"] = np.bincount(group, own * np.nan_to_num(rows.values[role]))
-    return rows.take(first).replace(values=values)
+    return values
 
 
 def classes_of(rows: Intervals, field: Callable[[str, Floats], Any]) -> list[CustomerClass] | None:

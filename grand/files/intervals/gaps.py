@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from grand.files.clock import DAY, duration_text
 from grand.files.intervals.row_values import DURATIONS
 from grand.files.intervals.rows import SHORTEST_NIGHT, Intervals, Ints, longest_lull
 from grand.files.intervals.summer_time import summer_time_hint
+from grand.files.options import TableOptions
 from grand.files.parsing.choices import ChoiceError, one_of
 from grand.files.parsing.values import first_of
 from grand.model.checks import Floats
@@ -65,33 +68,46 @@ def closures(rows: Intervals) -> NDArray[np.bool_]:
 def filled(rows: Intervals, rule: str | None) -> Intervals:
     """The rows with every missing interval and blank cell filled in, or InputError if there is no `rule`."""
     holes = np.where(closures(rows), 0, rows.gaps)
+    rows = _blanks_filled(rows, rule, rows.values, np.zeros(len(rows), dtype=np.int64))
+    return _with_holes_filled(rows, holes, rule) if holes.any() else rows
+
+
+def parts_filled(rows: Intervals, options: TableOptions, roles: Iterable[str], series: Ints) -> Intervals:
+    """For rows that are to be added up, where one blank would blank the sum. `series` is each row's queue or class."""
+    if options.average and not options.missing:  # The sum is then left out of the average.
+        return rows
+    return _blanks_filled(rows, options.missing, [role for role in roles if role in rows.values], series)
+
+
+def _blanks_filled(rows: Intervals, rule: str | None, roles: Iterable[str], series: Ints) -> Intervals:
     values = dict(rows.values)
-    idle = values["calls"] == 0
-    for role, column in values.items():
+    for role in roles:
+        column, zero = rows.values[role], rule == "zero" and role not in DURATIONS
         blank = ~(column > 0) if role in DURATIONS else np.isnan(column)
         # A row without calls has no handling time to report.
-        lacking = blank & ~idle if role in DURATIONS else blank
+        lacking = blank & (rows.values["calls"] != 0) if role in DURATIONS else blank
         if lacking.any():
             first = int(lacking.argmax())
             what = f"{rows.place(first, role)} is {'0' if column[first] == 0 else 'blank or no number'}"
             what += first_of(lacking.sum())
-            if rule is None or blank.all():
-                raise (
-                    InputError(f"{what}. Give the values.")
-                    if blank.all()
-                    else ChoiceError(f"{what}. {_FILL_ADVICE}", _FILLS)
-                )
-            zero = rule == "zero" and role not in DURATIONS
+            if blank.all():
+                raise InputError(f"{what}. Give the values.")
+            if rule is None:
+                raise ChoiceError(f"{what}. {_FILL_ADVICE}", _FILLS)
             rows.warn(f"{what}: {'taken as 0' if zero else 'interpolated'}.")
-        values[role] = _fill(rows.start, column, blank, rule == "zero" and role not in DURATIONS)
-    rows = rows.replace(values=values)
-    return _with_holes_filled(rows, holes, rule) if holes.any() else rows
+        if zero or blank.all():
+            values[role] = np.where(blank, 0.0 if zero else 1.0, column)
+        else:
+            values[role] = _interpolated(rows.start, column, blank, series)
+    return rows.replace(values=values)
 
 
-def _fill(times: Ints, values: Floats, blank: NDArray[np.bool_], zero: bool) -> Floats:
-    if zero or blank.all():
-        return np.where(blank, 0.0 if zero else 1.0, values)
-    return np.where(blank, np.interp(times, times[~blank], values[~blank]), values)
+def _interpolated(times: Ints, values: Floats, blank: NDArray[np.bool_], series: Ints) -> Floats:
+    """Each blank from its own series, unless that has no value at all."""
+    values = values.copy()
+    for own in (series == one for one in np.intersect1d(series[blank], series[~blank])):
+        values[own & blank] = np.interp(times[own & blank], times[own & ~blank], values[own & ~blank])
+    return values
 
 
 def describe_holes(rows: Intervals, holes: Ints) -> str:

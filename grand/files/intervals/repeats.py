@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grand.files.clock import DAY
-from grand.files.intervals.gaps import check_overlaps, merged_values
+from grand.files.intervals.gaps import check_overlaps, merged_values, parts_filled
 from grand.files.intervals.row_values import DURATIONS
 from grand.files.intervals.rows import Intervals, Ints
 from grand.files.intervals.summer_time import summer_time_hint
+from grand.files.options import TableOptions
 from grand.files.parsing.choices import Choice, ChoiceError, one_of
 from grand.files.parsing.headings import says
 from grand.files.parsing.values import Cell, counted
@@ -20,8 +21,8 @@ from grand.files.tables.selection import labels_in, listed_values, queue_columns
 _FEWEST_FOR_A_TOTAL, _FEWEST_FOR_DOUBT = 3, 6
 
 
-def without_repeats(rows: Intervals, rule: str | None) -> Intervals:
-    rows = _without_sums_of_queues(_without_sums_of_days(rows))
+def without_repeats(rows: Intervals, options: TableOptions) -> Intervals:
+    rows, rule = _without_sums_of_queues(_without_sums_of_days(rows)), options.repeats
     _, first, group, counts = np.unique(
         rows.start, return_index=True, return_inverse=True, return_counts=True
     )
@@ -39,18 +40,21 @@ def without_repeats(rows: Intervals, rule: str | None) -> Intervals:
         rows.warn(
             f"{counted(len(rows) - len(first), 'row')} with a repeated time: {done} the first with that time."
         )
-        single = rows.take(first)
-        if rule == "sum":
-            if "agents" in rows.values and (rows.values["agents"] == single.values["agents"][group]).all():
-                rows.warn(
-                    "Rows with the same time have the same agents, and these are added up too. If they "
-                    "are the same people, give --agents."
-                )
-            sums = {role: np.bincount(group, v) for role, v in rows.values.items() if role not in DURATIONS}
-            single = single.replace(values=merged_values(rows, group) | sums)
-        rows = single
+        rows = _added_up(rows, options, first, group) if rule == "sum" else rows.take(first)
     check_overlaps(rows)
     return rows
+
+
+def _added_up(rows: Intervals, options: TableOptions, first: Ints, group: Ints) -> Intervals:
+    """The rows of one time are taken to list their queues in the same order as those of another."""
+    rows = parts_filled(rows, options, ["calls", "agents"], np.arange(len(rows)) - first[group])
+    if "agents" in rows.values and (rows.values["agents"] == rows.values["agents"][first][group]).all():
+        rows.warn(
+            "Rows with the same time have the same agents, and these are added up too. If they "
+            "are the same people, give --agents."
+        )
+    sums = {role: np.bincount(group, v) for role, v in rows.values.items() if role not in DURATIONS}
+    return rows.take(first).replace(values=merged_values(rows, group) | sums)
 
 
 def _are_days(rows: Intervals, counts: Ints) -> bool:

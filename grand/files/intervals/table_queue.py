@@ -106,7 +106,7 @@ def _read_rows(
     if options.day is not None:
         rows = on_days(rows, options.day, options.dates)
     rows, phrases = with_values(rows, options, changes.get("servers"))
-    return without_repeats(with_classes(rows, options, priority), options.repeats), phrases, is_cut
+    return without_repeats(with_classes(rows, options, priority), options), phrases, is_cut
 
 
 def _folded(
