@@ -131,11 +131,12 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
     limited = np.isfinite(result.servers).all()
 
     def draw(axes: Axes) -> None:
-        work = axis.mean(series.workload(result, axis), axis.lengths)
+        by_row = series.workload(result, axis)
+        work = axis.mean(by_row, axis.lengths)
         staff = axis.mean(series.staff(result.queue, axis), axis.lengths)
         band(axes, axis, np.zeros(len(work)), work, color=SKY, alpha=0.55, label="Workload")
         if axis.pool is not None:
-            peaks = axis.extremes(series.workload(result, axis))[1]
+            peaks = axis.extremes(by_row)[1]
             band(axes, axis, work, peaks, color=SKY, alpha=0.25, label="Busiest interval")
         if (work > staff + 1e-9).any():
             band(axes, axis, np.minimum(work, staff), work, color=RED, label="More work than agents")
@@ -146,9 +147,12 @@ def demand_panel(result: Result, rows: Axis, rival: Result | None = None) -> Pan
             steps(axes, axis, others, **_RIVAL_STYLE)
         scale(axes, "servers", axis, axes.dataLim.y1)
 
+    how = ": their rate times the handling time"
+    if series.lags(result, axis):
+        how = " if nobody had to wait, so it lags behind them"
     caption = (
-        "The workload is the number of agents that the arrivals would keep busy: their rate times the handling "
-        "time. Waits grow quickly as it nears the agents on duty."
+        f"The workload is the number of agents that the arrivals would keep busy{how}. Waits grow quickly as it nears "
+        "the agents on duty."
     )
     caption += " Those who come back count in it." * bool(result.queue.redial or result.queue.revisit)
     caption += " It takes each agent to hold as many chats as they can." * bool(result.queue.concurrency)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from grand.baselines.varying.offered_load import offered_load
 from grand.model.checks import Floats
+from grand.model.distributions.distribution import Distribution
 from grand.model.measures import MEASURES
 from grand.model.profile import Profile
-from grand.model.queue import Queue, class_profiles, full_pace, profile_of
+from grand.model.queue import Queue, class_profiles, full_pace, laws_of, profile_of
+from grand.model.request import make_request
 from grand.model.result import Result
+from grand.model.timeline import merge_times, step_at
 from grand.model.uncertainty.demand import mean_day
 from grand.report.axis import Axis
+
+# The offered load of a row is its mean at so many moments.
+_SAMPLES = 8
 
 
 def measure(result: Result, name: str, axis: Axis) -> Floats:
@@ -29,30 +35,52 @@ def staff(queue: Queue, axis: Axis) -> Floats:
 
 
 def workload(result: Result, axis: Axis) -> Floats:
-    """The mean of arrival rate times handling time during each row: the agents that the work would keep busy.
+    """The agents that the work would keep busy during each row, if each held as many chats as they can.
 
-    Those who come back count in it, and each agent holds as many chats as they can.
+    That is the arrival rate times the handling time, unless the work `lags`: then it is the offered load.
     """
-    queue, total = mean_day(result.queue), np.zeros(len(axis.starts))
-    rates, rows = profile_of(queue, "arrival_rate"), np.searchsorted(result.time, axis.starts, "right") - 1
-    parts = list(result.by_class.values())
-    for k, (shares, laws) in enumerate(
-        zip(class_profiles(queue, "share"), class_profiles(queue, "service"), strict=True)
-    ):
-        knots = np.unique([*rates.starts, *shares.starts, *laws.starts])
-        means = np.array([law.mean for law in laws.values])[_place(laws, knots)]
-        fresh = np.array(rates.values)[_place(rates, knots)] * np.array(shares.values)[_place(shares, knots)]
-        total += _row_means(knots, fresh * means, axis)
-        if (queue.redial or queue.revisit) and (parts or not queue.classes):
-            sums = (parts[k] if parts else result)._sums
-            total += ((sums["arrivals"] - sums["fresh"]) / sums["length"])[rows] * _row_means(
-                knots, means, axis
+    queue, total = result.queue, np.zeros(len(axis.starts))
+    for knots, rates, laws in _work_of_classes(result):
+        if lags(result, axis):
+            alone = Queue(
+                horizon=queue.horizon,
+                arrival_rate=Profile(knots, rates),
+                servers=1,
+                service=Profile(knots, laws),
             )
+            request = make_request(alone, periodic=result.periodic, report_every=queue.horizon)
+            times = axis.starts[:, None] + axis.lengths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
+            total += offered_load(request, times.ravel())[0].reshape(times.shape).mean(axis=1)
+        else:
+            total += _row_means(knots, rates * [law.mean for law in laws], axis)
     return total / full_pace(queue)
 
 
-def _place(profile: Profile[Any], times: Floats) -> NDArray[np.intp]:
-    return np.searchsorted(profile.starts, times, side="right") - 1
+def lags(result: Result, axis: Axis) -> bool:
+    """Whether service is so long that much of the work falls in later steps of the axis than its arrival."""
+    longest = max(law.mean for law in laws_of(result.queue, "service"))
+    step = result.report_every if axis.pool is None else axis.edges[-1] / len(axis.firsts)
+    return bool(longest > step / 2)
+
+
+def _work_of_classes(result: Result) -> Iterator[tuple[Floats, Floats, list[Distribution]]]:
+    """For each class: some times, and its arrival rate and service law from each. Those who come back count."""
+    queue, horizon = mean_day(result.queue), result.queue.horizon or 0.0
+    parts = list(result.by_class.values()) if queue.classes else [result]
+    for k, own in enumerate(
+        zip(class_profiles(queue, "share"), class_profiles(queue, "service"), strict=True)
+    ):
+        profiles = [profile_of(queue, "arrival_rate"), *own]
+        knots = merge_times(horizon, result.time, *(np.array(one.starts) for one in profiles))[:-1]
+        rate, share, laws = (
+            [one.values[i] for i in step_at(np.array(one.starts), knots, horizon)] for one in profiles
+        )
+        rates = np.multiply(rate, share)
+        if (queue.redial or queue.revisit) and parts:
+            sums, rows = parts[k]._sums, step_at(result.time, knots, horizon)
+            is_open = knots < result.time[rows] + sums["length"][rows] * (1 - 1e-9)
+            rates += is_open * np.maximum((sums["arrivals"] - sums["fresh"]) / sums["length"], 0.0)[rows]
+        yield knots, rates, laws
 
 
 def _row_means(knots: Floats, values: Floats, axis: Axis) -> Floats:

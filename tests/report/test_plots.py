@@ -60,6 +60,15 @@ def test_workload_and_staff_are_means_over_the_row():
     assert staff.get_xydata().tolist() == [[0, 20], [30, 20], [30, 30], [60, 30]]
 
 
+def test_the_workload_of_long_stays_lags_behind_the_arrivals():
+    result = level_rows(8, 1, arrival_rate=[6, 0, 0, 0], service=3, servers=10)
+    # The mean over each hour of 18 (1 - exp(-t / 3)), which decays from hour 2 on.
+    fading = 3 * -np.diff(np.exp(-np.arange(7) / 3))
+    expected = [*18 * (1 - fading[:2]), *18 * (1 - np.exp(-2 / 3)) * fading]
+    assert series.workload(result, Axis(result, None)) == pytest.approx(expected, rel=1e-3)
+    assert "More work than agents" not in result.plot().axes[0].get_legend_handles_labels()[1]
+
+
 def test_the_band_holds_the_percentiles():
     # With patience as long as service, the number present is Poisson.
     queue = grand.Queue(horizon=10, arrival_rate=20, servers=15, service=1, patience=1)
