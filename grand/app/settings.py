@@ -8,6 +8,7 @@ from typing import Any
 
 from grand.files.options import TABLE_FLAGS
 from grand.files.parsing.choices import Choice
+from grand.files.parsing.values import is_word
 from grand.model.errors import InputError
 
 # Not an option of the readers: the answer to whether the file has one row a call.
@@ -45,11 +46,13 @@ class Settings:
 
     @property
     def reading(self) -> tuple[Choice, ...]:
-        return tuple(choice for choice in self.choices if choice.option != AS_LOG.option)
+        """A log's history is known only while it is fitted."""
+        learnt = self.given("uncertainty") if self.is_log and is_word(self.uncertainty, "history") else ()
+        return (*(choice for choice in self.choices if choice.option != AS_LOG.option), *learnt)
 
     @property
     def overrides(self) -> tuple[Choice, ...]:
-        return self.given(*_QUEUE_FIELDS)
+        return tuple(choice for choice in self.given(*_QUEUE_FIELDS) if choice not in self.reading)
 
     def given(self, *names: str) -> tuple[Choice, ...]:
         return tuple(Choice(name, getattr(self, name)) for name in names if getattr(self, name))

@@ -64,12 +64,16 @@ class WhatIf:
         return grand.staff(self.queue, self._target(), self.interval, self.source.periodic, progress=progress)
 
     def schedule(self, progress: Progress) -> Roster:
-        offer, periodic = read_shift_file(self._uploads.path(self.settings.shifts)), self.source.periodic
-        shifts = placed(offer.patterns, self.clock, self.queue.horizon or 0.0, periodic)
-        if not shifts:
-            raise InputError("None of these shifts falls in these hours. Check their times and days.")
+        source, decimal = self.source, _keywords(self.settings.reading).get("decimal")
+        offer = read_shift_file(self._uploads.path(self.settings.shifts), decimal=decimal)
+        self.source = dataclasses.replace(
+            source,
+            lines=(*source.lines, offer.line),
+            warnings=(*source.warnings, *offer.warnings(self.clock)),
+        )
+        shifts = placed(offer.patterns, self.clock, self.queue.horizon, source.periodic)
         return grand.schedule(
-            self.queue, shifts, self._target(), periodic, interval=self.interval, progress=progress
+            self.queue, shifts, self._target(), source.periodic, interval=self.interval, progress=progress
         )
 
     def commands(self, name: str) -> list[str]:
@@ -81,13 +85,12 @@ class WhatIf:
         elif settings.is_log:
             lines.append(f"{_line('fit', file, settings.reading)} -o {_FITTED_NAME}")
             file, flags = _FITTED_NAME, [*settings.overrides]
-        flags += settings.given("service_level", "within")
+        flags += settings.given("service_level", "within") if settings.within else ()
         if name == "solve":
             flags += [Choice("report_every", settings.interval)] * bool(settings.interval)
         else:
-            flags = [one for one in flags if one.option != "agents"] + [
-                *settings.given("confidence", "interval")
-            ]
+            flags = [one for one in flags if one.option != "agents"]
+            flags += settings.given("confidence", "interval")
         if name == "schedule":
             flags.append(Choice("shifts", self._uploads.path(settings.shifts).name))
         return [*lines, _line(name, file, flags)]

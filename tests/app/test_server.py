@@ -109,6 +109,26 @@ def test_several_days_become_a_choice_of_day(server):
     assert view["commands"] == ["grand solve days.csv --day 2024-03-06"]
 
 
+def test_what_is_assumed_about_the_shifts_is_shown(server):
+    file = upload(server, "day.csv", "time,calls,aht\n9:00,5,60\n9:30,6,60\n")
+    shifts = upload(server, "shifts.csv", "name,start,end,days,min people\nA,9:00,10:00,Sat,2\n")
+    asked = {"file": file, "shifts": shifts, "service_level": "80%", "within": "20s"}
+    unused, weekdays = send(server, "/api/schedule", asked)[1]["warnings"]
+    assert "min people" in unused and "certain weekdays" in weekdays
+
+
+def test_a_log_gives_its_history(server):
+    file = upload(server, "log.csv", EXAMPLE.with_name("call_log.csv").read_text())
+    asked = {"file": file, "choices": [{"option": "kind", "value": "log"}], "uncertainty": "history"}
+    view = send(
+        server, "/api/solve", asked | {"service": "3min", "patience": "3min", "service_level": "80%"}
+    )[1]
+    assert view["commands"] == [
+        "grand fit log.csv --uncertainty history -o fitted.toml",
+        "grand solve fitted.toml --service 3min --patience 3min",
+    ]
+
+
 def test_the_command_says_what_is_wrong(server, capsys):
     assert run(["app", "--no-browser", "--port", str(server.listener.getsockname()[1])]) == 2
     assert "Give another --port" in capsys.readouterr().err

@@ -436,7 +436,7 @@ def test_a_stray_byte_does_not_garble_the_rest():
 
 def test_a_footnote_under_the_shifts_is_left_out_and_named(tmp_path):
     found = read_shift_file(csv_file(tmp_path, "name,start,end | A,8:00,9:00 | Valid until May"))
-    assert "1 shift; totals or remarks left out (row 3)" in found.lines[0]
+    assert "1 shift; totals or remarks left out (row 3)" in found.line
 
 
 def test_a_blank_part_does_not_blank_a_sum(tmp_path):

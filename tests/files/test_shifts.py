@@ -93,7 +93,7 @@ def test_a_pattern_is_paid_for_all_its_days(read):
 
 
 def test_a_column_that_is_not_used_is_named(read):
-    assert "'min people'" in read("name,start,end,min people\nA,8:00,9:00,2").lines[-1]
+    assert "'min people'" in read("name,start,end,min people\nA,8:00,9:00,2").doubts[0]
 
 
 def test_a_workbook_with_real_times(tmp_path):
@@ -130,7 +130,7 @@ def test_a_cycle_must_be_whole_days(read):
 
 def test_the_public_files_as_they_are(data_dir):
     nurses = read_shift_file(data_dir / "nurse_shifts.csv")
-    assert (len(nurses.patterns), len(nurses.lines)) == (44, 1)
+    assert (len(nurses.patterns), nurses.doubts) == (44, [])
     assert in_hours(nurses)[5] == ("Afternoon", 16, 8.5, pytest.approx(9.6), [(4, 0.5)], 57)
     assert nurses.patterns[5].weekdays == {0, 1, 2, 3}
     bank = in_hours(read_shift_file(data_dir / "bank_shift_cover.csv", costs=range(8)))
@@ -164,3 +164,8 @@ def test_the_flag_settles_a_cost_that_could_be_thousands(read, text):
 
 def test_a_file_of_shifts_may_have_another_mark_than_the_demand(read):
     assert read(MATRIX + "cost;12.5;1.250", decimal="comma").patterns[1].shift.cost == 1.25
+
+
+def test_some_shift_must_fall_in_the_hours(read):
+    with pytest.raises(grand.InputError, match="No shift falls in the hours from 08:00 to 09:00"):
+        placed(read("start,end\n12:00,13:00").patterns, Clock(start=time(8)), 60, False)

@@ -46,6 +46,7 @@ def command(
     from grand.files.parsing.values import parse_amount, parse_length, parse_share
     from grand.files.shifts.patterns import placed
     from grand.files.shifts.reading import read_shift_file
+    from grand.files.source import warning_lines
     from grand.model.progress import Progress
     from grand.planning.plans import Roster
 
@@ -58,7 +59,7 @@ def command(
     loaded = load(file, need_agents=False)
     target, interval = target_of(aims, loaded), loaded.duration(aims.interval, "--interval")
     offer = read_shift_file(shifts, sheet=shifts_sheet, decimal=file.decimal, costs=prices)
-    lines = [*offer.lines, *offer.warnings(loaded.clock)]
+    lines = [offer.line, *warning_lines(offer.warnings(loaded.clock))]
     if len(loaded.days) > 1 and any(pattern.together for pattern in offer.patterns):
         loaded = with_carry_over(loaded)
         lines.append(f"A pattern ties the days together, so they are planned as one. {CARRIED_OVER}")
@@ -66,14 +67,9 @@ def command(
     days_left = iter(range(len(loaded.days), 0, -1))
 
     def schedule(day: Day, progress: Progress) -> Roster:
-        if day.queue.horizon is None:
-            raise InputError(f"{file.file.name} has no horizon to set the shifts in. Give it one.")
-        offered = placed(offer.patterns, day.clock, day.queue.horizon, loaded.periodic)
-        if not offered:
-            raise InputError(f"No shift in {shifts.name} falls in these hours. Check their times and days.")
         return grand.schedule(
             day.queue,
-            offered,
+            placed(offer.patterns, day.clock, day.queue.horizon, loaded.periodic),
             target,
             loaded.periodic,
             interval=interval,

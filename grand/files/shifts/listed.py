@@ -97,7 +97,7 @@ def _end_of(cell: Cell, name: str = "") -> float | None:
 
 
 def list_patterns(records: Records) -> tuple[list[Pattern], list[str]]:
-    """The shifts, and how they were read."""
+    """The shifts; and a sentence on their cost, followed by any warnings."""
     table = _Columns(records)
     starts = table.required("start", parse_clock_time)
     lengths = _lengths(table, starts)
@@ -196,7 +196,7 @@ class _Columns:
         if unused := [
             j for j, cell in enumerate(self.records.headings) if cell and j not in self.roles.values()
         ]:
-            lines.append(f"Warning: These columns of the shifts are not used: {self.records.listed(unused)}.")
+            lines.append(f"These columns of the shifts are not used: {self.records.listed(unused)}.")
         return lines
 
 

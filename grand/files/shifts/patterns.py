@@ -50,11 +50,13 @@ def pattern_of(
         raise InputError(f"{place}: {error}") from None
 
 
-def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: bool) -> list[Shift]:
+def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float | None, periodic: bool) -> list[Shift]:
     """A Shift for each day on which a pattern falls in the horizon, or for each week if worked `together`.
 
     Without `periodic` that includes a shift that began before time 0. With it, the cycle's last night does.
     """
+    if horizon is None:
+        raise InputError("The queue has no horizon to set the shifts in. Give it one.")
     origin, seconds = clock.at(0), horizon * clock.unit
     wall = seconds + sum(by for _, by in clock.jumps)
     if periodic and not math.isclose(wall / DAY, round(wall / DAY), rel_tol=1e-9):
@@ -77,6 +79,10 @@ def placed(patterns: Iterable[Pattern], clock: Clock, horizon: float, periodic: 
             if inside and allowed and (found := _in_queue_time(shift, start, clock)):
                 weeks.setdefault(max(day, 0) // 7 if together else day, []).append(found)
         shifts += map(_as_one, weeks.values())
+    if not shifts:
+        raise InputError(
+            f"No shift falls in the hours from {clock.label(0)} to {clock.label(horizon)}. Check their times and days."
+        )
     return shifts
 
 

@@ -26,19 +26,20 @@ _PRICE = re.compile(rf"({_SIGN})? ?(\d[\d.,' ]*?)(?:[.,]-)? ?({_SIGN})?")
 
 
 class ShiftFile(NamedTuple):
-    """`lines` tell how the file was read."""
+    """`line` tells how the file was read."""
 
     patterns: list[Pattern]
-    lines: list[str]
+    line: str
+    doubts: list[str]
 
     def warnings(self, clock: Clock) -> list[str]:
-        """What has to be assumed to set these shifts against a queue with that clock."""
-        lines = []
+        """The `doubts`, and what has to be assumed to set these shifts against a queue with that clock."""
+        lines = list(self.doubts)
         if clock.start is None:
-            lines.append("Warning: The demand has no time of day, so it is taken to start at 00:00.")
+            lines.append("The demand has no time of day, so it is taken to start at 00:00.")
         if not clock.knows_weekday and any(pattern.weekdays != EVERY_DAY for pattern in self.patterns):
             lines.append(
-                "Warning: Some shifts are for certain weekdays, but the demand has no weekday, so all are on offer."
+                "Some shifts are for certain weekdays, but the demand has no weekday, so all are on offer."
             )
         return lines
 
@@ -61,7 +62,7 @@ def read_shift_file(
     records = records.without([all(is_text[i:]) for i in range(len(records))])
     if not records.rows:
         raise InputError(f"{grid.title} has no rows under its headings. Give one row a shift.")
-    patterns, (cost, *more) = (list_patterns if _is_list(records) else matrix_patterns)(records)
+    patterns, (cost, *doubts) = (list_patterns if _is_list(records) else matrix_patterns)(records)
     if costs is not None:
         if len(costs) != len(patterns):
             raise InputError(f"--costs has {len(costs)} values. Give {len(patterns)}, one for each shift.")
@@ -73,7 +74,7 @@ def read_shift_file(
     size = "; ".join(
         [counted(len(patterns), "shift"), *([] if records.grid.is_turned else records.left_out())]
     )
-    return ShiftFile(patterns, [f"Read {grid.title}: {size}. {cost}", *more])
+    return ShiftFile(patterns, f"Read {grid.title}: {size}. {cost}", doubts)
 
 
 def _records(grid: Grid) -> Records:
@@ -118,9 +119,8 @@ def _turned(grid: Grid) -> Grid:
         under = [line for line in grid.rows[top + 1 :] if line and not is_total(line[0], alone=True)]
         if len(times) > 1:
             cells = [cell for line in under for cell in line[times[0] : times[-1] + 1] if cell != ""]
-            if not cells or 2 * sum(is_blank(cell) or label_of(cell) in YES | NO for cell in cells) <= len(
-                cells
-            ):
+            marks = sum(is_blank(cell) or label_of(cell) in YES | NO for cell in cells)
+            if 2 * marks <= len(cells):
                 return grid
             # Blanks stand in for the titles, so that each cell keeps its place.
             lines = [
