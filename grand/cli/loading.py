@@ -94,5 +94,5 @@ def load(options: FileOptions, *, need_agents: bool = True) -> Loaded:
 def with_carry_over(loaded: Loaded) -> Loaded:
     if loaded.queue.horizon is None:
         return loaded
-    queue, closures = carried_over(loaded.queue, loaded.days, loaded.clock)
+    queue, closures = carried_over(loaded.queue, loaded.days, loaded.clock, loaded.periodic)
     return dataclasses.replace(loaded, queue=queue, days=(Day(queue, loaded.clock),), closures=closures)

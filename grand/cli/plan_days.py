@@ -47,7 +47,9 @@ def plan_days(loaded: Loaded, plan: Callable[[Day, Progress], Planned]) -> Plann
         except KeyboardInterrupt:
             if not plans:
                 raise
-    whole: Planned = _opening_hours(plans[0], loaded.closures) if len(plans) == 1 else _joined_plan(plans, loaded)
+    whole: Planned = (
+        _opening_hours(plans[0], loaded.closures) if len(plans) == 1 else _joined_plan(plans, loaded)
+    )
     if left := len(loaded.days) - len(plans):
         note = Note(
             f"The search was interrupted, so the last {left:,} of the days have no plan.", topic="interrupted"

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
-from grand.files.clock import DAY, Clock
+from grand.files.clock import DAY, WEEK, Clock
 from grand.files.days import Day, with_horizon
 from grand.model.checks import Floats
 from grand.model.measures import MEASURES
@@ -22,15 +22,20 @@ from grand.model.uncertainty.spread import in_rows
 
 # The times at which each closed spell begins and ends.
 Closures = tuple[tuple[float, float], ...]
-# What happens after closing time is counted in the last row before it.
-_AFTER_CLOSING = ("overtime", "work_left", "time_off_duty", "abandonments")
+# The tallies of a moment, and of time itself, are kept only for open hours. What else happens after closing time, such
+# as overtime or a customer's return, is counted in the last row before it.
+_OF_TIME = {"length", "duty_time"}.union(
+    *((name, one.top) for name, one in MEASURES.items() if one.at_instant)
+)
 
 
-def carried_over(queue: Queue, days: Sequence[Day], clock: Clock) -> tuple[Queue, Closures]:
+def carried_over(queue: Queue, days: Sequence[Day], clock: Clock, periodic: bool) -> tuple[Queue, Closures]:
     """The whole queue with nobody on duty while it is closed, which includes the night after the last day."""
     assert queue.horizon is not None
     wall = queue.horizon * clock.unit + sum(by for _, by in clock.jumps)
-    horizon = queue.horizon + round(-wall % DAY, 3) % DAY / clock.unit
+    # A typical week that repeats has its weekend before it begins again.
+    cycle = WEEK if periodic and clock.weekday is not None and len(days) > 1 else DAY
+    horizon = queue.horizon + round(-wall % cycle, 3) % cycle / clock.unit
     spells = zip([day.end for day in days], [*(day.offset for day in days[1:]), horizon], strict=True)
     closures = tuple((begin, end) for begin, end in spells if end - begin > SAME_INSTANT * horizon)
 
@@ -62,7 +67,7 @@ def opening_hours(result: Result, closures: Closures) -> Result:
         return result
     rows = np.flatnonzero(~closed)
     sums = {
-        name: np.add.reduceat(values, rows, axis=-1) if name in _AFTER_CLOSING else values[..., rows]
+        name: values[rows] if name in _OF_TIME else np.add.reduceat(values, rows)
         for name, values in result._sums.items()
     }
     fields = measure_fields(sums, MEASURES.keys() - result.summary.keys())
@@ -90,4 +95,7 @@ def opening_hours(result: Result, closures: Closures) -> Result:
 
 
 def _row_widths(widths: Floats, rows: NDArray[np.intp], name: str) -> Floats:
-    return np.add.reduceat(widths, rows) if name in _AFTER_CLOSING else widths[rows]
+    """Of a ratio, the widest of the rows that are counted together."""
+    if MEASURES[name].top in _OF_TIME:
+        return widths[rows]
+    return (np.add if MEASURES[name].bottom is None else np.fmax).reduceat(widths, rows)

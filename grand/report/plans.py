@@ -42,7 +42,7 @@ def plan_contents(plan: Plan, clock: Clock | None) -> Contents:
 
 
 def roster_contents(roster: Roster, clock: Clock | None) -> Contents:
-    base = _staffing_contents(roster, clock, list(_optimality(roster)))
+    base = _staffing_contents(roster, clock, list(_roster_remarks(roster)))
     people = Figure("shifts", "Shifts worked", "count", int(roster.counts.sum()))
     priced = _is_priced(roster, clock)
     cost = [Figure("cost", "Cost", "number", roster.cost)] * priced
@@ -112,7 +112,12 @@ def _is_priced(roster: Roster, clock: Clock | None) -> bool:
     return not any(all(math.isclose(rate, size) for rate in rates) for size in plain)
 
 
-def _optimality(roster: Roster) -> Iterator[str]:
+def _roster_remarks(roster: Roster) -> Iterator[str]:
+    if roster.shrinkage:
+        yield (
+            f"With {100 * roster.shrinkage:g}% shrinkage the agents are the people on shift times "
+            f"{1 - roster.shrinkage:g}, rounded down."
+        )
     if not roster.shortfalls and roster.lower_bound > 0:
         gap = 1 - roster.lower_bound / roster.cost
         saving = "is cheaper" if gap < 1e-9 else f"can save more than {math.ceil(1000 * gap) / 1000:.1%}"

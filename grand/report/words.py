@@ -130,7 +130,12 @@ def assumptions(result: Result, axis: Axis) -> Iterator[str]:
     if result.periodic:
         yield "The same cycle repeats for ever, so it begins with the queue that it ends with."
     else:
-        yield f"{_start(result)} After the end nobody arrives, and the last agents stay until the queue has cleared."
+        left = (
+            "the last agents stay until the queue has cleared"
+            if staff[-1]
+            else "nobody serves those still waiting"
+        )
+        yield f"{_start(result)} After the end nobody arrives, and {left}."
 
 
 def _customers(queue: Queue, clock: Clock | None) -> Iterator[str]:

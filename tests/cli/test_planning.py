@@ -165,6 +165,44 @@ def test_a_backlog_carries_over(call, emails):
     assert answer["summary"]["occupancy"] > 0.98
 
 
+def test_a_typical_week_that_repeats_has_its_weekend(call, tmp_path):
+    rows = [f"2024-03-0{day} {hour}:00,1" for day in range(4, 9) for hour in (9, 10)]
+    (tmp_path / "week.csv").write_text("\n".join(["time,calls", *rows]))
+    line = "solve week.csv --average week --service 20min --agents 1 --carry-over --periodic --format json"
+    waits = [row["mean_wait"] / 3600 for row in json.loads(call(line).out)["intervals"]]
+    # The same share is left over at each closing, to wait 22 hours or 70.
+    assert waits[-1] / waits[1] == pytest.approx(70 / 22, rel=0.05)
+
+
+def test_those_who_come_back_after_closing_are_counted(call):
+    line = "simulate days.csv --service 1min --agents 9 --revisit 50%:2h --carry-over --replications 400"
+    summary = json.loads(call(f"{line} --format json").out)["summary"]
+    assert summary["fresh_arrivals"] == pytest.approx(390, rel=0.02)
+    # Half of those who are served come back, nearly all before the last night ends, and most after closing.
+    assert summary["arrivals"] > 1.45 * summary["fresh_arrivals"] and summary["service_level"] < 0.8
+
+
+def test_a_replay_drops_no_option(call, tmp_path):
+    line = "replay days.csv --service 4min --replications 8"
+    classes = "--priority a=50%,b=50% --within a=10s,b=5min"
+    shown = call(f"{line} --agents 10 {classes} --stay-limit 10min").out
+    assert all(words in shown for words in ("the time for their class", "stay over 10min", "On time"))
+    assert "Drop --carry-over" in call(f"{line} --agents 10 --carry-over", 2).err
+    (tmp_path / "teams.csv").write_text("time,team,agents\n9:00,a,2\n9:00,b,5\n10:00,a,2\n10:00,b,9\n")
+    assert "second row for 09:00" in call(f"{line} --staff teams.csv", 2).err
+
+
+def test_a_roster_report_gives_the_shrinkage(call, tmp_path):
+    call(f"schedule day.csv --shifts shifts.csv {AIM} --shrinkage 20% -o roster.html")
+    assert "With 20% shrinkage" in (tmp_path / "roster.html").read_text("utf-8")
+
+
+def test_a_confidence_needs_a_target(call):
+    assert (
+        "--confidence" in call("steady --calls 9 --per 1h --service 3min --agents 2 --confidence 90%", 2).err
+    )
+
+
 def test_nobody_is_planned_for_the_night_of_a_backlog(call, emails):
     answer = json.loads(
         call(f"staff {emails} --service-level 90% --within 18h --carry-over --max-change 2").out

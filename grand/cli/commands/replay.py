@@ -12,6 +12,7 @@ from grand.cli.options import (
     RowOptions,
     Seed,
     ServiceLevel,
+    StayLimit,
     option,
 )
 from grand.cli.output import check_output, emit
@@ -35,6 +36,7 @@ def command(
     ] = None,
     seed: Seed = 0,
     service_level: ServiceLevel = None,
+    stay_limit: StayLimit = None,
 ) -> None:
     """Show what a plan would have delivered on each past day, with the very calls that came.
 
@@ -63,8 +65,9 @@ def command(
     assert loaded.past is not None
     queue = loaded.queue if plan is None else staffed(loaded.queue, loaded.clock, plan, cycle)
     past, warnings = replayable(loaded.past)
-    say(*warning_lines(warnings))
+    say(*warning_lines([*warnings, *(plan.layout.warnings if plan else ())]))
     target, options = loaded.service_level(service_level), loaded.request(rows)
+    options["stay_limit"] = loaded.duration(stay_limit, "--stay-limit")
     if options["report_every"] is None and plan is not None:
         options["report_every"] = float(np.median(plan.length)) / loaded.clock.unit
     with progress_bar("Replaying") as progress:
@@ -91,6 +94,11 @@ def _check_flags(file: FileOptions, staff: Path | None) -> None:
         )
     if file.uncertainty is not None:
         raise InputError("A replay has the days themselves in place of --uncertainty. Drop it.")
+    if file.carry_over:
+        raise InputError(
+            "A replay simulates each day apart, so it cannot follow those who wait overnight. Drop --carry-over, or "
+            "give it to `grand simulate` with the whole history."
+        )
     if staff is None and file.agents is None:
         raise InputError("There is no staff to replay. Give --staff, as in --staff plan.csv, or --agents.")
     if staff is not None and file.agents is not None:

@@ -67,6 +67,8 @@ def command(
             "Give two of --calls, --agents and a target, such as --service-level 80% --within 20s. "
             "`grand steady` finds the third."
         )
+    if aims.confidence is not None and not target:
+        raise InputError("--confidence is the share of days that must meet a target. Give one, or drop it.")
     fraction, notes = None, []
     with progress_bar(searching=bool(missing)):
         if not target:

@@ -40,6 +40,11 @@ def read_staff(path: Path) -> Intervals:
     agents = counts_in(rows, rows.layout.columns["calls"], options)
     for row in np.flatnonzero(~(agents >= 0) | (agents != np.rint(agents))):
         raise InputError(f"{rows.place(row, 'calls')} is not a whole number of agents. Correct it.")
+    for row in np.flatnonzero(rows.gaps < 0):
+        raise InputError(
+            f"{rows.place(row + 1)} is the second row for {rows.label(rows.wall[row + 1])}. Give each interval one "
+            "row, with all the agents on duty."
+        )
     return rows.replace(values={"agents": agents})
 
 
