@@ -36,11 +36,9 @@ def command(
     Example: `grand steady --calls 100 --per 30min --service 3min --service-level 80% --within 20s`
     """
     from grand.cli.messages import progress_bar, use_time_unit
-    from grand.files.class_flags import class_flags
     from grand.files.clock import Clock
     from grand.files.output.result_table import summary_table
-    from grand.files.parsing.values import parse_duration, parse_length, parse_share
-    from grand.model import checks
+    from grand.files.parsing.values import parse_length, parse_share
     from grand.planning.problem import checked_shrinkage
     from grand.planning.steady import SteadyLimits
 
@@ -50,14 +48,7 @@ def command(
     # With --per as the time unit, arrivals and abandonments are counts in that time.
     unit = parse_length(per or "1h", "--per")
     use_time_unit(unit)
-    flags, classes = class_flags(vars(fields) | {"within": within})
-    if flags["service"] is None:
-        raise InputError(
-            "--service is given only for some classes. Add one for the rest, as in --service 4min."
-        )
-    queue = grand.Queue(arrival_rate=checks.non_negative(calls or 0, "--calls"), **queue_changes(flags, unit))
-    queue = classes.applied(queue, unit)
-    wait = None if flags["within"] is None else parse_duration(flags["within"], "--within") / unit
+    queue, wait = _queue(fields, calls, within, unit)
     stay = None if aims.stay_limit is None else parse_length(aims.stay_limit, "--stay-limit") / unit
     target = targets_given(aims, queue, unit, wait)
     lost = checked_shrinkage(parse_share(shrinkage, "--shrinkage"))
@@ -87,6 +78,24 @@ def command(
     notes += [f"The method is {steady.formula}.", *steady.notes]
     summary = [*figures, *table.summary] if missing else [*table.summary, *figures]
     emit(dataclasses.replace(table, summary=summary, notes=notes), out)
+
+
+def _queue(
+    fields: Any, calls: float | None, within: str | None, unit: float
+) -> tuple["grand.Queue", float | None]:
+    """With the wait that is on time for those whose class has none of its own."""
+    from grand.files.class_flags import class_flags
+    from grand.files.parsing.values import parse_duration
+    from grand.model import checks
+
+    flags, classes = class_flags(vars(fields) | {"within": within})
+    if flags["service"] is None:
+        raise InputError(
+            "--service is given only for some classes. Add one for the rest, as in --service 4min."
+        )
+    queue = grand.Queue(arrival_rate=checks.non_negative(calls or 0, "--calls"), **queue_changes(flags, unit))
+    wait = None if flags["within"] is None else parse_duration(flags["within"], "--within") / unit
+    return classes.applied(queue, unit), wait
 
 
 def _figures(
