@@ -208,7 +208,7 @@ def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, p
     """The queue outgrows the time to the change within the first row, which began empty."""
     queue = grand.Queue(
         horizon=60, arrival_rate=[70, 1, 1, 20, 20, 20], servers=[30, 30, 20, 20, 40, 40], service=1
-    )
+    ).replace(patience=1e4)  # If all were served, nobody would need following.
     asked, may_meet = [], basis._may_outlast
     monkeypatch.setattr(basis, "_may_outlast", lambda *given: asked.append(may_meet(*given)) or asked[-1])
     sparing = solve(queue, periodic=periodic)

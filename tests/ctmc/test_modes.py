@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import grand
-from grand.engines.ctmc import choice
+from grand.engines.ctmc import choice, forward
 from grand.model.measures import MEASURES
 from grand.model.tallies import wre
 
@@ -168,3 +168,24 @@ def test_a_depth_that_misses_tol_is_noted():
 def test_refusals(queue, options, error, words):
     with pytest.raises(error, match=words):
         solve(queue, **options)
+
+
+@pytest.mark.parametrize("depth", [None, 2])
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        ({"servers": [8, 0, 12, 6]}, {"initial": 20}),
+        ({"servers": [14, 0, 12], "arrival_rate": [4, 7, 1e-9]}, {"periodic": True}),
+        ({"shift_end": "preemptive", "service": 1}, {}),
+        ({"shift_end": "random", "waiting_room": 6, "interarrival": grand.Erlang(1, 2)}, {}),
+        ({"servers": [7, 10, 0]}, {}),
+    ],
+)
+def test_waits_found_as_a_difference_are_those_of_following_each_arrival(
+    changes, options, depth, monkeypatch
+):
+    queue = DAY.replace(patience=None, service=grand.Erlang(1, 2)).replace(**changes)
+    run = (lambda: solve(queue, depth=depth, **options)) if depth else lambda: counted(queue, **options)
+    result = run()
+    monkeypatch.setattr(forward, "_MOST_WAITING_AN_ARRIVAL", 0)
+    np.testing.assert_allclose(result.mean_wait, run().mean_wait, rtol=1e-4 if depth else 1e-7)

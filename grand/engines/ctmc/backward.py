@@ -4,6 +4,9 @@ A piece's Record counts its arrivals' outcomes as if its regime lasted for ever.
 waiting customer's state, differ from those by a *deviation*, which arises at each change and fades backward
 in time under the chain of one waiting customer. Weighted by those of the piece's arrivals who still wait at
 its end, it corrects the Record exactly.
+
+If all are served in the end, the arrivals need not be followed: they are those who wait at the end of the piece,
+less those who waited at its start.
 """
 
 from __future__ import annotations
@@ -41,13 +44,19 @@ def correct_piece(
     if not deviation.size:
         numbers = (0.0, 0.0, 0.0, float(regime.servers > 0), longest)
         return Correction(record, later, later_deviation, NO_DEVIATION, numbers)
+    if piece.all_served and regime.has_outcomes:
+        deviation[0] = 0.0  # It holds only rounding, which would cost as much to carry as the waits.
     served = abandoned = waited = 0.0
+    if record.waiting is not None:
+        waited = float(deviation[2] @ record.waiting[1])
     if record.cohort is not None:
         (served, so_far), (abandoned, _), (waited, _) = (deviation @ record.cohort.T).tolist()
         waited += so_far
     reach = 1.0 if regime.servers else float(deviation[0].max())
     longest += float(np.abs(deviation[2] + piece.length * deviation[0]).max())
     deviation = _carried(basis, regime, top, deviation, piece.length, precision)
+    if record.waiting is not None and deviation.size:
+        waited -= float(deviation[2] @ record.waiting[0])
     return Correction(record, later, later_deviation, deviation, (served, abandoned, waited, reach, longest))
 
 

@@ -131,6 +131,14 @@ class Basis(ABC):
         return known[0][:cells], known[1]
 
 
+def those_waiting(masses: Floats, regime: Regime) -> Floats:
+    """From each row of masses on the busy cells, the mean number who wait behind each. Patience has one phase."""
+    by_queue = masses.reshape(len(masses), -1, regime.block)
+    behind = np.zeros(by_queue.shape)
+    behind[:, :-1] = by_queue[:, :0:-1].cumsum(axis=1)[:, ::-1]
+    return behind.reshape(masses.shape)
+
+
 def make_room(tables: dict[Any, Any], states: int) -> None:
     if len(tables) * states > KEPT_STATES:
         tables.clear()

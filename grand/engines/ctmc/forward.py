@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import fields
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.common.quadrature import clenshaw_curtis
-from grand.engines.ctmc.basis import Basis, Precision
+from grand.engines.ctmc.basis import Basis, Precision, those_waiting
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.ctmc.waits import follow
 from grand.engines.states.changes import change_state
@@ -22,6 +23,8 @@ from grand.model.tallies import Tallies
 COLUMNS = (*(field.name for field in fields(Tallies)), "lost", "share_error", "relative_error", "top")
 _MOST_NODES, _MOST_NODE_STATES = 2049, 50_000_000
 _ENDS = np.array([0.0, 1.0])
+# With a queue of more than this for each arrival, their waits are too small a difference, and they are followed.
+_MOST_WAITING_AN_ARRIVAL = 100
 
 
 class Record(NamedTuple):
@@ -30,6 +33,7 @@ class Record(NamedTuple):
     end: State
     numbers: list[float]  # By COLUMNS.
     cohort: Floats | None  # Its arrivals who still wait at the end, by their state, and their total wait.
+    waiting: Floats | None  # In its place, if all are served: all who wait at the start, and at the end.
     queue_pmf: Floats  # At the start, if the piece opens a row, like `busy_masses`.
     busy_masses: Floats
     nodes: int  # On which the waits that cross a change were integrated.
@@ -47,7 +51,11 @@ def record_piece(
     regime, length, rate = piece.regime, piece.length, piece.rate
     owed, state = overtime(state, regime, basis.rule), change_state(state, regime, piece.arrivals, basis.rule)
     nodes = clenshaw_curtis(_first_nodes(precision))[0] if piece.changes else _ENDS
-    moved = basis.advance(state, rate, nodes * length, precision, piece.calm, progress)
+    by_difference = (
+        piece.all_served and piece.calm < math.inf and state.top < _MOST_WAITING_AN_ARRIVAL * rate * length
+    )
+    calm = math.inf if by_difference else piece.calm
+    moved = basis.advance(state, rate, nodes * length, precision, calm, progress)
     top = moved.end.top
     # The first row is the state at the start, and the last its integral over the piece.
     seen = basis.read(moved.vectors, top, regime, piece.arrivals)
@@ -58,6 +66,8 @@ def record_piece(
     served, abandoned, waited, on_time, gave_up, _ = joining
     if any(moved.ended):
         served, abandoned, waited = (total / rate for total in moved.ended)
+    elif by_difference and not regime.has_outcomes:
+        served, waited = float(seen.joining[-1, :: regime.spacing].sum()), queue_time / rate
     late, late_time, count = present[0][-1], present[-1][-1], 0
     if piece.changes:
         late, (late_time, on_time, gave_up), error, count = _across_changes(
@@ -71,12 +81,13 @@ def record_piece(
     numbers += [
         rate * x for x in (length, blocked, at_once + served, abandoned, at_once + on_time, gave_up, waited)
     ]
-    error += moved.cohort_lost / (rate * length) if moved.cohort_lost else 0.0
+    missed = moved.lost * top if by_difference else moved.cohort_lost
+    error += missed / (rate * length) if missed else 0.0
     numbers += [owed, 0.0, moved.lost, error, moved.relative_error, top]
     cohort = moved.cohort if moved.cohort.size else None
-    return Record(
-        moved.end, numbers, cohort, queue_pmf, seen.present[0].copy() if piece.opens_row else _ENDS, count
-    )
+    waiting = those_waiting(seen.present[[0, -2]], regime) if by_difference else None
+    masses = seen.present[0].copy() if piece.opens_row else _ENDS
+    return Record(moved.end, numbers, cohort, waiting, queue_pmf, masses, count)
 
 
 def _across_changes(

@@ -40,7 +40,8 @@ def tally_changes(request: Request, run: Run, starts: Floats, names: Sequence[st
         first = trials.piece_at(begin)
         # Customers present at time 0 are placed by the first staff, and after the horizon the last staff stays.
         if not ((begin == 0 and request.initial != 0) or (after is None and run.model.run_out)):
-            for direction, step in enumerate((1, -1)[: 1 + (pieces[first].regime.servers > 0)]):
+            least = int(after is None and pieces[first].all_served)  # With none at the end, not all are.
+            for direction, step in enumerate((1, -1)[: 1 + (pieces[first].regime.servers > least)]):
                 change, state = trials.solve(begin, end, step)
                 if after is not None:
                     piece = pieces[later]

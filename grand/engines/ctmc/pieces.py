@@ -26,6 +26,7 @@ class Piece(NamedTuple):
     regime: Regime
     changes: Changes  # Those that come before an arrival's `within` is over, timed from `start`.
     calm: float  # How long the regime lasts past the end, at least.
+    all_served: bool  # Whether everybody who ever waits is served in the end.
 
 
 def pieces_of(
@@ -46,6 +47,9 @@ def pieces_of(
         step_at(row_edges[:-1], starts, horizon).tolist(),
     )
     calms = _calms(model, changing, edges[1:]).tolist()
+    all_served = not any(one.patience_speed for one in model.regimes) and any(
+        one.servers for one in (model.regimes if model.periodic else model.regimes[-1:])
+    )
     return [
         Piece(
             start,
@@ -57,6 +61,7 @@ def pieces_of(
             model.regimes[epoch],
             model.changes_within(start, within),
             calm,
+            all_served,
         )
         for start, length, epoch, row, earlier_row, calm in zip(
             starts.tolist(), np.diff(edges).tolist(), epochs, rows, [-1, *rows[:-1]], calms, strict=True

@@ -39,6 +39,11 @@ class Regime(NamedTuple):
     def is_passing(self) -> bool:
         return self.expansion is not None and self.expansion.passing
 
+    @property
+    def has_outcomes(self) -> bool:
+        """Whether it says what becomes of a patient customer who waits, if it lasts for ever."""
+        return self.servers > 0 and not self.is_passing
+
     def alike(self, other: Regime) -> bool:
         """Whether a waiting customer can take one for the other."""
         return self == other or (self[:-1] == other[:-1] and not (self.is_passing or other.is_passing))

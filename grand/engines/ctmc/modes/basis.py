@@ -9,7 +9,7 @@ import numpy as np
 
 from grand.engines.common.buffers import resized
 from grand.engines.common.counts import how_many
-from grand.engines.ctmc.basis import Advance, Basis, Precision, make_room
+from grand.engines.ctmc.basis import Advance, Basis, Precision, make_room, those_waiting
 from grand.engines.ctmc.modes.stationary import stationary_state
 from grand.engines.ctmc.modes.stepping import advance, carry
 from grand.engines.ctmc.modes.terms import Blocks, levels_of, parameters_of, waiting_terms
@@ -77,10 +77,8 @@ class ModeBasis(Basis):
     def _still_to_be_served(self, state: State, deviation: Floats) -> float:
         regime, top = state.regime, state.top
         served = self.outcomes(regime, top)[0] + resized(deviation[0], regime.busy_cells(top))
-        masses = state.vector.reshape(-1, regime.block, state.arrivals.phases)[regime.servers + 1 :].sum(
-            axis=2
-        )
-        return float((masses * served.reshape(top + 1, -1).cumsum(axis=0)[:-1]).sum())
+        masses = state.vector.reshape(-1, state.arrivals.phases)[regime.idle_cells :].sum(axis=1)
+        return float(those_waiting(masses[None], regime)[0] @ served)
 
     def carry_back(
         self, regime: Regime, top: int, deviation: Floats, length: float, precision: Precision
