@@ -147,3 +147,13 @@ def test_auto_goes_on_from_a_simulated_result(monkeypatch):
     earlier = grand.simulate(queue, replications=50, seed=1)
     found = grand.Evaluator(queue, 10, initial=earlier)([3])
     assert found.summary == pytest.approx(grand.solve(queue, initial=earlier).summary)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_sweep_too_large_to_keep_with_others_gives_the_same_numbers(periodic, monkeypatch):
+    monkeypatch.setattr("grand.engines.ctmc.checkpoints._LARGE_SWEEP", 0)
+    queue = grand.Queue(horizon=40, arrival_rate=[3, 5, 4, 2], service=1)
+    evaluator = grand.Evaluator(queue, 10, periodic=periodic, within=0.5)
+    for servers in ([5, 7, 6, 4], [6, 7, 6, 4], [5, 7, 6, 5], [5, 7, 6, 4]):
+        alone = grand.solve(queue.replace(servers=servers), periodic=periodic, within=0.5)
+        assert evaluator(servers).mean_wait == pytest.approx(alone.mean_wait, rel=1e-6)

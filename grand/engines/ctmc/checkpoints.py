@@ -13,6 +13,8 @@ from grand.engines.states.space import State
 
 # More than one, so that trying a change and taking it back costs one local solve and not two.
 KEPT_SWEEPS = 3
+# A sweep whose states have more numbers than this is kept alone. With its waits it takes some 50 MB.
+_LARGE_SWEEP = 1_000_000
 
 
 @dataclass
@@ -27,6 +29,16 @@ class Checkpoints:
 
     def clear(self) -> None:
         self.records, self.corrections, self.cycle_end = (), (), None
+
+    def keep(self, sweep: dict[Piece, tuple[State, Record]]) -> None:
+        if sum(record.end.vector.size for _, record in sweep.values()) <= _LARGE_SWEEP:
+            self.records = (sweep, *self.records)[:KEPT_SWEEPS]
+            return
+        self.records, kept = (sweep,), {id(record) for _, record in sweep.values()}
+        self.corrections = tuple(
+            {start: one for start, one in latest.items() if id(one.record) in kept}
+            for latest in self.corrections[:1]
+        )
 
     def record_for(self, piece: Piece, state: State) -> tuple[tuple[State, Record] | None, float]:
         """A checkpoint of `piece` that began as good as from `state`, and how far from it."""

@@ -45,7 +45,8 @@ def sweep_forward(
 
             record = record_piece(basis, piece, state, within, precision, inside)
             inside(1.0)
-            kept += record.busy_masses.size + (0 if record.cohort is None else 3 * record.cohort.size)
+            kept += record.busy_masses.size
+            kept += sum(3 * part.size for part in (record.cohort, record.waiting) if part is not None)
             require_memory(kept)
         else:
             record = known[1]
@@ -57,7 +58,7 @@ def sweep_forward(
         sweep.gaps.append(gap)
         state = record.end
     if checkpoints:
-        checkpoints.records = (solved, *checkpoints.records)[:KEPT_SWEEPS]
+        checkpoints.keep(solved)
     return sweep
 
 
@@ -89,8 +90,8 @@ def sweep_backward(
     earlier = checkpoints.corrections if checkpoints else ()
     share = checkpoints.gap if checkpoints else precision.share
     later = pieces[0 if periodic else -1].regime
-    if periodic and earlier and earlier[0][0.0].record.end.regime == later:
-        deviation = earlier[0][0.0].deviation
+    if periodic and earlier and (first := earlier[0].get(0.0)) and first.record.end.regime == later:
+        deviation = first.deviation
     solved: dict[float, Correction] = {}
     while True:
         numbers: list[tuple[float, ...]] = []
