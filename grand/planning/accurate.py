@@ -30,6 +30,8 @@ _HALFWAY_SOLVES = 3
 _SIMULATION_SHARE = 0.25
 # With no tol given, a fitted queue is solved to this. It is that of the worst measure, and the margin allows for it.
 _FITTED_TOL = 0.01
+# Or to this, if a solve takes over so many seconds of a nominal core. The wider margin adds about 0.1% to the hours.
+_SLOW_TOL, _SLOW_SECONDS = 0.02, 0.5
 # Likewise for classes and returns, whose chains cost far more for each further digit.
 _AXES_TOL = 1e-3
 
@@ -60,6 +62,8 @@ class AccurateModel(StaffingProblem):
             self._method = dataclasses.replace(self._method, budget=budget, common_numbers=True)
         elif isinstance(self._method, Prepared) and self._method.tol is not None:
             self._method = dataclasses.replace(self._method, tol=_FITTED_TOL)
+            if not _has_further_axes(request.queue) and self._method.seconds(request) > _SLOW_SECONDS:
+                self._method = dataclasses.replace(self._method, tol=_SLOW_TOL)
         elif isinstance(self._method, Prepared) and request.tol is None and _has_further_axes(request.queue):
             self._method = dataclasses.replace(self._method, tol=_AXES_TOL)
 
