@@ -175,11 +175,3 @@ def rebasing(old: Mix, new: Mix, old_depth: int, depth: int) -> Floats:
 def over(values: Floats, spreads: Floats) -> Floats:
     """`values / spreads`, and 0 for the coefficients that so few servers do not have."""
     return values / np.where(spreads > 0, spreads, np.inf)
-
-
-def rebased(coefficients: Floats, busy: ArrayLike, old: Mix, new: Mix, depth: int) -> Floats:
-    """Plain coefficients of the shape (coefficient, ..., len(busy)), around `new` instead of `old`."""
-    before, after = orders_of(old.modes.phases, depth), orders_of(new.modes.phases, depth)
-    moments = over(np.moveaxis(coefficients, 0, -1), before.spreads(busy) * before.scales(busy))
-    moments = moments @ rebasing(old, new, depth, depth)
-    return np.ascontiguousarray(np.moveaxis(moments * (after.spreads(busy) * after.scales(busy)), -1, 0))

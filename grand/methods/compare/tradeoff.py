@@ -38,6 +38,7 @@ TOLS = (1e-2, 1e-3, 1e-4)
 # A simulation that serves as the reference has this many times the replications of the largest on trial.
 _REFERENCE_FACTOR = 25
 _SHORT_SECONDS = 0.3
+_BY_PERIODS = Stepwise()
 
 
 def tradeoff(
@@ -84,46 +85,33 @@ def tradeoff(
     request = make_request(
         queue, periodic=periodic, report_every=report_every, within=within, progress=progress
     )
-    sizes = sorted(
-        set(_listed(replications, "replications", lambda value, name: checks.count(value, name, 1)))
-    )
+    sizes = sorted(set(_listed(replications, "replications", partial(checks.count, least=1))))
     seed, notes = checks.count(seed, option("seed")), list[str]()
-    check(by_periods := Stepwise(), request)
+    check(_BY_PERIODS, request)
     require_stable(request)
-    settings: list[tuple[Method, dict[str, Any]]] = [
-        *((by_periods, {"delta": delta}) for delta in _deltas(request, deltas, notes)),
-        *(
-            (method, setting)
-            for method in solvers()
-            if method.reference_tol
-            for setting in ([{"tol": tol} for tol in TOLS] if method.finest_tol else [{}])
-        ),
-        *((SIMULATOR, {"replications": size}) for size in sizes),
-    ]
-    parts = len(settings) + 1
-
-    def part(done: int) -> Request:
-        return dataclasses.replace(
-            request, progress=part_of(request.progress, done / parts, (done + 1) / parts)
-        )
-
-    reference = _reference(part(0), _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
+    settings = list(_settings(_deltas(request, deltas, notes), sizes))
+    first, *parts = (
+        dataclasses.replace(request, progress=part_of(request.progress, *shares))
+        for shares in itertools.pairwise(np.linspace(0, 1, len(settings) + 2).tolist())
+    )
+    reference = _reference(first, _REFERENCE_FACTOR * sizes[-1], seed + 1, notes)
     exact = {name: getattr(reference, name) for name in JUDGED if name != "arrivals"}
     trials, stepped = [], []
-    for done, (method, setting) in enumerate(settings, 1):
+    for part, (method, setting) in zip(parts, settings, strict=True):
         try:
-            one = dataclasses.replace(part(done), **setting, seed=seed, threads=1)
+            one = dataclasses.replace(part, **setting, seed=seed, threads=1)
             result, seconds = timed(partial(run, method, one), time.process_time, _SHORT_SECONDS)
         except (UnsupportedError, TooLargeError) as error:
-            if method is by_periods:
+            if method is _BY_PERIODS:
                 raise
             notes.append(f"{method.name} was not run. {message_of(error).template}")
             continue
-        errors = errors_of(vars(result), exact)
-        trials.append(Trial(method=method.name, **setting, seconds=seconds, errors=errors))
-        if method is by_periods:
+        trials.append(
+            Trial(method=method.name, **setting, seconds=seconds, errors=errors_of(vars(result), exact))
+        )
+        if method is _BY_PERIODS:
             stepped.append((trials[-1], {name: getattr(result, name) for name in exact}))
-        elif method.state == by_periods.state:  # They hold for both, and tell why an error stops falling.
+        elif method.state == _BY_PERIODS.state:  # They hold for both, and tell why an error stops falling.
             notes.extend(result.notes)
     trials[len(stepped) : len(stepped)] = extrapolations(stepped, exact)
     request.progress(1.0)
@@ -133,6 +121,13 @@ def tradeoff(
         reference_error=reference.error,
         notes=distinct_notes(notes),
     )
+
+
+def _settings(deltas: list[float], sizes: list[int]) -> Iterator[tuple[Method, dict[str, Any]]]:
+    yield from ((_BY_PERIODS, {"delta": delta}) for delta in deltas)
+    for method in (one for one in solvers() if one.reference_tol):
+        yield from ((method, {"tol": tol}) for tol in TOLS) if method.finest_tol else [(method, {})]
+    yield from ((SIMULATOR, {"replications": size}) for size in sizes)
 
 
 def errors_of(values: Mapping[str, Floats], exact: Mapping[str, Floats]) -> dict[str, float]:

@@ -11,8 +11,7 @@ from grand.model.memo import once_for_each
 from grand.model.profile import Profile
 from grand.model.queue import Queue, profile_of
 from grand.model.timeline import even_times, merge_times, step_at
-from grand.model.uncertainty.kinds import DayFactor, Outcomes
-from grand.model.varying import as_profile
+from grand.model.uncertainty.kinds import DayFactor, Factor, Outcomes
 
 
 class FactorTable(NamedTuple):
@@ -23,17 +22,25 @@ class FactorTable(NamedTuple):
     weights: Floats
 
 
+def _starts(factor: Factor, horizon: float) -> Floats:
+    """Without the checks of a Profile, which a planner would pay for every day of a history."""
+    if isinstance(factor, Profile):
+        return np.array(factor.starts)
+    count = len(factor) if isinstance(factor, tuple) else 1
+    return np.arange(count) * horizon / count
+
+
 @once_for_each
 def factor_table(queue: Queue) -> FactorTable:
     outcomes, horizon = queue.uncertainty, queue.horizon or 1.0
     assert isinstance(outcomes, Outcomes)
-    profiles = [as_profile(factor, horizon) for factor in outcomes.factors]
-    grids = [np.array(profile.starts) for profile in profiles]
+    grids = [_starts(factor, horizon) for factor in outcomes.factors]
     starts = merge_times(horizon, *grids)[:-1]
     found: dict[bytes, float] = {}
-    for profile, grid, weight in zip(profiles, grids, outcomes.weights, strict=True):
+    for factor, grid, weight in zip(outcomes.factors, grids, outcomes.weights, strict=True):
+        values = np.atleast_1d(factor.values if isinstance(factor, Profile) else factor)
         if weight:
-            key = np.array(profile.values)[step_at(grid, starts, horizon)].tobytes()
+            key = values[step_at(grid, starts, horizon)].tobytes()
             found[key] = found.get(key, 0.0) + weight
     return FactorTable(starts, np.array([np.frombuffer(key) for key in found]), np.array([*found.values()]))
 
