@@ -14,7 +14,6 @@ from grand.planning.feasible import FeasibleRegion
 from grand.planning.formulas import ErlangStaffing
 from grand.planning.plans import Counts, Proposal
 from grand.planning.problem import planning_request
-from grand.planning.staffing.descent import Costs
 from grand.planning.staffing.search import PlanSearch
 from grand.planning.staffing.staff import DEFAULT_OVERTIME_COST, usual_change_cost
 from grand.planning.uncertain import UncertainModel
@@ -59,8 +58,6 @@ def confidence_costs(plan: Proposal) -> list[Price]:
 def _cheapest(model: AccurateModel) -> Counts:
     region = FeasibleRegion(model, np.zeros(model.rows, dtype=np.int64), np.full(model.rows, np.inf))
     change = usual_change_cost(ErlangStaffing(model.request, model.criteria))
-    search = PlanSearch(
-        region, Costs(model.lengths, DEFAULT_OVERTIME_COST, np.where(region.changes, change, 0.0))
-    )
+    search = PlanSearch(region, DEFAULT_OVERTIME_COST, change)
     search.run()
     return search.latest if search.best is None else search.best[0]

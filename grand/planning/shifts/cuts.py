@@ -79,8 +79,7 @@ class Cuts:
 
     def _touching_point(self, servers: Counts) -> Counts:
         """Staff raised towards `safe` where it is so short that returns do not yet diminish."""
-        problem = self._problem
-        caps = np.array([[c.cap] for c in problem.criteria])
+        problem, caps = self._problem, self._problem.caps
         waits = np.array([[not c.is_share] for c in problem.criteria])
         margins = np.where(waits, 3.0, np.minimum(0.3, (1 - caps) / 2) / caps)
         reach = 0

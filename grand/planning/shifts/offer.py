@@ -24,11 +24,14 @@ class Offer:
         self.costs = np.array([shift.cost for shift in shifts])
         self.most: Floats = np.where(cover.any(axis=0), most_of(shifts), 0)
         people = (cover * np.where(cover > 0, self.most, 0)).sum(axis=1)
-        self.ceiling: Floats = np.floor(people * self.kept + _ROUNDING)
+        self.ceiling = self.serving(people)
+
+    def serving(self, people: Counts | Floats) -> Floats:
+        """Whole servers, so a part of one is lost."""
+        return np.floor(people * self.kept + _ROUNDING)
 
     def servers(self, counts: Counts) -> Counts:
-        """Whole servers, so a part of one is lost."""
-        return np.floor(self.cover @ counts * self.kept + _ROUNDING).astype(np.int64)
+        return self.serving(self.cover @ counts).astype(np.int64)
 
     def people(self, servers: Counts) -> Counts:
         """The fewest who give so many servers."""

@@ -105,9 +105,7 @@ class ShiftSearch:
         for a, b in itertools.product(np.flatnonzero(self.best), others):
             self._quick.check_time()
             if costs[b] < costs[a]:
-                moves.append(
-                    (cuts.excess(np.floor((people - gives[a] + gives[b]) * offer.kept + 1e-9)), a, b)
-                )
+                moves.append((cuts.excess(offer.serving(people - gives[a] + gives[b])), a, b))
         nearest = sorted(moves)[:_NEIGHBOURS]
         return any(self._take(self.best - (shifts == a) + (shifts == b), cuts) for _, a, b in nearest)
 

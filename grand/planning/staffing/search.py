@@ -26,9 +26,12 @@ _DOUBTFUL_COST = 1.005
 class PlanSearch:
     """`best` is the cheapest staff that the accurate model has confirmed, with what it achieves."""
 
-    def __init__(self, region: FeasibleRegion, costs: Costs) -> None:
+    def __init__(self, region: FeasibleRegion, overtime_cost: float, change_cost: float) -> None:
         self._region, self._accurate, self._quick = region, region.accurate, region.quick
-        self._costs, self._descent = costs, Descent(region, costs)
+        self._costs = Costs(
+            region.accurate.lengths, overtime_cost, np.where(region.changes, change_cost, 0.0)
+        )
+        self._descent = Descent(region, self._costs)
         self.best: tuple[Counts, Performance] | None = None
         self.last: tuple[Counts, Performance] | None = None  # That it has judged, whether met or not.
         self.latest = region.allowed(region.guide)

@@ -21,7 +21,6 @@ from grand.planning.formulas import ErlangStaffing
 from grand.planning.notes import finish, notes_on
 from grand.planning.plans import Plan
 from grand.planning.problem import checked_shrinkage, planning_request
-from grand.planning.staffing.descent import Costs
 from grand.planning.staffing.search import PlanSearch
 from grand.planning.target import Target, checked_targets
 from grand.planning.uncertain import model_for
@@ -98,9 +97,7 @@ def staff(
             f"No plan gets from {option('min_servers')} to {option('max_servers')} in steps of at most "
             f"{max_change}. Give a larger {option('max_change')}."
         )
-    search = PlanSearch(
-        region, Costs(model.lengths, overtime_cost, np.where(region.changes, change_cost, 0.0))
-    )
+    search = PlanSearch(region, overtime_cost, change_cost)
     rival, interrupted = None, False
     try:
         search.run()
