@@ -187,9 +187,19 @@ def test_a_replay_drops_no_option(call, tmp_path):
     classes = "--priority a=50%,b=50% --within a=10s,b=5min"
     shown = call(f"{line} --agents 10 {classes} --stay-limit 10min").out
     assert all(words in shown for words in ("the time for their class", "stay over 10min", "On time"))
-    assert "Drop --carry-over" in call(f"{line} --agents 10 --carry-over", 2).err
     (tmp_path / "teams.csv").write_text("time,team,agents\n9:00,a,2\n9:00,b,5\n10:00,a,2\n10:00,b,9\n")
     assert "second row for 09:00" in call(f"{line} --staff teams.csv", 2).err
+
+
+def test_a_replay_that_carries_over_serves_the_backlog_next_morning(call, tmp_path):
+    rows = [f"2024-03-0{day} {hour}:00,{calls}" for day in (4, 5) for hour, calls in ((9, 0), (10, 10))]
+    (tmp_path / "mail.csv").write_text("\n".join(["time,calls", *rows]))
+    (tmp_path / "early.csv").write_text("time,agents\n9:00,10\n10:00,0\n")
+    line = "replay mail.csv --staff early.csv --service 1min --within 23h --carry-over --format json"
+    summary = json.loads(call(line).out)["summary"]
+    # All come between 10:00 and 11:00, and are taken up at 9:00.
+    assert summary["arrivals"] == pytest.approx(10) and summary["service_level"] == pytest.approx(1)
+    assert summary["mean_wait"] == pytest.approx(22.5 * 3600, rel=0.002)
 
 
 def test_a_roster_report_gives_the_shrinkage(call, tmp_path):

@@ -44,8 +44,9 @@ def command(
     """
     import numpy as np
 
-    from grand.cli.loading import load
+    from grand.cli.loading import CARRIED_OVER, load
     from grand.cli.messages import progress_bar, say
+    from grand.files.carry_over import carried_over, opening_hours
     from grand.files.intervals.staff_table import cycle_of, read_staff, staffed
     from grand.files.output.replay_table import replay_table
     from grand.files.past_days import replayable
@@ -60,7 +61,7 @@ def command(
     cycle = file.average or ("day" if plan is None else cycle_of(plan))
     if plan is not None and cycle_of(plan) != cycle:
         raise InputError(f"{inputs[1].name} has the staff of a {cycle_of(plan)}. Drop --average.")
-    folded: dict[str, Any] = {"average": cycle, "uncertainty": "none"}
+    folded: dict[str, Any] = {"average": cycle, "uncertainty": "none", "carry_over": False}
     loaded = load(dataclasses.replace(file, **folded), need_agents=plan is None)
     assert loaded.past is not None
     queue = loaded.queue if plan is None else staffed(loaded.queue, loaded.clock, plan, cycle)
@@ -70,16 +71,22 @@ def command(
     options["stay_limit"] = loaded.duration(stay_limit, "--stay-limit")
     if options["report_every"] is None and plan is not None:
         options["report_every"] = float(np.median(plan.length)) / loaded.clock.unit
+    edges, counts, closures = np.append(past.starts, queue.horizon or 0.0), past.counts, None
+    if file.carry_over:
+        queue, closures = carried_over(queue, loaded.days, loaded.clock, periodic=True)
+        options["periodic"] = True
+        say(CARRIED_OVER)
+    if (horizon := queue.horizon or 0.0) > edges[-1]:
+        edges, counts = np.append(edges, horizon), np.pad(counts, ((0, 0), (0, 1)))
     with progress_bar("Replaying") as progress:
         request = make_request(queue, progress=progress, **options)
-        found = replay_request(
-            request, np.append(past.starts, request.horizon), past.counts, replications, seed
-        )
-    table = replay_table(found.days, found.pooled, past, loaded.clock, target)
+        found = replay_request(request, edges, counts, replications, seed)
+    *days, pooled = (opening_hours(one, closures or ()) for one in (*found.days, found.pooled))
+    table = replay_table(days, pooled, past, loaded.clock, target)
     emit(
         table,
         out,
-        subject=found.pooled,
+        subject=pooled,
         target=target,
         clock=loaded.clock,
         inputs=inputs,
@@ -94,11 +101,6 @@ def _check_flags(file: FileOptions, staff: Path | None) -> None:
         )
     if file.uncertainty is not None:
         raise InputError("A replay has the days themselves in place of --uncertainty. Drop it.")
-    if file.carry_over:
-        raise InputError(
-            "A replay simulates each day apart, so it cannot follow those who wait overnight. Drop --carry-over, or "
-            "give it to `grand simulate` with the whole history."
-        )
     if staff is None and file.agents is None:
         raise InputError("There is no staff to replay. Give --staff, as in --staff plan.csv, or --agents.")
     if staff is not None and file.agents is not None:

@@ -27,6 +27,8 @@ from grand_kernels.simulation.records import CLASS_SEGMENT, LAW, LEG, MOVE, NODE
 
 # More places than any queue takes, and more cycles than any run lasts.
 ENDLESS = 2**62
+# A replayed day that repeats comes again so many times for those left waiting. It may be too busy ever to clear.
+_DAYS_FOLLOWED = 7
 _RULES = {"idle_first": kernel.IDLE_FIRST, "random": kernel.RANDOM, "preemptive": kernel.PREEMPTIVE}
 
 
@@ -59,7 +61,10 @@ class SimulationModel:
         *earlier, last = range(len(self.history.stages))
         legs = [self._leg(i, self.history.stages[i].cycles, kernel.WARMING) for i in earlier]
         legs += [self._leg(last, warm_up, kernel.WARMING)] if warm_up else []
-        return np.array([*legs, self._leg(last, cycles, kernel.RECORDING), self._last_leg()], LEG)
+        legs.append(self._leg(last, cycles, kernel.RECORDING))
+        if self.history.stages[last].periodic and not self.request.periodic:
+            legs.append(self._leg(last, _DAYS_FOLLOWED, kernel.DRAINING))
+        return np.array([*legs, self._last_leg()], LEG)
 
     def trial_legs(self, cycles: int, count: int) -> Records:
         """`count` legs of `cycles` each, in which nothing is recorded."""

@@ -149,9 +149,8 @@ def _pooled(request: Request, runs: Sequence[Simulation], size: int, seed: int) 
     plain = Parts([_without_half_widths(run.result) for run in runs]).pooled(
         weights[:, None], EachOutcome(weights), queue=request.queue
     )
-    said = (
-        f"Each of the {len(runs):,} days was simulated {size:,} times with its own counts, with seed {seed}."
-    )
+    times = "once" if size == 1 else f"{size:,} times"
+    said = f"Each of the {len(runs):,} days was simulated {times} with its own counts, with seed {seed}."
     notes = [
         Note(said, "sampling", topic="simulated"),
         *(note for note in plain.notes if note.kind != "sampling"),
@@ -159,7 +158,8 @@ def _pooled(request: Request, runs: Sequence[Simulation], size: int, seed: int) 
     if request.periodic:
         notes.append(
             Note(
-                "Each day follows the one before it, which starts empty. Those left at its end keep its last staff."
+                "Each day follows the one before it, which starts empty, so a backlog of several days is "
+                "understated. Those left at its end are served as if it came again."
             )
         )
     if request.queue.interarrival is not None:
