@@ -23,7 +23,7 @@ import grand
 from benchmarks.cases import bank_day, source
 from benchmarks.peers import ERLANG_QUEUE
 from benchmarks.scale import staffed, with_states
-from grand.engines.frontier import runner
+from grand.engines.frontier import workspace
 from grand_kernels.common.lanes import LANES, load, store
 from grand_kernels.ctmc import uniformization
 from grand_kernels.frontier import run as frontier
@@ -96,8 +96,8 @@ def cases(data):
     yield "`grand` forward, the largest instance", stepwise, "run", count_periods, periods
     yield "`grand` backward, the same", stepwise_backward, "run", count_periods_back, periods
     largest = solving(LARGEST.queue(), "frontier", **OPTIONS)
-    yield "`frontier`, the largest instance", runner, "advance", count_frontier, largest
-    yield "`frontier`, the bank day", runner, "advance", count_frontier, solving(impatient, "frontier")
+    yield "`frontier`, the largest instance", workspace, "advance", count_frontier, largest
+    yield "`frontier`, the bank day", workspace, "advance", count_frontier, solving(impatient, "frontier")
 
 
 def seconds_in(module, name, solve):

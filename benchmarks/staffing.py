@@ -6,6 +6,7 @@ Times are those of the processor, after a first small run has compiled the kerne
 """
 
 import argparse
+import itertools
 import resource
 import time
 from pathlib import Path
@@ -58,17 +59,23 @@ def show_month(data):
 
 
 def show_marginals(data):
-    case = planning_cases.agents(data, 100, True)
-    for patience in (3, grand.Lognormal(3, 1)):
-        queue = case.queue.replace(service=4, patience=patience)
-        plan = case._replace(queue=queue).plan()
-        _, one_solve = timed(grand.solve, plan.result.queue, **case.options)
-        evaluator = grand.Evaluator(queue, case.interval, within=case.target.within)
-        _, seconds = timed(lambda: evaluator.marginals(plan.servers, "service_level").more)  # noqa: B023
-        print(
-            f"marginals, patience {queue.patience}: {seconds:.2f} s, {seconds / one_solve:.1f} solves",
-            flush=True,
-        )
+    agents, week = planning_cases.agents(data, 100, True), planning_cases.emergency(data, True)
+    for name, case in {"100 agents": agents, "emergency week": week}.items():
+        service, patience = case.queue.service, case.queue.patience
+        servers = case._replace(queue=case.queue.replace(service=service.mean)).plan().servers
+        for laws in itertools.product((service.mean, service), (patience, grand.Lognormal(patience.mean, 1))):
+            queue = case.queue.replace(service=laws[0], patience=laws[1])
+            result = grand.Evaluator(queue, case.interval, **case.options)(servers)
+            one_solve, seconds = np.inf, np.inf
+            for _ in range(3):
+                evaluator = grand.Evaluator(queue, case.interval, **case.options)
+                one_solve = min(one_solve, timed(grand.solve, result.queue, **case.options)[1])
+                seconds = min(seconds, timed(evaluator.marginals, servers, "service_level")[1])
+            print(
+                f"marginals, {name}, {type(queue.service).__name__} service, {type(queue.patience).__name__} "
+                f"patience: {seconds:.2f} s by {result.method}, {seconds / one_solve:.1f} solves",
+                flush=True,
+            )
 
 
 def show_time_limit(data):

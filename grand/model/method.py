@@ -30,7 +30,7 @@ class Differencer(Protocol):
     """A Resolver that finds the effect of one server in every interval at once."""
 
     def total_changes(self, request: Request, starts: Floats, names: Sequence[str]) -> Floats | None:
-        """The change in the totals of some tallies, by (tally, one more or one fewer server, interval).
+        """The change in the totals of some of `sums_of`, by (sum, one more or one fewer server, interval).
 
         `request` is that of the last `solve`. None, or NaN, is for what only `tallies_near` can tell.
         """

@@ -34,6 +34,9 @@ class Marginals:
 
     NaN where there is no server to take, or where taking one leaves a periodic queue with no steady state.
 
+    With the method "frontier", `more` and `fewer` have an estimated error of up to 20 times `tol` of the largest of
+    them, which is 2% by default. All else is as accurate as the difference of two solves.
+
     Attributes
     ----------
     more, fewer : arrays of shape (intervals,)
@@ -148,21 +151,15 @@ class Evaluator:
         """By direction and interval, and NaN where the resolver has no quick way."""
         unknown, (top, bottom) = np.full((2, len(counts)), np.nan), MEASURES[measure][:2]
         request = self._staffed(self._queue, counts)
-        # The tally behind each sum that staff can change, with its sign.
-        sources = {
-            name: (name, 1) for name in (top, bottom) if name not in (None, "arrivals", "length", "duty_time")
-        }
-        if "persistent" in sources:
-            sources["persistent"] = ("abandoned_within", -1)
-        if not sources or not isinstance(self._resolver, Differencer):
+        names = [name for name in (top, bottom) if name and name not in ("arrivals", "length", "duty_time")]
+        if not names or not isinstance(self._resolver, Differencer):
             return unknown
-        changes = self._resolver.total_changes(request, self.starts, [name for name, _ in sources.values()])
-        if changes is None:
+        if (changes := self._resolver.total_changes(request, self.starts, names)) is None:
             return unknown
         sums = {name: np.full(unknown.shape, values.sum()) for name, values in base._sums.items()}
         sums["duty_time"] += np.outer([1, -1], np.diff(self.starts, append=request.horizon))
-        for (name, (_, sign)), change in zip(sources.items(), changes, strict=True):
-            sums[name] += sign * change
+        for name, change in zip(names, changes, strict=True):
+            sums[name] += change
         return np.where(np.isnan(changes[0]), np.nan, whole_measure(measure, sums) - base.summary[measure])
 
     def _differences(

@@ -47,10 +47,13 @@ class Resolver:
         return totals_of(model, attempt).tallies
 
     def total_changes(self, request: Request, starts: Floats, names: Sequence[str]) -> Floats | None:
-        if not set(names) <= set(PRICED):
+        tallies = ["abandoned_within" if name == "persistent" else name for name in names]
+        if not set(tallies) <= set(PRICED):
             return None
         assert self._solver.last is not None
-        return tally_changes(request, self._solver.last, starts, names)
+        found = tally_changes(request, self._solver.last, starts, tallies)
+        found[[name == "persistent" for name in names]] *= -1
+        return found
 
 
 def _staffed(model: MarkovModel, request: Request) -> MarkovModel:

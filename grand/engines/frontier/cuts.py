@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from grand.engines.common.fitted import distinct
 from grand.model.checks import Floats
@@ -18,11 +19,15 @@ _MOST_LARGE_JUMPS = 4
 _SMALL_JUMP = 0.005
 
 
-def cuts_of(request: Request, patience: Floats) -> Floats:
-    """Rising times from 0, the horizon among them. `patience` is the scale of patience in each epoch."""
+def cuts_of(request: Request, patience: Floats, breaks: ArrayLike = ()) -> Floats:
+    """Rising times from 0, the horizon among them.
+
+    `patience` is the scale of patience in each epoch. At `breaks`, staff may rise in another run on this grid.
+    """
     timeline, horizon, within = request.timeline, request.horizon, request.within
-    rows, rises = request.edges, timeline.edges[:-1][timeline.servers > np.roll(timeline.servers, 1)]
-    times = [timeline.edges, rows, rows + within, rises - within]
+    rows, rising = request.edges, timeline.servers > np.roll(timeline.servers, 1)
+    rises = np.append(timeline.edges[:-1][rising], breaks)
+    times = [timeline.edges, rows, rows + within, rises, rises - within]
     if np.isfinite(patience).all():
         times += _at_jumps(request, patience, rises)
     if request.periodic:

@@ -1,7 +1,7 @@
 """The record of `method="frontier"`."""
 
 from grand.engines.common.around import FEEDBACK_ERROR, RETURNS, around, stay_objection
-from grand.model.method import Method
+from grand.model.method import Method, Resolver
 from grand.model.queue import Queue
 from grand.model.request import Request
 from grand.model.result import Result
@@ -28,7 +28,7 @@ class Frontier(Method):
             return other.solve(request)
         from grand.engines.frontier.solver import solve
 
-        return solve(request)
+        return solve(request).result
 
     def seconds(self, request: Request) -> float:
         if other := around(request, self):
@@ -36,3 +36,10 @@ class Frontier(Method):
         from grand.engines.frontier.solver import estimated_seconds
 
         return estimated_seconds(request)
+
+    def resolver(self, request: Request) -> Resolver | None:
+        if other := around(request, self):
+            return other.resolver(request)
+        from grand.engines.frontier import resolver
+
+        return resolver.Resolver()

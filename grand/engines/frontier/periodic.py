@@ -11,7 +11,7 @@ import numpy as np
 
 from grand.engines.common.limits import TOL, WITHOUT_PERIODIC
 from grand.engines.frontier.runner import Leg, Pass, Runner
-from grand.engines.frontier.state import State, first_state
+from grand.engines.frontier.state import State, first_state, side_by_side, with_mass
 from grand.model.checks import Floats
 from grand.model.errors import TooLargeError
 from grand.model.messages import offer
@@ -34,8 +34,13 @@ _COMPARED = 3
 Apart = Callable[[Floats, Floats], float]
 
 
-def periodic_pass(runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart) -> Pass:
-    """The steady state, to within `target`. `rarity` is the chance of the rarest event that is measured."""
+def periodic_pass(
+    runner: Runner, target: float, rarity: float, least_warm_up: float, apart: Apart | None = None
+) -> Pass:
+    """The steady state, to within `target`, and its measures too if `apart` is given.
+
+    `rarity` is the chance of the rarest event that is measured.
+    """
     model = runner.model
     start = first_state(model, runner.depth)
     if not runner.segments["servers"].any():
@@ -102,7 +107,7 @@ def _by_warm_up(
     return None, state
 
 
-def _by_acceleration(runner: Runner, state: State, target: float, rarity: float, apart: Apart) -> Pass:
+def _by_acceleration(runner: Runner, state: State, target: float, rarity: float, apart: Apart | None) -> Pass:
     """Anderson's (1965) method: start each round from the mixture of earlier ends that moves least."""
     model = runner.model
     laps = max(min(int(_SHARE_OF_MEMORY * model.memory / model.horizon), _MOST_SEGMENTS // model.inside), 1)
@@ -117,10 +122,8 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
         leg = runner.laps(state, laps)
         starts, legs = [*starts[-_REMEMBERED:], state], [*legs[-_REMEMBERED:], leg]
         ends = [one.state for one in legs]
-        longest = max(starts + ends, key=lambda one: one.cells.shape[1])
-        given, made = (
-            np.array([_flat(one, longest.cells.shape[1]) for one in some]) for some in (starts, ends)
-        )
+        like, masses = side_by_side(ends + starts)
+        made, given = np.split(masses, 2)
         moves = made - given
         if len(moves) > 1 and (change := np.abs(moves[-1] - moves[0]).sum()) > 0:
             leverage = max(leverage, np.abs(given[-1] - given[0]).sum() / change)
@@ -131,11 +134,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
         mixture = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-10)[0]
-        mass = made[-1] + mixture @ (made[:-1] - made[-1])
-        levels, held = np.split(mass, [state.levels.size])
-        state = replace(
-            longest, levels=levels.reshape(state.levels.shape), held=held.reshape(longest.held.shape)
-        )
+        state = with_mass(like, made[-1] + mixture @ (made[:-1] - made[-1]))
     remedy = offer("tol", f"give a larger {TOL}, ")
     raise TooLargeError(
         f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
@@ -143,12 +142,14 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
     )
 
 
-def _leverage_seen(starts: list[State], legs: list[Leg], within: float, rarity: float, apart: Apart) -> float:
+def _leverage_seen(
+    starts: list[State], legs: list[Leg], within: float, rarity: float, apart: Apart | None
+) -> float:
     """The most by which an earlier round's move understated how far its state, or its measures, had yet to go."""
     leverage, last = 1.0, legs[-1]
     for ago, (start, leg) in enumerate(zip(starts[-2::-1], legs[-2::-1], strict=True)):
         left = _distance(start, last.state, within, rarity)
-        if ago < _COMPARED:
+        if apart and ago < _COMPARED:
             left = max(left, apart(last.tallies[:, :-1], leg.tallies[:, :-1]))
         leverage = max(leverage, left / max(_distance(start, leg.state, within, rarity), _ROUNDING))
     return leverage
@@ -165,10 +166,6 @@ def _held(state: State, cells: int) -> Floats:
     held = np.zeros((*state.held.shape[:2], cells))
     held[:, :, cells - state.held.shape[2] :] = state.held
     return held
-
-
-def _flat(state: State, cells: int) -> Floats:
-    return np.append(state.levels, _held(state, cells))
 
 
 def _distance(one: State, later: State, within: float, rarity: float) -> float:

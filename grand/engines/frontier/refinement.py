@@ -20,7 +20,7 @@ from grand.engines.frontier.model import FrontierModel, Present, Resolution, fro
 from grand.engines.frontier.periodic import periodic_pass
 from grand.engines.frontier.runner import Diverged, Pass, Runner
 from grand.engines.frontier.scales import scales_of
-from grand.engines.frontier.state import State, first_state, handed_over
+from grand.engines.frontier.state import State, first_state
 from grand.engines.frontier.survival import SurvivalCurves
 from grand.model.checks import Floats
 from grand.model.errors import InputError
@@ -260,7 +260,7 @@ class Refinement:
     def _run(self, resolution: Resolution, pmf: bool = True) -> Run:
         if resolution in self.runs:
             return self.runs[resolution]
-        before, assumed, start = self.spent, self.rarity, self._start(resolution)
+        before, assumed, start = self.spent, self.rarity, self.earlier_end(resolution)
         runner = self._runner(self.model, resolution, pmf)
         done = self._pass(runner, start)
         self.rarity, self.warm_up = rarity_of(done.tallies, self.arrivals, self.model), done.warm_up
@@ -275,13 +275,11 @@ class Refinement:
     def _pass(self, runner: Runner, start: State | None) -> Pass:
         if runner.model.periodic:
             # Of an earlier horizon only the last state counts.
-            apart = self._apart if runner.model.survival is self.model.survival else lambda one, other: 0.0
+            apart = self._apart if runner.model.survival is self.model.survival else None
             return periodic_pass(runner, _SETTLING * self.tol, self.rarity, self.warm_up, apart)
-        return runner.transient(
-            handed_over(start, runner.model) if start else first_state(runner.model, runner.depth)
-        )
+        return runner.transient(first_state(runner.model, runner.depth, start))
 
-    def _start(self, resolution: Resolution) -> State | None:
+    def earlier_end(self, resolution: Resolution) -> State | None:
         """The last state of the earlier horizons on this grid, which they are solved on again if need be."""
         known = [i for i, (_, states) in enumerate(self.history) if resolution in states]
         state = self.history[known[-1]][1][resolution] if known else None
@@ -301,5 +299,9 @@ def _negative_mass(run: Run) -> float:
 
 
 def _richardson(runs: list[Run]) -> tuple[float, ...]:
+    return richardson([run.resolution.level for run in runs])
+
+
+def richardson(levels: list[int]) -> tuple[float, ...]:
     """The weights that cancel the error of second order, and with three runs that of third order too."""
-    return extrapolation_weights([runs[-1].resolution.level / run.resolution.level for run in runs], (2, 3))
+    return extrapolation_weights([levels[-1] / level for level in levels], (2, 3))

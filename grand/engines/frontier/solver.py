@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from grand.engines.common.limits import (
 )
 from grand.engines.common.stability import require_stable
 from grand.engines.frontier import cost
-from grand.engines.frontier.model import Present
+from grand.engines.frontier.model import Present, Resolution
 from grand.engines.frontier.refinement import History, Refinement, Run, was_expanded
 from grand.engines.frontier.runner import MAX_PMF_ENTRIES
 from grand.engines.frontier.scales import scales_of
@@ -33,7 +34,7 @@ from grand.model.messages import option
 from grand.model.notes import ERROR, Note
 from grand.model.request import Request
 from grand.model.result import Result
-from grand.model.tallies import make_result
+from grand.model.tallies import Tallies, make_result
 
 SMALLEST_TOL = 1e-8
 
@@ -48,7 +49,14 @@ class EndState:
     service: PhaseType  # The law in whose phases that counts the busy servers.
 
 
-def solve(request: Request) -> Result:
+class Solved(NamedTuple):
+    result: Result
+    tallies: Tallies
+    refinement: Refinement
+    finest: Resolution  # The finest grid and the greatest depth that the answer draws on.
+
+
+def solve(request: Request) -> Solved:
     check_tol(request, FRONTIER, SMALLEST_TOL)
     earlier = _earlier(request)
     history = earlier.links if earlier else ()
@@ -66,7 +74,7 @@ def solve(request: Request) -> Result:
     pmf = _mixed_pmf(chosen, weights)
     tallies = refinement.tallies(chosen, weights)
     tallies.abandonments[0] += earlier.gone if earlier else _gone_at_once(request)
-    return make_result(
+    result = make_result(
         request,
         tallies,
         method="frontier",
@@ -81,6 +89,9 @@ def solve(request: Request) -> Result:
             end.shapes.service,
         ),
     )
+    depth = max((run.resolution.depth for run in chosen if run.resolution.depth is not None), default=None)
+    finest = Resolution(max(run.resolution.level for run in chosen)).at_depth(depth)
+    return Solved(result, tallies, refinement, finest)
 
 
 @infinite_past_limits

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -84,13 +85,46 @@ class State:
         return replace(self, cells=cells)
 
 
+def side_by_side(states: Sequence[State]) -> tuple[State, Floats]:
+    """For states at one instant, with one staff: a state that has the cells of them all, and each one's mass in it.
+
+    They have the same cells, counted back from the newest, but for those of no width that a fall in staff opens.
+    """
+    places = []
+    for state in states:
+        cells = state.cells[:, ::-1]
+        common = (cells[layout.BEGIN] < cells[layout.END]) | (cells[layout.THETA] == 0)
+        places.append((common - 2 * common.cumsum())[::-1])
+    every, like = np.unique(np.concatenate(places)), states[0]
+    cells, held = (
+        np.empty((len(like.cells), len(every))),
+        np.zeros((len(states), *like.held.shape[:2], len(every))),
+    )
+    # A state's oldest cell may be only the last part of another's.
+    for i in sorted(range(len(states)), key=lambda i: -states[i].cells[layout.BEGIN, 0]):
+        columns = every.searchsorted(places[i])
+        cells[:, columns], held[i][..., columns] = states[i].cells, states[i].held
+    levels = np.array([state.levels.ravel() for state in states])
+    return replace(like, held=held[0], cells=cells), np.hstack([levels, held.reshape(len(states), -1)])
+
+
+def with_mass(like: State, mass: Floats) -> State:
+    """From a row of `side_by_side`, or a mixture of them."""
+    levels, held = mass[: like.levels.size], mass[like.levels.size :]
+    return State(
+        levels.reshape(like.levels.shape), held.reshape(like.held.shape), like.cells, like.shapes, like.depth
+    )
+
+
 @lru_cache(maxsize=64)
 def _scales(phases: int, depth: int, servers: int) -> Floats:
     return orders_of(phases, depth).scales(np.arange(servers + 1)).T[:, None]
 
 
-def first_state(model: FrontierModel, depth: int | None) -> State:
-    """Nobody on duty yet, and the frontier before the `initial` customers, each in a cell of their own."""
+def first_state(model: FrontierModel, depth: int | None, earlier: State | None = None) -> State:
+    """With no `earlier` end, nobody is on duty yet, and the frontier is before a cell for each `initial` customer."""
+    if earlier:
+        return _handed_over(earlier, model)
     shapes, phases = model.shapes[0], arrival_phases(model)
     quiet = np.zeros((phases, phases))
     opening = _instant(model, 0.0, 0.0, quiet, quiet, 1)
@@ -110,7 +144,7 @@ def first_state(model: FrontierModel, depth: int | None) -> State:
     return State(np.zeros((1, phases, 0)), held, np.hstack([opening, customers]), shapes, depth)
 
 
-def handed_over(state: State, model: FrontierModel) -> State:
+def _handed_over(state: State, model: FrontierModel) -> State:
     """The end state of an earlier queue, as the start of `model`."""
     old, phases = state.phases, max(state.phases, arrival_phases(model))
     matrices = np.zeros((MATRICES, phases, phases, state.cells.shape[1]))
@@ -141,7 +175,7 @@ def with_shapes(state: State, model: FrontierModel, shapes: Shapes, time: float,
         state = _new_arrivals(state, model, chances, time, clock)
     if model.maps_patience and old.curve != shapes.curve:
         state = _new_patience(state, model, shapes.curve, clock)
-    return replace(state, shapes=shapes)
+    return State(state.levels, state.held, state.cells, shapes, state.depth)
 
 
 def _instant(
