@@ -10,6 +10,7 @@ from grand.engines.ctmc.resolver import Resolver
 from tests.ctmc.test_modes import SKEWED
 
 DAY = grand.Queue(horizon=8, arrival_rate=[4, 7, 9, 6, 3, 5, 8, 2], service=1, patience=2)
+QUICK = grand.Queue(horizon=12, arrival_rate=[36, 63, 81, 54, 27], service=1 / 12, patience=0.2)
 MEASURES = [
     "mean_queue",
     "p_delay",
@@ -42,6 +43,15 @@ CASES = {
         [6, 8, 3, 5],
         {},
         0,
+    ),
+    "a cycle": (QUICK, [5, 7, 7, 4, 0, 6], {"periodic": True}, 0),
+    "a cycle with no patience": (QUICK.replace(patience=None), [9, 10, 12, 9, 8, 9], {"periodic": True}, 0),
+    "a cycle that remembers": (DAY, [5, 7, 7, 4], {"periodic": True}, 1),
+    "a cycle that forgets in only one interval": (
+        grand.Queue(horizon=6, arrival_rate=1, service=0.01, patience=20),
+        [0, 0, 1],
+        {"periodic": True},
+        1,
     ),
     "an expansion": (
         DAY.replace(service=[SKEWED, grand.Erlang(1, 2)]),

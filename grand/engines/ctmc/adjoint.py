@@ -55,6 +55,8 @@ class Adjoint:
         self._weights = {column: np.array([1.0 * (name == column) for name in names]) for column in PRICED}
         self._of_prospects = np.array([self._weights[name] for name in (*OF_OUTCOMES, *OF_WITHIN)]).T
         self._names = names
+        self._last_key: tuple[Regime, bool] | None = None
+        self._last_rewards: Floats = np.zeros(0)
 
     def at_horizon(self, end: State) -> Floats:
         return np.zeros((len(self._names), 1, end.regime.block * end.arrivals.phases))
@@ -105,19 +107,30 @@ class Adjoint:
         worth[:, low:, : piece.arrivals.phases] -= mean[:, None, None]
         return worth
 
+    def earned(self, piece: Piece, top: int, integral: Floats) -> Floats:
+        """The tallies of a piece in which no wait meets a change, from the integral of its state."""
+        rewards = self._rewards(piece, top)
+        return rewards.reshape(len(rewards), -1) @ integral
+
     def _rewards(self, piece: Piece, top: int) -> Floats:
         """The rates at which each state adds to the tallies, as `record_piece` counts them."""
-        regime, weights, room = piece.regime, self._weights, self._basis.room
+        key, levels = (piece.regime, bool(piece.changes and self.within)), piece.regime.servers + top + 1
+        if key != self._last_key or self._last_rewards.shape[2] < levels:
+            self._last_key, self._last_rewards = key, self._rewards_in(*key, top)
+        timed, arriving = self._last_rewards[:, :, :levels, :, None]
+        return (timed + arriving * (piece.rate * piece.arrivals.rates)).reshape(len(timed), levels, -1)
+
+    def _rewards_in(self, regime: Regime, crossing: bool, top: int) -> Floats:
+        """Those for the time spent in a state, and those for the arrivals in it."""
+        weights, room = self._weights, self._basis.room
         servers, levels = regime.servers, np.arange(regime.servers + top + 1)
         queue = np.maximum(levels - servers, 0)
-        # Those for the time spent in a state, and those for the arrivals in it.
-        timed, arriving = np.zeros((2, len(self._names), len(levels), regime.block))
+        timed, arriving = rewards = np.zeros((2, len(self._names), len(levels), regime.block))
         per_waiting = weights["queue_time"] + weights["abandonments"] * regime.patience_speed
         timed[:, :, 0] = per_waiting[:, None] * queue + weights["busy_time"][:, None] * (levels - queue)
         timed[:, servers:, 0] += weights["delay_time"][:, None]
         arriving[:, :servers, 0] = (weights["served"] + weights["served_within"])[:, None]
         if self.needs_outcomes or self.needs_within:
-            crossing = bool(piece.changes and self.within)
             table, _ = self._basis.prospects(regime, top, 0.0 if crossing else self.within, self._floor)
             kinds, shape = 3 if crossing else 5, (len(timed), -1, regime.block)
             arriving[:, servers:] = (self._of_prospects[:, :kinds] @ table.T[:kinds]).reshape(shape)
@@ -125,8 +138,7 @@ class Adjoint:
         if top >= room:
             arriving[:, servers + room :] = 0.0
             arriving[:, servers + room :, 0] = weights["blocked"][:, None]
-        rewards = timed[..., None] + arriving[..., None] * (piece.rate * piece.arrivals.rates)
-        return rewards.reshape(len(rewards), len(levels), -1)
+        return rewards
 
     def _across_changes(self, piece: Piece, top: int, starts: Floats) -> Floats:
         """The rewards `OF_WITHIN` at each of the times `starts`, with a row for each tally and time."""
