@@ -8,6 +8,7 @@ import pytest
 import grand
 from benchmarks.customer_errors import fed_back, merged
 from grand import Return
+from grand.engines.ctmc.axes import forward, plan, solver, stepping
 from grand.methods.registry import METHODS
 from grand.model.measures import JUDGED
 from grand.model.notes import fit_error
@@ -148,3 +149,58 @@ def test_interpolated_stays_are_near_the_exact_ones():
     (note,) = ours.notes
     assert wre(ours.p_long_stay, exact.p_long_stay) < 2 * note.size < 0.01
     assert ours.mean_stay == pytest.approx(exact.mean_stay)
+
+
+def largest_miss(ours, exact):
+    return max(worst(part, exact.by_class[name], JUDGED) for name, part in ours.by_class.items())
+
+
+def with_own_laws(*laws, within=(0.3, 2)):
+    own = [grand.CustomerClass(str(i), 0.5, service=law, within=within[i]) for i, law in enumerate(laws)]
+    return grand.Queue(horizon=8, arrival_rate=[2.5, 3.8], servers=[4, 5], classes=own)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_the_error_covers_what_a_large_chain_leaves_out(monkeypatch, periodic):
+    queue = with_own_laws(grand.Erlang(1.3, 3), grand.Hyperexponential(0.7, 2))
+    exact = grand.solve(queue, method="ctmc", periodic=periodic, depth=5, tol=1e-5)
+    monkeypatch.setattr(plan, "_WORTH_A_PILOT", 0)
+    monkeypatch.setattr(forward, "_BATCH", 1)
+    ours = grand.solve(queue, method="ctmc", periodic=periodic, tol=2e-3)
+    assert 1e-6 < largest_miss(ours, exact) < ours.error <= 2e-3
+
+
+def test_the_error_covers_a_small_chance_of_being_late():
+    law = grand.fit_phase_type(grand.Lognormal(0.5, 1.5), phases=3)
+    queue = with_own_laws(law, grand.Erlang(1.5, 3), within=(0.5, 4)).replace(arrival_rate=3.4, servers=4)
+    ours, exact = (grand.solve(queue, method="ctmc", report_every=2, depth=one, tol=1e-3) for one in (3, 6))
+    assert 3 * wre(ours.var_queue, exact.var_queue) < wre(ours.p_late, exact.p_late) < ours.error
+
+
+def test_the_error_covers_the_depth_in_a_single_row():
+    queue = with_own_laws(grand.Erlang(1.3, 3), grand.Hyperexponential(0.7, 2))
+    queue = queue.replace(arrival_rate=3.5, servers=4)
+    ours, exact = (grand.solve(queue, method="ctmc", report_every=8, depth=one, tol=1e-5) for one in (2, 8))
+    assert 1e-4 < largest_miss(ours, exact) < ours.error
+
+
+@pytest.mark.parametrize("limit", ["planes", "numbers"])
+def test_work_that_has_begun_ends_in_an_answer(monkeypatch, limit):
+    """The next depth is past a limit, which is seen either beforehand or only when it is run."""
+    queue = with_own_laws(grand.Erlang(1.5, 5), grand.Hyperexponential(0.5, 8))
+    run_of = solver.run_of
+
+    def last_run(*given):
+        run = run_of(*given)
+        monkeypatch.setattr(stepping, "LEEWAY", 0.0)
+        return run
+
+    if limit == "planes":
+        job = plan.plan_of(make_request(queue, tol=1e-3)).jobs[0]
+        monkeypatch.setattr(plan, "MOST_PLANES", len(job.orders(job.depths[-1])))
+    else:
+        monkeypatch.setattr(solver, "_DEPTH_SHARE", np.inf)
+        monkeypatch.setattr(solver, "run_of", last_run)
+    result = grand.solve(queue, method="ctmc", tol=1e-3)
+    assert [(note.topic, note.size) for note in result.notes] == [("tol_missed", result.error)]
+    assert 1e-3 < result.error < 0.1

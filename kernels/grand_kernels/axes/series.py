@@ -13,7 +13,6 @@ from grand_kernels.common.jit import Floats, Ints, kernel, part, pasted
 from grand_kernels.common.lanes import (
     LANES,
     abs_sum,
-    aligned_space,
     index_at,
     load,
     multiply_add,
@@ -41,6 +40,7 @@ class Terms(NamedTuple):
     entries: Ints  # (2, entry): a move and a source plane.
     numbers: Floats
     lowest: Ints  # The first place of each row that can hold anything.
+    highest: Ints  # (row, plane): the end of the places that are kept, in whole chunks.
     phases: int  # The first planes, whose sum is the probability.
 
 
@@ -59,12 +59,15 @@ def _write_row(terms: Terms, step: _Step, arena: Floats, row: int, free: int) ->
     """From the term `free` on. Returns the next that is free."""
     term = step.ends[row, 0] = free
     for zone in range(2 * step.planes):
-        for entry in range(terms.starts[zone], terms.starts[zone + 1]):
+        for entry in range(
+            terms.starts[zone], terms.starts[zone + 1] if terms.highest[row, zone // 2] else 0
+        ):
             move = terms.entries[0, entry]
             number, profile = terms.numbers[entry] * terms.weights[move, row], move * step.stride
             number *= 1.0 if zone % 2 else arena[profile]
-            if number != 0:
-                line = (terms.links[terms.moves[0, move], row] - row) * step.planes + terms.entries[1, entry]
+            source, plane = terms.links[terms.moves[0, move], row], terms.entries[1, entry]
+            if number != 0 and terms.highest[source, plane]:
+                line = (source - row) * step.planes + plane
                 step.places[2 * term] = line * step.stride + terms.moves[1, move]
                 step.places[2 * term + 1], step.numbers[term] = profile, number
                 term += 1
@@ -125,22 +128,21 @@ def _two_chunks(step: _Step, arena: Floats, old: int, new: int, at: int, zone: i
 
 
 @pasted
-def _multiply(step: _Step, arena: Floats, old: int, new: int, row: int, low: int, high: int) -> None:
+def _multiply(
+    step: _Step, highest: Ints, arena: Floats, old: int, new: int, row: int, low: int, high: int
+) -> None:
     """One step into the places `low:high` of a row."""
     planes, stride = step.planes, step.stride
-    first, zones, at = row * planes * stride, row * (2 * planes + 1), low
-    while at + 4 * LANES <= high:
+    first, zones = row * planes * stride, row * (2 * planes + 1)
+    for block in range(low, high, 4 * LANES):
         for plane in range(planes):
-            _four_chunks(
-                step, arena, old + first + at, new + first + plane * stride + at, at, zones + 2 * plane
-            )
-        at += 4 * LANES
-    while at < high:
-        second = min(high - at - LANES, LANES)
-        for plane in range(planes):
-            into = new + first + plane * stride + at
-            _two_chunks(step, arena, old + first + at, into, at, zones + 2 * plane, second)
-        at += 2 * LANES
+            end, into = min(high, index_at(highest, row * planes + plane)), new + first + plane * stride
+            if block + 4 * LANES <= end:
+                _four_chunks(step, arena, old + first + block, into + block, block, zones + 2 * plane)
+                continue
+            for at in range(block, end, 2 * LANES):
+                second = min(end - at - LANES, LANES)
+                _two_chunks(step, arena, old + first + at, into + at, at, zones + 2 * plane, second)
 
 
 @part
@@ -191,7 +193,7 @@ def _lay_windows(
             low = high = 0
         if spans[0, row] < low or spans[1, row] > high:
             for line in range(row * step.planes, (row + 1) * step.planes):
-                for at in range(spans[0, row], spans[1, row], LANES):
+                for at in range(spans[0, row], min(spans[1, row], index_at(terms.highest, line)), LANES):
                     if not low <= at < high:
                         store(arena, old + line * step.stride + at, splat(0.0))
                         store(arena, new + line * step.stride + at, splat(0.0))
@@ -222,6 +224,13 @@ def _size(terms: Terms, step: _Step, arena: Floats, track: int, spans: Ints) -> 
     return size
 
 
+def arena_size(terms: Terms) -> int:
+    """The room that `series` works in: a line for each move, and two vectors."""
+    # An odd number of cache lines, so that the lines of a row do not evict one another.
+    stride = ((terms.profiles.shape[1] // LANES + 1) | 1) * LANES
+    return (terms.moves.shape[1] + 2 * terms.highest.size) * stride + LANES
+
+
 @kernel
 def series(
     terms: Terms,
@@ -232,21 +241,22 @@ def series(
     floor: float,
     tail: float,
     tops: Ints,
+    arena: Floats,
     results: Floats,
     served: Floats,
     report: Floats,
 ) -> None:
     """Move each of `starts` on to each of its row of rising `times`, and last, if there is room, integrate.
 
-    `results` (start, output, row, plane, place) must be zero, and `speeds` are over the `rate`. `tops` rises to the
-    end of the entries over `floor` in each row; but if `floor` is negative, it gives windows that never change.
+    `results` (start, output, row, plane, place) and the `arena` must be zero, and `speeds` are over the `rate`.
+    `tops` rises to the end of the entries over `floor` in each row; but if `floor` is negative, it gives windows that
+    never change.
     Unless `served` is empty, what reaches the last place of the first chunk is taken out, and noted there by step.
     """
     count, outputs, rows, planes, width = results.shape
-    # An odd number of cache lines, so that the lines of a row do not evict one another.
-    stride, moves = ((width // LANES + 1) | 1) * LANES, terms.moves.shape[1]
+    moves = terms.moves.shape[1]
+    stride = (len(arena) - LANES) // (moves + 2 * rows * planes)
     span = rows * planes * stride
-    arena = aligned_space(moves * stride + LANES + 2 * span)
     for one in range(len(terms.profiles)):
         for at in range(width):
             arena[terms.parts[0, one] * stride + at] += speeds[terms.parts[1, one]] * terms.profiles[one, at]
@@ -265,7 +275,7 @@ def series(
             low, high = terms.lowest[row], width if floor >= 0 else -(-tops[row] // LANES) * LANES
             spans[0, row], spans[1, row], spans[2, row], spans[3, row] = low, high, stride, 0
             for line in range(row * planes, (row + 1) * planes):
-                for at in range(low, high, LANES):
+                for at in range(low, min(high, index_at(terms.highest, line)), LANES):
                     store(
                         arena,
                         old + line * stride + at,
@@ -287,12 +297,12 @@ def series(
                     continue
                 if ends[row, 0] < 0:
                     free = _write_row(terms, step, arena, row, free)
-                _multiply(step, arena, old, new, row, low, high)
+                _multiply(step, terms.highest, arena, old, new, row, low, high)
                 for output in range(outputs):
                     weight = weights[output, power]
                     for line in range(row * planes, (row + 1) * planes if weight > 0 else 0):
                         into = ((start * outputs + output) * rows * planes + line) * width
-                        for at in range(low, high, LANES):
+                        for at in range(low, min(high, index_at(terms.highest, line)), LANES):
                             here = load(arena, old + line * stride + at)
                             store(
                                 results,
@@ -310,7 +320,7 @@ def series(
             report[GROWTH] = last / first if last < np.inf else np.inf
         for row in range(rows if start + 1 < count else 0):
             for line in range(row * planes, (row + 1) * planes):
-                for at in range(spans[0, row], spans[1, row], LANES):
+                for at in range(spans[0, row], min(spans[1, row], index_at(terms.highest, line)), LANES):
                     store(arena, old + line * stride + at, splat(0.0))
                     store(arena, new + line * stride + at, splat(0.0))
 

@@ -10,18 +10,19 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grand.engines.ctmc.axes.model import ahead_of
 from grand.engines.ctmc.axes.moves import OTHERS, OWN_PATIENCE
 from grand.engines.ctmc.axes.size import box_around, past_limits
-from grand.engines.ctmc.axes.stepping import Chain, Stepper, padded
+from grand.engines.ctmc.axes.stepping import Chain, Stepper, padded, tops_of
 from grand.engines.ctmc.axes.terms import series
 from grand.model.checks import Floats
 from grand.model.timeline import SAME_INSTANT
 from grand_kernels.axes.series import served_by
+from grand_kernels.common.jit import Ints
 from grand_kernels.common.lanes import LANES
 
 # The kinds of value: the chance of being served, and E[wait; served].
@@ -49,6 +50,13 @@ class Leg(NamedTuple):
     patient: Floats  # and the chance of not having given up by then.
 
 
+def _passed_through(values: Any) -> Any:
+    """The largest of those at or beyond each entry: on their way to a server, customers pass all shorter queues."""
+    for axis in range(values.ndim):
+        values = np.flip(np.maximum.accumulate(np.flip(values, axis), axis=axis), axis)
+    return values
+
+
 class Ahead(Stepper):
     """For a customer of one group of a chain, on the queues that the chain's last sweep reached."""
 
@@ -58,11 +66,9 @@ class Ahead(Stepper):
         held = self._in_line(chain.reached()[None])[0, ..., 0, :] > 0
         sizes = [int(axis.max(initial=0)) + 1 for axis in np.nonzero(held)]
         super().__init__(model, chain.planes, box_around(sizes, 0), chain.precision, ahead=True)
-        tops = (padded(held, tuple(sizes)) * np.arange(1, sizes[-1] + 1)).max(axis=-1)
-        for axis in range(
-            len(sizes) - 1
-        ):  # On their way to a server, customers pass through all shorter queues.
-            tops = np.flip(np.maximum.accumulate(np.flip(tops, axis), axis=axis), axis)
+        tops = _passed_through(tops_of(padded(held, tuple(sizes))))
+        if chain.likely is not None:
+            self.likely = _passed_through(self.masses(chain.likely[None])[0])
         self.tops, self.boost = np.array(np.where(tops > 0, tops + LANES, 0), dtype=np.int64), chain.boost
         overtaken = self.phases > 1 and model.rates.any()  # Only then does the phase of the arrivals matter.
         self.speeds[:-1, OTHERS] = (chain.model.rates.sum(axis=1) - model.rates[:-1].sum(axis=1)) * overtaken
@@ -72,6 +78,19 @@ class Ahead(Stepper):
         firsts = [i for i in range(1, epochs + (not model.periodic)) if regimes[i] != regimes[i - 1]]
         self._firsts, self._starts = [0, *firsts], model.edges[[0, *firsts]].tolist()
         self.never_changes = not firsts
+        self._all_served = not any(self.impatience) and any(self._staff)
+
+    @property
+    def _staff(self) -> list[int]:
+        """After the horizon."""
+        return self.servers if self.model.periodic else self.servers[-1:]
+
+    def highest(self, backward: bool) -> Ints:
+        kept = np.broadcast_to(super().highest(backward), self.shape[:-1])
+        if not (backward and self._all_served):
+            return kept
+        # The chance of being served is then 1, whatever the phases of service.
+        return np.array([kept * (np.arange(kept.shape[-1]) < self.phases), kept])
 
     @property
     def change_times(self) -> Floats:
@@ -88,8 +107,9 @@ class Ahead(Stepper):
 
     def masses(self, states: Floats) -> Floats:
         """Of a customer who joins the queue in each of the `states` of the chain."""
-        masses = np.zeros((len(states), *self.shape))
-        masses[..., LANES:] = padded(self._in_line(states), (*self.shape[:-1], self.box.width - LANES))
+        shape = (*self.box.sides, states.shape[-2])
+        masses = np.zeros((len(states), *shape, self.box.width))
+        masses[..., LANES:] = padded(self._in_line(states), (*shape, self.box.width - LANES))
         return masses
 
     def totals(self, masses: Floats) -> Floats:
@@ -110,15 +130,17 @@ class Ahead(Stepper):
             cycle, index = cycle + (index + 1) // len(starts), (index + 1) % len(starts)
         raise past_limits(f"A wait in this queue must be followed through over {MAX_STRETCHES:,} changes")
 
-    def follow(self, masses: Floats, times: Floats, wait: float, fractions: Floats) -> Iterator[Leg]:
+    def follow(
+        self, masses: Floats, times: Floats, earliest: float, wait: float, fractions: Floats
+    ) -> Iterator[Leg]:
         """Follow, for the time `wait`, those who join at `times`. It ends early once nobody is left.
 
-        The first time is the earliest. Any change after it must be after all, and in the waits of all or of none.
+        Any change after the time `earliest` must be after all the `times`, and in the waits of all or of none.
         `fractions` rise from 0 to 1.
         """
         waited, patient = np.zeros(len(times)), np.ones(len(times))
         slack, servers = 4 * SAME_INSTANT * self.model.horizon, None
-        for epoch, _, end in self.stretches(float(times[0])):
+        for epoch, _, end in self.stretches(earliest):
             opening = np.zeros(len(times))
             if servers is not None and servers != self.servers[epoch]:
                 masses = self.change(masses, servers, epoch)
@@ -126,7 +148,7 @@ class Ahead(Stepper):
                     :, 0, : self.phases, LANES - 1
                 ].sum(axis=1)
                 masses[..., LANES - 1] = 0.0
-            servers, last = self.servers[epoch], end > times[0] + wait + slack
+            servers, last = self.servers[epoch], end > earliest + wait + slack
             lengths = np.maximum((wait if last else np.minimum(end - times, wait)) - waited, 0.0)
             generator, speeds = self.generator(epoch), self.speeds[epoch]
             longest = float(lengths.max())
@@ -168,7 +190,8 @@ class Ahead(Stepper):
             float(times[-1]),
         )
         speeds[OWN_PATIENCE] = self.impatience[epoch]
-        rate, tail = self.rate(generator, speeds, length), self.precision.tail * _VALUE_TAIL
+        rate = self.rate(generator, speeds, length)
+        tail = self.precision.tail * (1.0 if self._all_served else _VALUE_TAIL)
         tops = np.array(np.broadcast_to(self.tops, (len(values), *self.tops.shape)))
         found: list[Floats] = []
         edges = np.linspace(0.0, length, generator.legs(rate * length) + 1)
@@ -185,6 +208,8 @@ class Ahead(Stepper):
         """For the servers just before it. They are right for queues no longer than those of the masses `probe`."""
         values = np.zeros((2, *self.shape))
         values.reshape(len(values), -1, *self.shape[-2:])[SERVED, 0, : self.phases, LANES - 1] = 1.0
+        if self._all_served:
+            values[SERVED, ..., : self.phases, LANES:] = 1.0
         horizon, stretches = self.model.horizon, []
         until = horizon + self._clearing_time(probe)
         for stretch in self.stretches(horizon):
@@ -201,8 +226,8 @@ class Ahead(Stepper):
     def _clearing_time(self, probe: Floats) -> float:
         """How long after the horizon it is until so few of `probe` are left that their outcomes do not matter."""
         start, served = abs(float(self.totals(probe[None])[0])), 0.0
-        horizon, staffed = self.model.horizon, self.servers if self.model.periodic else self.servers[-1:]
-        if not (start and any(staffed)):
+        horizon = self.model.horizon
+        if not (start and any(self._staff)):
             return 0.0
         masses = probe[None] / start
         patient, time, servers = 1.0, horizon, self.servers[-2]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from grand.engines.common.periodic import fixed_point
+from grand.engines.ctmc.axes.kept import Kept
 from grand.engines.ctmc.axes.model import Model
 from grand.engines.ctmc.axes.planes import Planes
-from grand.engines.ctmc.axes.size import MAX_KEPT_NUMBERS, past_limits, times_left
-from grand.engines.ctmc.axes.stepping import Chain, leavers
+from grand.engines.ctmc.axes.size import LEEWAY, require_room, times_left
+from grand.engines.ctmc.axes.stepping import Chain, Stepper, leavers, padded
 from grand.model.checks import Floats
 from grand.model.progress import Progress
 from grand.model.timeline import merge_times, step_at
@@ -25,8 +27,6 @@ _DROPPED_PER_ROW = 50
 # A correction to a periodic state is moved at this size, so that it needs no wider windows than the state does.
 _CORRECTION_SIZE = 1e-3
 _MOST_GAIN = 1e12
-# For an accuracy coarser than this, large states are kept in single precision.
-_SINGLE_SHARE = 1e-5
 
 
 class Pieces(NamedTuple):
@@ -49,8 +49,9 @@ def pieces_of(model: Model, row_edges: Floats) -> Pieces:
 
 
 class Sweep(NamedTuple):
-    starts: list[Floats]  # By piece, after any change then.
-    integrals: list[Floats]
+    starts: Kept  # By piece, after any change then.
+    integrals: Kept
+    peaks: Floats  # A state of one plane: the largest chances, at the ends of pieces or over them.
     overtime: Floats  # (group, piece)
     end: Floats
     lost: float  # The mass that was dropped.
@@ -83,10 +84,7 @@ def with_heads(chain: Chain, heads: int) -> Floats:
 
 def sweep(chain: Chain, pieces: Pieces, state: Floats, servers: int, progress: Progress) -> Sweep:
     """From `state`, which has so many `servers`."""
-    starts, integrals, kept = [], [], 0
-    kind: Any = (
-        np.float32 if state.size > _BATCH / 10 and chain.precision.share > _SINGLE_SHARE else np.float64
-    )
+    starts, integrals, peaks = Kept(), Kept(), np.zeros(chain.reached().shape)
     overtime, lengths = np.zeros((len(chain.model.groups), len(pieces.epochs))), np.diff(pieces.edges)
     chain.tops[...], chain.row_steps, mass = 0, 0.0, mass_of(chain, state)
     for piece, epoch in enumerate(pieces.epochs.tolist()):
@@ -94,17 +92,17 @@ def sweep(chain: Chain, pieces: Pieces, state: Floats, servers: int, progress: P
             overtime[:, piece] = owed(chain, state, servers, chain.servers[epoch], epoch)
         start, servers = chain.changed(state, servers, epoch), chain.servers[epoch]
         state, integral = chain.advance(start, epoch, lengths[piece : piece + 1], True)
-        starts.append(start.astype(kind))
-        integrals.append(integral.astype(kind))
-        kept += 2 * state.size
-        if kept > 2 * MAX_KEPT_NUMBERS:
-            raise past_limits(
-                f"The rows and epochs of this queue would keep over {kept * 8 / 1e9:.0f} GB of states"
-            )
+        starts.append(start)
+        integrals.append(integral)
+        if chain.planes.size > 1:
+            peaks = padded(peaks, (*chain.box.sides, 1, chain.box.width))
+            for one, weight in ((chain.fitted(start), 1.0), (integral, 1 / lengths[piece]), (state, 1.0)):
+                peaks = np.maximum(peaks, weight * one[..., : chain.phases, :].sum(axis=-2, keepdims=True))
+        require_room(starts.numbers + integrals.numbers, LEEWAY)
         progress(pieces.edges[piece + 1] / pieces.edges[-1])
     # Where little is dropped, the balance shows only rounding.
     lost = min(abs(mass - mass_of(chain, state)), _DROPPED_PER_ROW * chain.precision.floor * chain.row_steps)
-    return Sweep(starts, integrals, overtime, state.copy(), lost)
+    return Sweep(starts, integrals, peaks, overtime, state.copy(), lost)
 
 
 def owed(chain: Chain, state: Floats, old: int, new: int, epoch: int) -> Floats:
@@ -179,6 +177,31 @@ def settled(
     return chain, state / mass_of(chain, state), error, gain * lengths.sum() / model.horizon
 
 
+def swept_until_settled(
+    chain: Chain, pieces: Pieces, state: Floats, gain: float, goal: float, progress: Progress
+) -> tuple[Sweep, float]:
+    """From a good guess at the periodic state of a queue that soon forgets. Also the error of the sweep's start."""
+    flat, servers = _Flat(chain), chain.servers[-1]
+
+    def cycle(state: Floats) -> Floats:
+        for epoch, length in enumerate(np.diff(chain.model.edges)):
+            state = chain.changed(state, chain.servers[epoch - 1], epoch)
+            state = chain.advance(state, epoch, np.array([length]))[0]
+        return state
+
+    # The second cycle moves only what the first changed, which needs far narrower windows.
+    after, kept = cycle(state), 1 - _CORRECTION_SIZE
+    state = cycle(after - kept * chain.fitted(state)) + kept * chain.fitted(after)
+    error = math.inf
+    while True:
+        state = state / mass_of(chain, state)
+        swept = sweep(chain, pieces, state, servers, progress)
+        change = flat.vector(swept.end / mass_of(chain, swept.end) - chain.fitted(state))
+        before, error, state = error, gain * float(np.abs(change).sum()), swept.end
+        if error <= goal or error > before / 2:
+            return swept, error
+
+
 class _Flat:
     """Between states and vectors whose entries keep their places as the box grows.
 
@@ -213,11 +236,11 @@ class _Flat:
         return mass_of(self.chain, self.state(vector))
 
 
-def batches(chain: Chain, states: list[Floats]) -> Iterator[tuple[slice, Floats]]:
-    count = max(_BATCH // math.prod(chain.shape), 1)
-    for first in range(0, len(states), count):
-        some = slice(first, first + count)
-        yield some, np.array([chain.fitted(state) for state in states[some]])
+def batches(chain: Stepper, states: Iterable[Floats]) -> Iterator[tuple[slice, Floats]]:
+    count, first, fitted = max(_BATCH // math.prod(chain.shape), 1), 0, map(chain.fitted, states)
+    while batch := list(islice(fitted, count)):
+        yield slice(first, first + count), np.array(batch) if len(batch) > 1 else batch[0][None]
+        first += count
 
 
 def arriving(chain: Chain, states: Floats, rates: Floats) -> Floats:
@@ -248,7 +271,7 @@ class Readings(NamedTuple):
     returns: Floats
 
 
-def read(chain: Chain, states: list[Floats], epochs: Ints) -> Readings:
+def read(chain: Chain, states: Iterable[Floats], epochs: Ints) -> Readings:
     parts = [_read(chain, batch, epochs[some]) for some, batch in batches(chain, states)]
     laws, *others = zip(*parts, strict=True)
     return Readings([np.concatenate(law) for law in zip(*laws, strict=True)], *map(np.concatenate, others))

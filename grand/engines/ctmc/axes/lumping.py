@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grand.engines.ctmc.axes.forward import Sweep, added
+from grand.engines.ctmc.axes.kept import Kept
 from grand.engines.ctmc.axes.model import lumped_for
 from grand.engines.ctmc.axes.size import box_around
-from grand.engines.ctmc.axes.stepping import Chain, padded
+from grand.engines.ctmc.axes.stepping import Chain, padded, tops_of
 from grand.model.checks import Floats
 
 
@@ -38,7 +39,9 @@ def view_of(lean: Chain, chain: Chain, sweep: Sweep, group: int) -> View:
         box = box_around([*sides, width - chain.box.zero], chain.box.zero - 1)
         viewed = Chain(model, lean.planes, box, lean.precision)
     viewed.precision = lean.precision.coarser()
-    viewed.tops = padded((held * np.arange(1, held.shape[-1] + 1)).max(axis=-1), viewed.box.sides).copy()
+    viewed.tops = padded(tops_of(held), viewed.box.sides).copy()
+    if lean.likely is not None:
+        viewed.likely = lumped(padded(lean.likely, chain.reached().shape))
 
     def seen(state: Floats) -> Floats:
         return viewed.fitted(lumped(lean.taken(state, chain.planes.orders, chain.box.zero)))
@@ -48,7 +51,9 @@ def view_of(lean: Chain, chain: Chain, sweep: Sweep, group: int) -> View:
         np.moveaxis(without, group, 0)[0] = sweep.end.sum(axis=group)
     else:
         without[..., chain.box.zero] = sweep.end[..., chain.box.zero :].sum(axis=-1)
-    starts, integrals = (list(map(seen, states)) for states in (sweep.starts, sweep.integrals))
+    starts, integrals = sweep.starts, sweep.integrals
+    if viewed.shape != chain.shape or max(runs) > 1:
+        starts, integrals = Kept(map(seen, starts)), Kept(map(seen, integrals))
     return View(
         viewed,
         int(np.searchsorted(np.cumsum(runs), group, side="right")),

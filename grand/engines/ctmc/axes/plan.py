@@ -10,10 +10,17 @@ import numpy as np
 
 from grand.engines.common.limits import SIMULATE
 from grand.engines.ctmc.axes.model import Customers, Grouping, Model, classes_of, model_of
-from grand.engines.ctmc.axes.planes import MOST_PLANES, Basis, Planes, basis_of, orders_within
+from grand.engines.ctmc.axes.planes import MOST_PLANES, PILOT_DEPTH, Basis, Planes, basis_of, orders_within
 from grand.engines.ctmc.axes.run import End
 from grand.engines.ctmc.axes.scope import EndState
-from grand.engines.ctmc.axes.size import Forecast, forecast, past_limits, require_fit, seconds_of
+from grand.engines.ctmc.axes.size import (
+    Forecast,
+    forecast,
+    past_limits,
+    require_fit,
+    seconds_of,
+    seconds_to_build,
+)
 from grand.engines.ctmc.axes.stepping import Precision
 from grand.engines.states.model import starting_heads
 from grand.model.errors import TooLargeError, UnsupportedError
@@ -33,6 +40,9 @@ _INTEGRAL_SHARE = 0.3
 _FIRST_FLOOR, _FIRST_FLOOR_OF_ONE_LINE = 1e-2, 1e-6
 # All the coefficients are kept, which needs no second depth, if there are at most this many times as many.
 _WORTH_COMPLETING = 1.5
+# With more states than this that hold mass, a shallow run first finds those that need the faint planes.
+# That leaves about this share of the work.
+_WORTH_A_PILOT, _WORK_AFTER_A_PILOT = 2_000, 0.55
 
 
 class Job(NamedTuple):
@@ -47,14 +57,14 @@ class Job(NamedTuple):
     precision: Precision
     passes: float
     earlier: End | None
+    has_pilot: bool = False  # Whether each run is told by the last which states need the faint planes.
 
     def orders(self, depth: float, lean: bool = False) -> list[tuple[int, ...]]:
         return orders_within(self.basis, self.most_servers, depth, lean)
 
-    def planes(self, depth: float, only_lean: bool = False) -> tuple[Planes, Planes]:
+    def planes(self, depth: float) -> tuple[Planes, Planes]:
         """The lean ones, and all."""
-        lean = Planes(self.basis, self.orders(depth, lean=True))
-        orders = lean.orders if only_lean else self.orders(depth)
+        lean, orders = Planes(self.basis, self.orders(depth, lean=True)), self.orders(depth)
         return lean, lean if orders == lean.orders else Planes(self.basis, orders)
 
     @property
@@ -65,7 +75,7 @@ class Job(NamedTuple):
         """The next depth that keeps more, and infinity if that is as good as all."""
         size, complete = len(self.orders(depth, lean=True)), self.basis.complete_size(self.most_servers)
         while (
-            len(self.orders(depth)) < min(complete, MOST_PLANES)
+            len(self.orders(depth)) < min(complete, MOST_PLANES + 1)
             and len(self.orders(depth, lean=True)) == size
         ):
             depth += 1
@@ -78,12 +88,21 @@ class Job(NamedTuple):
                 f"The service laws need over {MOST_PLANES} numbers for each length of the queue"
             )
         pieces = max(len(request.edges), len(self.model.edges)) - 1
-        parts = [(lean, self.passes), (orders, 1 + 0.5 * self.model.periodic)]
+        parts, chains = (
+            [(lean, self.passes), (orders, 1 + 0.5 * self.model.periodic)],
+            2 + 3 * len(self.wanted),
+        )
         if depth < self.depths[-1]:
-            parts = [(lean, 1.0 + 3 * self.model.periodic)]
-        return sum(
+            parts, chains = [(lean, 1.0 + 3 * self.model.periodic)], 1
+        share = _WORK_AFTER_A_PILOT if self.has_pilot else 1.0
+        return seconds_to_build(self.model, chains) + sum(
             seconds_of(
-                self.model, self.size, len(kept), sum(len(order) == 1 for order in kept), pieces, passes
+                self.model,
+                self.size,
+                len(kept),
+                sum(len(order) == 1 for order in kept),
+                pieces,
+                share * passes,
             )
             for kept, passes in parts
         )
@@ -223,7 +242,12 @@ def _job(request: Request, grouping: Grouping, wanted: list[int], tol: float, ea
         _WORTH_COMPLETING if depth is None else 1
     ):
         return job._replace(depths=[math.inf])
-    return job._replace(depths=[first, second if second > first else job.deeper(first)])
+    job = job._replace(depths=[first, second if second > first else job.deeper(first)])
+    if first >= PILOT_DEPTH and size.rows * size.places > _WORTH_A_PILOT:
+        # Another depth costs far more than a lower floor, so more of tol is left to the depth.
+        precision = job.precision._replace(floor=floor / 2)
+        return job._replace(depths=sorted({PILOT_DEPTH, *job.depths}), precision=precision, has_pilot=True)
+    return job
 
 
 def _passes(request: Request, model: Model, wanted: list[int], tol: float) -> float:

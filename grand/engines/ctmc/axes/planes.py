@@ -21,12 +21,16 @@ from grand_kernels.common.jit import Ints
 MOST_PLANES = 600
 # A mode with this share of the survival curves' square is a label.
 _UNSEEN = 1e-14
-# The top class waits for only a part of a service, so the curves' slopes over this share of it count too.
-_SHORT_TIME = 0.3
+# The top class waits for only a part of a service, so the curves' slopes over this share of it count too. The lowest
+# waits for all the work that is there, so the work left has this weight beside them.
+_SHORT_TIME, _WORK_LEFT = 0.4, 0.15
 # Any mode may be stirred this much, by a change of the speeds or by an earlier queue.
 _LEAST_STIRRED = 1e-3
 # A mode uses up 1 of the depth, and this much more for each factor of ten by which it is fainter than the first.
-_DEPTH_PER_DECADE, _MOST_DEPTH_USED, _LABEL_DEPTH = 0.7, 6.0, 1.0
+_DEPTH_PER_DECADE, _MOST_DEPTH_USED, _LABEL_DEPTH = 0.65, 6.0, 1.0
+# A coefficient that uses up more than this depth matters so little that it is left out of unlikely states: its floor is
+# ten times higher for each unit. The busy servers are shared among the groups by single modes, so theirs rises less.
+PILOT_DEPTH, _MOST_DECADES_OF_ONE_MODE = 2, 3.5
 
 
 class Basis(NamedTuple):
@@ -55,6 +59,8 @@ def basis_of(model: Model, earlier: Basis | None = None) -> Basis:
     for generator in relative[:, :, None] * model.generator:
         exits = _SHORT_TIME * generator.sum(axis=1)
         curves += solve_continuous_lyapunov(generator, -1 - np.outer(exits, exits))
+        left = np.linalg.solve(-generator, np.ones(phases))
+        curves += _WORK_LEFT * np.outer(left, left)
     if model.rule == "preemptive":  # It matters to which queue a customer is sent back.
         curves = curves + curves.mean() * sum(np.outer(group.phases, group.phases) for group in model.groups)
     rows, inverse = earlier[:2] if earlier else _balanced_modes(model, curves)
@@ -129,6 +135,13 @@ class Planes:
         ]
         self._more, self._fewer, self._mode, counts = np.array(pairs, dtype=np.int64).reshape(-1, 4).T
         self._roots = np.sqrt(counts)
+
+    @property
+    def floors(self) -> Floats:
+        """For each coefficient, how many times the floor a state's chance must be for it to be kept there."""
+        used = np.array([sum(self.basis.costs[mode] for mode in order) for order in self.orders])
+        decades = np.where(self.grades > 1, used, used.clip(max=_MOST_DECADES_OF_ONE_MODE))
+        return np.where(used > PILOT_DEPTH + 1e-9, 10.0**decades, 0.0)
 
     def _lowering(self, weights: Floats) -> Floats:
         matrix = np.zeros((self.size, self.size))

@@ -1,4 +1,4 @@
-"""One solve of one chain, at one depth and one precision, and the error of all but the depth."""
+"""One solve of one chain, at one depth and one precision: first its queues, then the waits of its classes."""
 
 from __future__ import annotations
 
@@ -8,13 +8,16 @@ import numpy as np
 
 from grand.engines.common.stays import ServiceClock
 from grand.engines.ctmc.axes.forward import (
+    Pieces,
     Readings,
+    Sweep,
     mass_of,
     owed,
     pieces_of,
     read,
     settled,
     sweep,
+    swept_until_settled,
     with_heads,
 )
 from grand.engines.ctmc.axes.lumping import view_of
@@ -23,7 +26,7 @@ from grand.engines.ctmc.axes.moves import Box
 from grand.engines.ctmc.axes.planes import Basis, Planes
 from grand.engines.ctmc.axes.size import box_around, mean_services
 from grand.engines.ctmc.axes.stepping import Chain, Precision
-from grand.engines.ctmc.axes.waits import OUTCOMES, Follower, Stay, VirtualWait
+from grand.engines.ctmc.axes.waits import OUTCOMES, Follower, Stay, VirtualWait, Waits
 from grand.model.checks import Floats
 from grand.model.progress import Progress, part_of
 from grand.model.request import Request
@@ -48,10 +51,13 @@ _BY_PIECE = (
     "served_wait",
     "overtime",
 )
+_OF_STAYS = ("long_stays", "served_work")
 # A state that is not quite periodic moves a measure by up to this many times its distance.
 _SETTLING_LEVERAGE = 40.0
 _SETTLING_SHARE = 1 / _SETTLING_LEVERAGE
 _ROUNDING = 1e-15
+# If an error lingers for fewer horizons than this, repeating them is the quickest way to settle a deeper run.
+_QUICK_GAIN = 1.3
 
 
 class End(NamedTuple):
@@ -74,104 +80,128 @@ class Line(NamedTuple):
     tail: VirtualWait
 
 
+class Queues(NamedTuple):
+    """What the passes forward find."""
+
+    chain: Chain
+    settled_in: Chain  # With the planes that found the periodic state.
+    pieces: Pieces
+    swept: Sweep
+    at_start: Readings  # Of each row.
+    over_time: Readings  # Of each piece.
+    end: End
+    unsettled: float
+    gain: float  # For how many horizons an error lingers.
+
+
 class Run(NamedTuple):
     lines: dict[int, Line]  # By class.
     total_pmf: Floats
     queue_times: Floats  # (group, row)
-    queues: (
-        Floats  # (measure, row): the moments of each group's queue and the chance of a wait, to compare by.
-    )
     end: End
     dropped: float  # The error from the states that were dropped,
     error: float  # and with that of the integrals and of the settling.
 
 
-def run_chain(
+class Guide(NamedTuple):
+    """What a shallower run of the same model has shown."""
+
+    likely: Floats  # A state of one plane: the largest chances, over the floor.
+    gain: float
+
+
+def queues_of(
     request: Request,
     model: Model,
     grouping: Grouping,
-    wanted: list[int],
     lean: Planes,
     planes: Planes,
     box: Box,
     precision: Precision,
     earlier: End | None,
     progress: Progress,
-) -> Run:
-    """For the `wanted` classes. `earlier` is the state to go on from or, for a periodic run, a guess at it.
+    guide: Guide | None = None,
+) -> Queues:
+    """`earlier` is the state to go on from or, for a periodic run, a guess at it.
 
     The `planes` that are not `lean` serve only to share the busy servers among the groups.
     """
-    chain = Chain(
-        model,
-        lean if model.periodic else planes,
-        box if earlier is None else _holding(box, earlier.box),
-        precision,
-    )
+    gain, goal = guide.gain if guide else 1.0, precision.share * _SETTLING_SHARE
+    quickly = model.periodic and guide is not None and gain < _QUICK_GAIN
+    box = box if earlier is None else _holding(box, earlier.box)
+    chain = first = Chain(model, lean if model.periodic and not quickly else planes, box, precision)
+    chain.likely = guide.likely if guide else None
     state = None if earlier is None else chain.taken(earlier.state, earlier.orders, earlier.box.zero)
-    servers, unsettled, gain = chain.servers[0] if earlier is None else earlier.servers, 0.0, 1.0
-    if model.periodic:
-        state = None if state is None else chain.changed(state, servers, len(chain.servers) - 1)
-        waiting_in = chain
-        chain, state, unsettled, gain = settled(
-            chain, planes, state, precision.share * _SETTLING_SHARE, part_of(progress, 0, 0.3)
-        )
-        servers = chain.servers[-1]
-    elif state is None:
-        assert not isinstance(request.initial, Result)
-        state = with_heads(chain, request.initial)
+    servers, unsettled = chain.servers[0] if earlier is None else earlier.servers, 0.0
     pieces = pieces_of(model, request.edges)
-    swept = sweep(chain, pieces, state, servers, part_of(progress, 0.3 * model.periodic, 0.4))
+    if state is not None and quickly:
+        swept, unsettled = swept_until_settled(chain, pieces, state, max(gain, 1.0), goal, progress)
+    else:
+        if model.periodic:
+            state = None if state is None else chain.changed(state, servers, len(chain.servers) - 1)
+            chain, state, unsettled, gain = settled(chain, planes, state, goal, part_of(progress, 0, 0.75))
+            servers = chain.servers[-1]
+        elif state is None:
+            assert not isinstance(request.initial, Result)
+            state = with_heads(chain, request.initial)
+        swept = sweep(chain, pieces, state, servers, part_of(progress, 0.75 * model.periodic, 1))
     lost = swept.lost * max(gain, 1.0) + (earlier.lost if earlier and not model.periodic else 0.0)
-    at_start = read(chain, [swept.starts[piece] for piece in pieces.firsts], pieces.epochs[pieces.firsts])
-    over_time, lines, error = read(chain, swept.integrals, pieces.epochs), {}, 0.0
-    if not (model.periodic and waiting_in.box == chain.box):
-        waiting_in = chain.with_planes(lean)
-    end = swept.end
-    for done, number in enumerate(wanted):
-        group = grouping.index((number,))
+    at_start = read(chain, (swept.starts[piece] for piece in pieces.firsts), pieces.epochs[pieces.firsts])
+    state = swept.end / mass_of(chain, swept.end)
+    end = End(state, grouping, planes.basis, planes.orders, chain.box, chain.servers[-1], lost)
+    return Queues(
+        chain,
+        first,
+        pieces,
+        swept,
+        at_start,
+        read(chain, swept.integrals, pieces.epochs),
+        end,
+        unsettled,
+        gain,
+    )
+
+
+def run_of(request: Request, queues: Queues, wanted: dict[int, Planes], progress: Progress) -> Run:
+    """For the `wanted` classes, each with the planes on which to follow its waits."""
+    chain, waiting_in, pieces, swept, at_start, over_time, end, unsettled, _ = queues
+    lines, error = {}, 0.0
+    if waiting_in.box != chain.box:
+        waiting_in = chain
+    for done, (number, planes) in enumerate(wanted.items()):
+        if waiting_in.planes is not planes:
+            waiting_in = chain.with_planes(planes, snug=True)
+        group = end.grouping.index((number,))
         stay = None if request.stay_limit is None else Stay(request.stay_limit, ServiceClock(request, number))
         waits = Follower(view_of(waiting_in, chain, swept, group), request.class_withins[number], stay).waits(
-            pieces, part_of(progress, 0.4 + 0.6 * done / len(wanted), 0.4 + 0.6 * (done + 1) / len(wanted))
+            pieces, part_of(progress, done / len(wanted), (done + 1) / len(wanted))
         )
-        sums = dict(zip(OUTCOMES, waits.integrals, strict=True))
-        sums |= _flows(chain, group, over_time, pieces.epochs, sums) | {"overtime": swept.overtime[group]}
-        rows = {name: pieces.by_row(values) for name, values in sums.items()}
-        work_left = np.zeros(len(pieces.firsts))
-        work_left[-1] = 0.0 if model.periodic else _work_left(chain, end, group, waits.starts_left)
-        mean_queue, var_queue = moments(at_start.laws[group])
-        tallies = CustomerTallies(
-            mean_queue=mean_queue,
-            var_queue=var_queue,
-            mean_busy=at_start.busy[:, group],
-            p_delay=at_start.delayed,
-            p_late=waits.late,
-            delay_time=pieces.by_row(over_time.delayed),
-            late_time=rows["late"],
-            work_left=work_left,
-            **{name: rows[name] for name in (*_BY_PIECE, *(("long_stays", "served_work") if stay else ()))},
-        )
+        tallies = _tallies(queues, group, waits, (*_BY_PIECE, *(_OF_STAYS if stay else ())))
         lines[number], error = Line(tallies, at_start.laws[group], waits.tail), max(error, waits.error)
-    leverage = max((_leverage(line, np.diff(request.edges)) for line in lines.values()), default=0.0)
-    return Run(
-        lines,
-        at_start.total_law,
-        np.array([pieces.by_row(law @ np.arange(law.shape[1])) for law in over_time.laws]),
-        np.array([*(moment for law in at_start.laws for moment in moments(law)), at_start.delayed]),
-        End(
-            end / mass_of(chain, end),
-            grouping,
-            planes.basis,
-            planes.orders,
-            chain.box,
-            chain.servers[-1],
-            lost,
-        ),
-        lost * leverage,
-        lost * leverage
-        + error
-        + unsettled * _SETTLING_LEVERAGE
-        + _ROUNDING * chain.row_steps / max(int(np.count_nonzero(chain.tops)), 1),
+    dropped = end.lost * max(_leverage(line, np.diff(request.edges)) for line in lines.values())
+    rounding = _ROUNDING * chain.row_steps / max(int(np.count_nonzero(chain.tops)), 1)
+    queue_times = np.array([pieces.by_row(law @ np.arange(law.shape[1])) for law in over_time.laws])
+    error += dropped + unsettled * _SETTLING_LEVERAGE + rounding
+    return Run(lines, at_start.total_law, queue_times, end, dropped, error)
+
+
+def _tallies(queues: Queues, group: int, waits: Waits, names: tuple[str, ...]) -> CustomerTallies:
+    chain, _, pieces, swept, at_start, over_time, *_ = queues
+    sums = dict(zip(OUTCOMES, waits.integrals, strict=True))
+    sums |= _flows(chain, group, over_time, pieces.epochs, sums) | {"overtime": swept.overtime[group]}
+    work_left = np.zeros(len(pieces.firsts))
+    work_left[-1] = 0.0 if chain.model.periodic else _work_left(chain, swept.end, group, waits.starts_left)
+    mean_queue, var_queue = moments(at_start.laws[group])
+    return CustomerTallies(
+        mean_queue=mean_queue,
+        var_queue=var_queue,
+        mean_busy=at_start.busy[:, group],
+        p_delay=at_start.delayed,
+        p_late=waits.late,
+        delay_time=pieces.by_row(over_time.delayed),
+        late_time=pieces.by_row(sums["late"]),
+        work_left=work_left,
+        **{name: pieces.by_row(sums[name]) for name in names},
     )
 
 

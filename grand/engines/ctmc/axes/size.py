@@ -19,8 +19,10 @@ from grand_kernels.common.lanes import LANES
 # The most numbers in one state, and in all those that a pass keeps.
 MAX_NUMBERS, MAX_KEPT_NUMBERS = 12_000_000, 250_000_000
 MAX_SECONDS = 1200.0
+# A solve that has begun may pass the limits on numbers by this factor, so that a low forecast does not waste its work.
+LEEWAY = 2.0
 # On a nominal core.
-SECONDS_PER_TERM, SECONDS_PER_PIECE = 2e-10, 1.5e-4
+SECONDS_PER_TERM, SECONDS_PER_NUMBER, SECONDS_PER_PIECE, SECONDS_PER_GENERATOR = 2e-10, 8e-9, 1.5e-4, 1.5e-3
 # The exponents tried in Chernoff's bound on a queue.
 _TILTS = np.geomspace(1e-4, 12.0, 48)
 # The share of the reach that is first given room: the bounds are loose, and a box that is too small grows.
@@ -50,12 +52,19 @@ def numbers_in(model: Model, box: Box, planes: int) -> float:
     return math.prod(map(float, box.sides)) * planes * len(model.arrivals.d0) * box.width
 
 
-def require_fit(model: Model, box: Box, planes: int) -> None:
-    if (numbers := numbers_in(model, box, planes)) > MAX_NUMBERS:
+def require_fit(model: Model, box: Box, planes: int, leeway: float = 1.0) -> None:
+    if (numbers := numbers_in(model, box, planes)) > MAX_NUMBERS * leeway:
         axes = " by ".join(f"{size:,}" for size in (*box.sides, box.width))
         raise past_limits(
             f"The numbers present and away take {axes} values, with {planes * len(model.arrivals.d0):,} numbers "
             f"for each. That makes {numbers:.2g}, past the limit of {MAX_NUMBERS:,}"
+        )
+
+
+def require_room(kept: float, leeway: float = 1.0) -> None:
+    if kept > MAX_KEPT_NUMBERS * leeway:
+        raise past_limits(
+            f"The rows and epochs of this queue would keep over {kept * 8 // 1e9:,.0f} GB of states"
         )
 
 
@@ -175,15 +184,21 @@ def _queue_reaches(
     return ((np.array(history) + rarity) / _TILTS).min(axis=2).max(axis=0)
 
 
+def seconds_to_build(model: Model, chains: int) -> float:
+    """The generators of so many `chains`, one for each level of staff."""
+    return chains * len(np.unique(model.servers)) * (1 + model.sides) * SECONDS_PER_GENERATOR
+
+
 def seconds_of(model: Model, size: Forecast, planes: int, modes: int, pieces: int, passes: float) -> float:
     """Raises TooLargeError if the solve is past a limit."""
     require_fit(model, size.box, planes)
-    if (kept := 2 * pieces * numbers_in(model, size.box, planes)) > MAX_KEPT_NUMBERS:
-        raise past_limits(f"The rows and epochs of this queue would keep {kept * 8 / 1e9:,.0f} GB of states")
     terms = 3 + 2 * model.sides + 3.0 * modes
     lines = size.rows * planes * len(model.arrivals.d0)
+    require_room(2 * pieces * lines * (size.places + LANES))
+    # Arrays span the whole box, however little of it holds mass.
+    each_piece = SECONDS_PER_PIECE + numbers_in(model, size.box, planes) * SECONDS_PER_NUMBER
     seconds = passes * (
-        size.steps * lines * (size.places + LANES) * terms * SECONDS_PER_TERM + pieces * SECONDS_PER_PIECE
+        size.steps * lines * (size.places + LANES) * terms * SECONDS_PER_TERM + pieces * each_piece
     )
     if seconds > MAX_SECONDS:
         raise past_limits(

@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grand.engines.common.extrapolation import largest_gap
 from grand.engines.common.limits import SIMULATE, infinite_past_limits, tol_missed
 from grand.engines.common.stability import require_stable
 from grand.engines.common.stays import overtime_notes
+from grand.engines.ctmc.axes.gaps import gap_of_shallow_waits, sample_of
 from grand.engines.ctmc.axes.model import classes_of, model_of
+from grand.engines.ctmc.axes.moves import Box
 from grand.engines.ctmc.axes.plan import ROUGH_TOL, Job, makeup_of, plan_of
-from grand.engines.ctmc.axes.run import Run, moments, run_chain
+from grand.engines.ctmc.axes.planes import Planes
+from grand.engines.ctmc.axes.run import End, Guide, Queues, Run, moments, queues_of, run_of
 from grand.engines.ctmc.axes.scope import EndState
 from grand.engines.ctmc.axes.size import box_around
 from grand.engines.ctmc.axes.stepping import Precision
@@ -30,16 +32,19 @@ from grand.model.tallies import CustomerTallies, make_result, wre
 _ATTEMPTS = 3
 # The error at a depth is at most about this share of its distance from the depth before.
 _DEPTH_ERROR = 0.4
+# The share of tol that the depth of the queues may use up, and that of the waits.
+_DEPTH_SHARE, _WAITS_SHARE = 0.7, 0.6
 # On a nominal core. Without a tol, an answer within ROUGH_TOL is not deepened for longer than this.
 _DEEPENING_SECONDS = 10.0
 # Merged chains are off by up to this share of their disagreement, as benchmarks/customer_errors.py measures it.
-_MERGING_ERROR = 0.5
+_MERGING_ERROR = 0.75
 
 
 class Solved(NamedTuple):
     job: Job
     depth: float
     precision: Precision
+    wanted: dict[int, Planes | None]  # By class, any fewer planes that were enough for its waits.
     run: Run
     error: float
 
@@ -96,54 +101,86 @@ class Resolver:
         """At the depth of the last `solve`, so the error of that all but cancels in a difference."""
         require_stable(request)
         runs = []
-        for job, depth, precision, run, _ in self._last:
+        for job, depth, precision, wanted, run, _ in self._last:
             model, box = model_of(request, job.grouping, job.model.counts_overtime), run.end.box
             sizes = [*box.sides, *[2] * (model.sides - len(box.sides)), box.width - box.zero]
             box = box_around(sizes, int(model.servers.max()) * model.chats)
             planes = job._replace(model=model).planes(depth)
             earlier = run.end if model.periodic else job.earlier
-            runs.append(
-                run_chain(
-                    request, model, job.grouping, job.wanted, *planes, box, precision, earlier, no_progress
-                )
-            )
+            queues = queues_of(request, model, job.grouping, *planes, box, precision, earlier, no_progress)
+            followed = {number: kept or planes[0] for number, kept in wanted.items()}
+            runs.append(run_of(request, queues, followed, no_progress))
         return _tallies(request, runs)
+
+
+class _Deepening:
+    """The runs of one job, each of which starts from what the last one found."""
+
+    def __init__(self, request: Request, job: Job) -> None:
+        self.request, self.job = request, job
+        self.end: End | None = None
+        self.peaks: Floats | None = None
+        self.gain, self.floor = 1.0, job.precision.floor
+
+    def queues(self, planes: tuple[Planes, Planes], precision: Precision, progress: Progress) -> Queues:
+        job, end = self.job, self.end
+        box, earlier = end.box if end else job.size.box, end if end and job.model.periodic else job.earlier
+        guide = None if self.peaks is None else Guide(self.peaks / self.floor, self.gain)
+        found = queues_of(
+            self.request, job.model, job.grouping, *planes, box, precision, earlier, progress, guide
+        )
+        self.end, self.gain, self.peaks = found.end, found.gain, found.swept.peaks if job.has_pilot else None
+        return found
 
 
 def _solve_job(request: Request, job: Job, tol: float, progress: Progress) -> Solved:
     """Solve more finely and more deeply until the error is under `tol`."""
-    depth, precision, attempts = job.depths[-1], job.precision, _ATTEMPTS
-    before: Run | None = None
-    run: Run | None = None
+    runs, precision, attempts = _Deepening(request, job), job.precision, _ATTEMPTS
+    *firsts, depth = job.depths
+    before, solved = None, None
+    if len(firsts) > 1:
+        lean = job.planes(firsts[0])[0]
+        runs.queues((lean, lean), precision.of_pilot(), part_of(progress, 0, 0.04))
+    if firsts:
+        lean = job.planes(firsts[-1])[0]
+        queues = runs.queues((lean, lean), precision.coarser(), part_of(progress, 0.04, 0.12))
+        before = sample_of(request, queues, lean, job.wanted)
+    try:
+        while True:
+            planes, runs.floor = job.planes(depth), precision.floor
+            queues = runs.queues(planes, precision, part_of(progress, 0.12 * bool(firsts), 0.4))
+            sample = sample_of(request, queues, planes[0], job.wanted) if depth < math.inf else None
+            gap = _DEPTH_ERROR * sample.gap(before) if sample and before else 0.0
+            deeper = _seconds_deeper(request, job, depth, queues.end.box) if gap > tol / 2 else math.inf
+            # Without a tol, a rough answer will do if a better one takes long.
+            goal = ROUGH_TOL if request.tol is None and deeper > _DEEPENING_SECONDS else tol
+            # Waits take longest, so none are followed at a depth that is sure to be too shallow.
+            if gap <= _DEPTH_SHARE * goal or deeper == math.inf:
+                wanted: dict[int, Planes | None] = dict.fromkeys(job.wanted)
+                # The lowest class's take the most work, and are sums of so many services that faint modes hardly show.
+                if sample and before and job.has_pilot and (lowest := job.grouping[-1][0]) in wanted:
+                    missed = gap_of_shallow_waits(request, queues, sample, before, lowest)
+                    if missed <= _WAITS_SHARE * tol:
+                        wanted[lowest], gap = before.planes, max(gap, missed)
+                followed = {number: kept or planes[0] for number, kept in wanted.items()}
+                run, attempts = run_of(request, queues, followed, part_of(progress, 0.4, 1)), attempts - 1
+                solved = Solved(job, depth, precision, wanted, run, run.error + gap)
+                if run.dropped > tol / 2 and attempts > 0:
+                    precision = precision._replace(floor=precision.floor * tol / run.dropped / 8)
+                    continue
+                if solved.error <= goal or deeper == math.inf:
+                    return solved
+            before, depth = sample, job.deeper(depth)
+    except TooLargeError:
+        if solved is None:
+            raise
+        return solved  # With a note that tol was missed, which is better than a refusal after all that work.
 
-    def run_at(depth: float, wanted: list[int], precision: Precision, progress: Progress) -> Run:
-        planes, box = job.planes(depth, only_lean=not wanted), run.end.box if run else job.size.box
-        earlier = run.end if run and request.periodic else job.earlier
-        return run_chain(request, job.model, job.grouping, wanted, *planes, box, precision, earlier, progress)
 
-    if len(job.depths) > 1:  # Only to compare with, for which the queues are enough.
-        before = run = run_at(job.depths[0], [], precision.coarser(), part_of(progress, 0, 0.15))
-    while True:
-        run, attempts = (
-            run_at(depth, job.wanted, precision, part_of(progress, 0.15 * bool(before), 1)),
-            attempts - 1,
-        )
-        if run.dropped > tol / 2 and attempts > 0:
-            precision = precision._replace(floor=precision.floor * tol / run.dropped / 8)
-            continue
-        gap = _DEPTH_ERROR * largest_gap(run.queues, before.queues) if before and depth < math.inf else 0.0
-        solved = Solved(job, depth, precision, run, run.error + gap)
-        if gap <= max(tol - run.error, tol / 2) or request.depth is not None:
-            return solved
-        before, depth = run, job.deeper(depth)
-        try:
-            seconds = job.seconds(request, depth)
-        except TooLargeError:
-            if solved.error > (request.tol or 10 * ROUGH_TOL):
-                raise
-            return solved
-        if request.tol is None and solved.error <= ROUGH_TOL and seconds > _DEEPENING_SECONDS:
-            return solved
+@infinite_past_limits
+def _seconds_deeper(request: Request, job: Job, depth: float, box: Box) -> float:
+    job = job._replace(size=job.size._replace(box=box))
+    return job.seconds(request, job.deeper(depth)) if request.depth is None else math.inf
 
 
 def _tallies(request: Request, runs: list[Run]) -> CustomerTallies:

@@ -13,10 +13,11 @@ import numpy as np
 from grand.engines.ctmc.axes.model import Model
 from grand.engines.ctmc.axes.moves import GROUPS, SERVICE, STEADY, Box, Move, Moves, apply
 from grand.engines.ctmc.axes.planes import Planes
-from grand.engines.ctmc.axes.size import box_around, past_limits, require_fit
+from grand.engines.ctmc.axes.size import LEEWAY, box_around, past_limits, require_fit
 from grand.engines.ctmc.axes.terms import Generator, Moved, pack, series
 from grand.model.checks import Floats
 from grand_kernels.common.jit import Ints
+from grand_kernels.common.lanes import LANES
 
 # With modes the generator is signed. If a series grows by this factor, its rate was too low, and is raised.
 _MOST_GROWTH, _BOOST, _MOST_BOOST = 20.0, 1.5, 4.0
@@ -33,11 +34,15 @@ class Precision(NamedTuple):
     @property
     def tail(self) -> float:
         """The Poisson tail that a series leaves out."""
-        return min(100 * self.floor, 1e-4 * self.share)
+        return min(3000 * self.floor, 3e-4 * self.share)
 
     def coarser(self) -> Precision:
         """For a stretch whose losses do not add up over the horizon, or a run that is only compared with."""
         return self._replace(floor=10 * self.floor)
+
+    def of_pilot(self) -> Precision:
+        """For a run that only shows where the mass is."""
+        return Precision(100 * self.floor, 100 * self.share)
 
 
 class Stepper:
@@ -57,6 +62,8 @@ class Stepper:
         # Epochs with equal keys differ only in the speeds of their clocks.
         self.keys = [row.tobytes() for row in shapes]
         self._generators: dict[tuple[bytes, bool], Generator] = {}
+        # A state of one plane: the largest chances that a shallower run saw, over the floor. Set before any step.
+        self.likely: Floats | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "moves"} | {"_generators": {}}
@@ -69,6 +76,18 @@ class Stepper:
     def shape(self) -> tuple[int, ...]:
         return (*self.box.sides, self.planes.size * self.phases, self.box.width)
 
+    def fitted(self, states: Floats) -> Floats:
+        """From an earlier box into this one."""
+        return padded(states, self.shape).astype(np.float64, copy=False)
+
+    def highest(self, backward: bool) -> Ints:
+        """By row and plane, the end of the places that are kept."""
+        width, floors = self.box.width, np.repeat(self.planes.floors, self.phases)
+        if self.likely is None:
+            return np.full(len(floors), width)
+        chunks = padded(self.likely, (*self.box.sides, 1, width)).reshape(*self.box.sides, 1, -1, LANES)
+        return LANES * tops_of(chunks.max(axis=-1) >= floors[:, None])
+
     def generator(self, epoch: int, backward: bool = False) -> Generator:
         """`backward` is the transpose, on two sets of values, of which the second integrates the first."""
         key = (self.keys[epoch], backward)
@@ -80,9 +99,7 @@ class Stepper:
                 moves = [move._replace(shift=(0, *move.shift)) for move in moves]
                 moves.append(Move(STEADY, (-1, *self.moves.still), 0, second, 1.0, box.waiting >= 0))
                 box = box._replace(sides=(2, *box.sides))
-            terms = pack(
-                moves, box, self.shape[-2], np.broadcast_to(lowest, box.sides), self.phases, backward
-            )
+            terms = pack(moves, box, lowest, self.highest(backward), self.phases, backward)
             numbers = terms.weights.size + terms.profiles.size + 3 * terms.numbers.size
             if numbers * len(self._generators) > _KEPT_NUMBERS:
                 self._generators.clear()
@@ -145,7 +162,7 @@ class Chain(Stepper):
     """The whole queue, in a box that grows when mass reaches its edge."""
 
     def __init__(self, model: Model, planes: Planes, box: Box, precision: Precision) -> None:
-        require_fit(model, box, planes.size)
+        require_fit(model, box, planes.size, LEEWAY)
         super().__init__(model, planes, box, precision, ahead=False)
         # The end of the places that have held mass in each row, and the work so far.
         self.tops = np.zeros(box.sides, dtype=np.int64)
@@ -164,7 +181,7 @@ class Chain(Stepper):
             box = box_around([*map(min, sides, box.sides), min(width, box.width) - box.zero], box.zero - 1)
         same = planes is self.planes and box == self.box
         other = copy.copy(self) if same else Chain(self.model, planes, box, self.precision)
-        other.tops, other.boost = padded(self.tops, box.sides).copy(), self.boost
+        other.tops, other.boost, other.likely = padded(self.tops, box.sides).copy(), self.boost, self.likely
         return other
 
     def taken(self, state: Floats, orders: list[tuple[int, ...]], zero: int) -> Floats:
@@ -178,10 +195,6 @@ class Chain(Stepper):
             state = state[..., (places[:, None] * self.phases + np.arange(self.phases)).ravel(), :]
             state[..., np.repeat(places < 0, self.phases), :] = 0.0
         return self.fitted(state)
-
-    def fitted(self, states: Floats) -> Floats:
-        """From an earlier box into this one."""
-        return padded(states, self.shape).astype(np.float64, copy=False)
 
     def advance(self, state: Floats, epoch: int, times: Floats, integral: bool = False) -> Floats:
         """The state at each of the rising `times`, and last its `integral` up to them all."""
@@ -214,8 +227,7 @@ class Chain(Stepper):
             self.model.rule == "preemptive" or self.model.counts_overtime
         ):
             held = np.abs(self.fitted(state)[..., : self.phases, :]).max(axis=-2) > self.precision.floor
-            tops = (held * np.arange(1, self.box.width + 1)).max(axis=-1)
-            while self._outgrown(tops, fall * self.model.chats):
+            while self._outgrown(tops_of(held), fall * self.model.chats):
                 pass
         return self.change(self.fitted(state), old, epoch)
 
@@ -242,11 +254,16 @@ class Chain(Stepper):
             for reach, size in zip(reached, sizes, strict=True)
         ]
         self.box = box_around(sizes, box.zero - 1)
-        require_fit(model, self.box, self.planes.size)
+        require_fit(model, self.box, self.planes.size, LEEWAY)
         self.tops = padded(self.tops, self.box.sides)
         self._generators = {}
         vars(self).pop("moves", None)
         return True
+
+
+def tops_of(held: Any) -> Ints:
+    """The end of the true entries along the last axis."""
+    return np.asarray((held * np.arange(1, held.shape[-1] + 1)).max(axis=-1))
 
 
 def padded(values: Any, shape: tuple[int, ...]) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grand.engines.common.buffers import aligned_zeros
 from grand.engines.common.interrupt import call_kernel
 from grand.engines.ctmc.axes.moves import UNIFORM, Box, Move, ends_of
 from grand.model.checks import Floats
@@ -34,8 +35,9 @@ class Generator(NamedTuple):
         return vectors * len(self.terms.lowest) * len(self.terms.numbers) * self.terms.profiles.shape[1]
 
 
-def pack(moves: list[Move], box: Box, planes: int, lowest: Ints, phases: int, backward: bool) -> Terms:
+def pack(moves: list[Move], box: Box, lowest: Ints, highest: Ints, phases: int, backward: bool) -> Terms:
     """`backward` packs the transpose, which carries values back in time."""
+    planes = highest.shape[-1]
     # Moves that differ only in their clocks and profiles become one.
     merged: dict[tuple[Any, ...], tuple[Move, dict[int, Floats]]] = {}
     unit, ones = np.eye(planes), np.ones(box.width)
@@ -79,7 +81,8 @@ def pack(moves: list[Move], box: Box, planes: int, lowest: Ints, phases: int, ba
         np.searchsorted(zones[order], np.arange(2 * planes + 1)).astype(np.int64),
         np.array([which[order], source[order]], dtype=np.int64),
         stack[which, target, source][order],
-        lowest.astype(np.int64).ravel(),
+        np.broadcast_to(lowest, box.sides).astype(np.int64).ravel(),
+        np.broadcast_to(highest, (*box.sides, planes)).astype(np.int64, order="C").reshape(-1, planes),
         phases,
     )
 
@@ -117,7 +120,7 @@ def series(
     """One call of the kernel, which describes the arguments. `starts` may have any side axes."""
     count, outputs = len(starts), times.shape[1] + integral
     shape = (len(generator.terms.lowest), *starts.shape[-2:])
-    results, report = np.zeros((count, outputs, *shape)), np.zeros(2)
+    results, report = aligned_zeros(count, outputs, *shape), np.zeros(2)
     steps = rate * float(times[:, -1].max())
     served = np.zeros((count, poisson_bound(steps, tail) + 1)) if noting else _NOT_NOTED
     scaled = speeds / rate
@@ -134,6 +137,7 @@ def series(
         floor,
         tail,
         tops.reshape(-1),
+        aligned_zeros(kernels.arena_size(generator.terms)),  # NumPy asks for huge pages, and numba does not.
         results,
         served,
         report,

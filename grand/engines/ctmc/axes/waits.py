@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from grand.engines.common.quadrature import clenshaw_curtis
 from grand.engines.common.stays import ServiceClock
 from grand.engines.ctmc.axes.ahead import SERVED, WAIT, Ahead
 from grand.engines.ctmc.axes.forward import Pieces, Sweep, arriving, batches
+from grand.engines.ctmc.axes.kept import Kept
 from grand.engines.ctmc.axes.lumping import View
 from grand.model.checks import Floats
 from grand.model.progress import Progress
@@ -62,23 +64,22 @@ class VirtualWait:
 
     ahead: Ahead
     times: Floats
-    masses: list[Floats]
+    masses: Kept
 
     def __call__(self, wait: float) -> Floats:
         rows = zip(self.times, self.masses, strict=True)
         return np.concatenate(
-            [_within(self.ahead, masses[None], np.array([time]), wait)[0] for time, masses in rows]
+            [_within(self.ahead, [masses], np.array([time]), wait)[0] for time, masses in rows]
         )
 
 
-def _within(ahead: Ahead, masses: Floats, times: Floats, wait: float) -> tuple[Floats, Floats, Floats]:
+def _within(ahead: Ahead, masses: Iterable[Floats], times: Floats, wait: float) -> Floats:
     """After `wait`: who would still be waiting if they were infinitely patient, who is, and who has been served."""
-    legs = list(ahead.follow(masses, times, wait, _ENDS))
-    return (
-        legs[-1].late,
-        legs[-1].late * legs[-1].patient,
-        np.sum([leg.served[:, -1] for leg in legs], axis=0),
-    )
+    found = np.zeros((3, len(times)))
+    for some, batch in batches(ahead, masses):
+        for leg in ahead.follow(batch, times[some], float(times[0]), wait, _ENDS):
+            found[:, some] = leg.late, leg.late * leg.patient, found[2, some] + leg.served[:, -1]
+    return found
 
 
 class Follower:
@@ -94,8 +95,8 @@ class Follower:
 
     def waits(self, pieces: Pieces, progress: Progress) -> Waits:
         chain, ahead, model, sweep = self.chain, self.ahead, self.chain.model, self.view.sweep
-        opening = [sweep.starts[piece] for piece in pieces.firsts]
-        masses = [one for _, batch in batches(chain, opening) for one in ahead.masses(batch)]
+        opening = (sweep.starts[piece] for piece in pieces.firsts)
+        masses = Kept(one for _, batch in batches(chain, opening) for one in ahead.masses(batch))
         end = chain.fitted(sweep.end)[None]
         probe = ahead.masses(end)[0]
         if ahead.never_changes:  # Then the same values serve all times.
@@ -115,7 +116,7 @@ class Follower:
                     for some, batch in batches(chain, sweep.integrals)
                 ]
             )
-            late = _within(ahead, np.array(masses), np.zeros(len(masses)), self.within)[0]
+            late = _within(ahead, masses, np.zeros(len(pieces.firsts)), self.within)[0]
         else:
             integrals, late = self._backward(pieces, sweep, values, progress)
         sizes = np.maximum(np.abs(self.sums), SMALLEST_MEASURE * self._bottoms(self.sums, self.time) + 1e-300)
@@ -172,13 +173,14 @@ class Follower:
         slips *= np.minimum(np.sqrt(slips / (sizes + 1e-300)) * _SLIP_SCALE, 1.0)
         if halvings and (slips > self.chain.precision.share * sizes).any():
             middle, half = (start + stop) / 2, length / 2
+            del earlier
             later = self._nodes(states[self.count // 2], epoch, half)
             second, _, values = self._integrate(later, epoch, middle, stop, values, halvings - 1)
             sooner = self._nodes(states[0], epoch, half)
             first, late, values = self._integrate(sooner, epoch, start, middle, values, halvings - 1)
             return first + second, late, values
         self.sums, self.slips, self.time = self.sums + found, self.slips + slips, self.time + length
-        return found, outcomes[_LATE, 0], earlier[0]
+        return found, outcomes[_LATE, 0], earlier[0].copy()
 
     @staticmethod
     def _bottoms(sums: Floats, time: float) -> Floats:
@@ -237,14 +239,14 @@ class Follower:
         """Those who have left by the limit; and by how much the services take longer than the clock's last mean."""
         limit, clock = stay
         short, more_work = np.zeros(len(times)), np.zeros(len(times))
-        for leg in self.ahead.follow(masses, times, limit, self.fractions):
+        for leg in self.ahead.follow(masses, times, float(times[0]), limit, self.fractions):
             starts = (times + leg.begins)[:, None] + np.outer(leg.lengths, self.fractions)
             short += leg.served[:, -1] - clock.outlasting(starts, leg.served, times + limit)
         if clock.varies:
             model = self.chain.model
             wait = (_MOST_CYCLES_FOLLOWED if model.periodic else 1) * model.horizon
             least = 0.01 * self.chain.precision.share * np.abs(self.ahead.totals(masses))
-            for leg in self.ahead.follow(masses, times, wait, self.fractions):
+            for leg in self.ahead.follow(masses, times, float(times[0]), wait, self.fractions):
                 starts = (times + leg.begins)[:, None] + np.outer(leg.lengths, self.fractions)
                 more_work += clock.work(starts, leg.served) - leg.served[:, -1] * clock.last_mean
                 if (np.abs(leg.late) * leg.patient <= least).all():
