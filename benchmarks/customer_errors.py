@@ -1,5 +1,6 @@
 """The two approximations beside the exact chain, and what their notes say: `python -m benchmarks.customer_errors`."""
 
+import argparse
 import itertools
 from unittest import mock
 
@@ -22,27 +23,31 @@ def merged(queue, **options):
         return grand.solve(queue, method="ctmc", **options)
 
 
+def unmerged(queue, **options):
+    with mock.patch.object(plan, "_FULL_SECONDS", np.inf):
+        return grand.solve(queue, method="ctmc", **options)
+
+
 def fed_back(queue, **options):
     return Returning(METHODS["ctmc"]).solve(make_request(queue, **options))
 
 
 def merged_classes():
-    for servers, means, patiences in [
-        (3, (1.5, 1.2, 0.9, 0.6), (np.inf,) * 4),
-        (3, (1, 1, 1, 1), (np.inf, 4, 2, 1)),
-        (6, (0.6, 0.9, 1.2, 1.3), (3, 3, 1, 1)),
-        (6, (2.2, 1, 0.5, 0.3), (np.inf, 2, 2, 0.5)),
-    ]:
+    services = [(1, 1, 1, 1), (1.5, 1.2, 0.8, 0.5), (0.5, 0.8, 1.2, 1.5), (2.2, 1, 0.5, 0.3)]
+    patiences = [(1, 1, 1, 1), (np.inf, 2, 1, 0.5), (0.5, 1, 1, 2)]
+    for servers, means, patience_means in itertools.product((2, 4), services, patiences):
+        if len({*means, *patience_means}) == 1:
+            continue
         classes = [
             grand.CustomerClass(str(i), 0.25, service=mean, patience=patience)
-            for i, (mean, patience) in enumerate(zip(means, patiences, strict=True))
+            for i, (mean, patience) in enumerate(zip(means, patience_means, strict=True))
         ]
-        queue = grand.Queue(horizon=12, arrival_rate=0.8 * servers * WAVE, servers=servers, classes=classes)
-        ours, exact = merged(queue, tol=1e-3), grand.solve(queue, method="ctmc", tol=1e-3)
+        queue = grand.Queue(horizon=6, arrival_rate=0.8 * servers * WAVE, servers=servers, classes=classes)
+        ours, exact = merged(queue, tol=5e-3), unmerged(queue, tol=5e-3)
         miss = max(
             wre(part.mean_queue, exact.by_class[name].mean_queue) for name, part in ours.by_class.items()
         )
-        yield f"{servers} servers, services {means}, patiences {patiences}", miss, ours
+        yield f"{servers} servers, services {means}, patiences {patience_means}", miss, ours
 
 
 def returns():
@@ -61,8 +66,12 @@ def returns():
 
 
 def main():
+    jobs = {"returns": returns, "merged": merged_classes}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=list(jobs))
+    only = parser.parse_args().only
     print("| Queue | WRE of the mean queue | In the note |\n|---|---|---|")
-    for name, miss, result in itertools.chain(returns(), merged_classes()):
+    for name, miss, result in itertools.chain(*(jobs[name]() for name in ([only] if only else jobs))):
         print(f"| {name} | {miss:.2g} | {fit_error(result.notes):.2g} |", flush=True)
 
 
