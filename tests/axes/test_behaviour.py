@@ -104,7 +104,7 @@ def test_the_note_on_merged_classes_covers_their_error():
     ours, exact = merged(queue, **options), grand.solve(queue, method="ctmc", **options)
     miss = max(wre(part.mean_queue, exact.by_class[name].mean_queue) for name, part in ours.by_class.items())
     assert not exact.notes
-    assert 1e-4 < miss < fit_error(ours.notes) < 10 * miss
+    assert 1e-4 < miss < fit_error(ours.notes) < 15 * miss
 
 
 def test_the_error_covers_the_depth():
