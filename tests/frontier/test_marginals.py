@@ -21,7 +21,7 @@ CASES = {
     "a closed end, and a queue at the start": (DAY, [5, 0, 7, 0], {"initial": 8}, 3),
     "long service": (BEDS, [5, 6] * 6, {"within": 1.5}, 0),
     "a change that outlasts the cycle": (BEDS.replace(service=7), [8, 9, 8, 7], {"periodic": True}, 0),
-    "one that outlasts many": (BEDS.replace(service=30), [30, 32], {"periodic": True}, 4),
+    "one that outlasts many": (BEDS.replace(service=30, arrival_rate=0.1), [3, 4], {"periodic": True}, 4),
     "changing laws": (
         DAY.replace(
             service=[grand.Erlang(1, 2), grand.Hyperexponential(1, 2)], interarrival=[BURSTS, None, BURSTS]

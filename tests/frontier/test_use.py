@@ -11,7 +11,7 @@ from scipy import stats
 
 import grand
 from grand.engines.frontier import cost
-from grand.engines.frontier.solver import estimated_seconds
+from grand.engines.frontier.solver import estimated_seconds, solve
 from grand.model.request import make_request
 from tests.frontier.queues import BURSTS, miss
 
@@ -182,3 +182,10 @@ def test_the_vector_instructions_match_their_plain_twins(phases):
     )
     compiled = eval(call, {name: getattr(grand, name) for name in ("Erlang", "Queue", "solve")})
     assert list(map(float, plain.stdout.split())) == pytest.approx(list(compiled.summary.values()), rel=1e-9)
+
+
+@pytest.mark.parametrize("load", [4.5, 2.2, 0.9])
+def test_the_forecast_knows_that_rare_waits_need_finer_grids(load):
+    queue = grand.Queue(horizon=40, arrival_rate=load, service=1, patience=grand.Lognormal(1, 1), servers=6)
+    refinement = solve(make_request(queue, report_every=2, within=0.1)).refinement
+    assert 1 / 3 < refinement.spent / refinement.forecast.effort(None) < 3

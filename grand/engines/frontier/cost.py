@@ -40,6 +40,9 @@ _COLUMNS_PER_SERVER, _COLUMNS_PER_EPOCH = 16, 30
 _MARGIN, _EFFORT_TO_EXPAND = 1.5, 1e8
 # No depth is tried whose first run takes longer than this: with the default tol, and with one that was asked for.
 _DEEPENING_SECONDS = (30.0, 600.0)
+# Grids grow finer with the logarithm of the chance of a wait, over this, and up to so many times. Under the last
+# chance, a measure is held only to an absolute error.
+_RARITY_PER_REFINEMENT, _FINEST_FOR_RARITY, _TOO_RARE_TO_MATTER = 2.0, 3.0, 1e-7
 # Each run has this many times as many cells as the coarsest.
 LEVELS = (1, 2, *(factor << doubling for doubling in range(16) for factor in (3, 4)))
 
@@ -76,7 +79,8 @@ class Forecast:
         self.phases = max(len(law.initial) for law in services)
         self._arrival_phases = max(len(process.d0) for process in distinct(laws.arrivals))
         self._stiffness = max(-law.generator.min() * law.mean for law in services)
-        self._levels, self._spans = _levels(request, scales), _spans(request, scales)
+        self._finer = _finer_for_rare_waits(request, scales)
+        self._levels, self._spans = _levels(request, scales, self._finer), _spans(request, scales)
         self._spread = window_spread(scales.busy)
         self._top = np.minimum(scales.busy + self._spread, timeline.servers)
         self._laps = _laps(request, scales)
@@ -86,9 +90,8 @@ class Forecast:
         asked, exact = self.request.depth, self.most_servers
         if not must_expand and (self.phases == 1 or exact == 0 or (asked or 0) >= exact):
             return None
-        depths = range(
-            min(likely_depth(self.tol), exact, MAX_DEPTH) + 1 if asked is None else max(asked, 1) + 1
-        )
+        likely = min(likely_depth(self.tol) + (self._finer > 1), exact, MAX_DEPTH)
+        depths = range((likely if asked is None else max(asked, 1)) + 1)
         while asked is None and not self.affordable(depths[-1]):
             depths = depths[:-1]
         if must_expand or asked is not None or self.counts_effort == math.inf:
@@ -208,14 +211,26 @@ def levels_from(request: Request, scales: Scales) -> tuple[int, ...]:
     return LEVELS if 2 * natural <= max(len(request.edges) - 1, len(request.timeline)) else LEVELS[1:]
 
 
-def _levels(request: Request, scales: Scales) -> list[float]:
+def _finer_for_rare_waits(request: Request, scales: Scales) -> float:
+    """How many times finer than usual the grids must be. A relative error grows with the rarity of the event."""
+    timeline = request.timeline
+    servers, busy = timeline.servers.clip(1), scales.busy.clip(1e-300)
+    # Chernoff's exponent for a Poisson number to reach the servers. Its tail is near that of a normal law.
+    exponents = (servers * np.log(servers / busy) - servers + busy).clip(0.0) * (timeline.servers > 0)
+    delayed = np.exp(-exponents) / np.sqrt(1 + 4 * np.pi * exponents) @ timeline.lengths / request.horizon
+    if delayed < _TOO_RARE_TO_MATTER:
+        return 1.0
+    return min(max(-math.log(delayed) / _RARITY_PER_REFINEMENT, 1.0), _FINEST_FOR_RARITY)
+
+
+def _levels(request: Request, scales: Scales, finer: float) -> list[float]:
     """The runs to expect. Errors fall about as the fourth power of the level once they are extrapolated."""
     if request.delta is not None:
         timeline = request.timeline
         level = request.horizon / request.delta / float(np.ceil(timeline.lengths / scales.widths).sum())
         return [level / 2, level]
     levels = levels_from(request, scales)
-    needed = levels[2] * (DEFAULT_TOL / (request.tol or DEFAULT_TOL)) ** 0.25
+    needed = finer * levels[2] * (DEFAULT_TOL / (request.tol or DEFAULT_TOL)) ** 0.25
     return [level for level in levels if level <= max(1.2 * needed, levels[2])]
 
 
