@@ -21,6 +21,7 @@ from grand.engines.ctmc.modes.stepping import carry, values_back
 from grand.engines.ctmc.pieces import Piece
 from grand.engines.states.changes import top_after, values_before, worth_before
 from grand.engines.states.expansion import expansion_of
+from grand.engines.states.shapes import ArrivalShape
 from grand.engines.states.space import Regime, State
 from grand.model.checks import Floats
 from grand_kernels.common.lanes import LANES
@@ -31,6 +32,12 @@ OF_OUTCOMES, OF_WITHIN = (
     ("served_within", "abandoned_within", "late_time"),
 )
 PRICED = (*OF_OUTCOMES, *OF_WITHIN, "queue_time", "busy_time", "delay_time", "abandonments", "blocked")
+_MOST_NODES = 256
+# An integral is far more exact than its interpolant. This is the most that was seen of its error, in their terms.
+_SHARE_OF_LAST_TERMS = 0.03
+
+# What `values_back` needs to know of a piece; last, the lowest level.
+_Chain = tuple[Regime, ArrivalShape, float, int, int]
 
 
 def can_price(regime: Regime) -> bool:
@@ -44,10 +51,15 @@ def _expanded(regime: Regime) -> Regime:
 
 
 class Adjoint:
-    """For the tallies `names`, which must be among `PRICED`. A worth is by (tally, level, plane)."""
+    """For the tallies `names`, which must be among `PRICED`. A worth is by (tally, level, plane).
 
-    def __init__(self, basis: Basis, names: Sequence[str], within: float, floor: float) -> None:
-        self._basis, self._floor = basis, floor
+    `allowed` is the error that integrating over one piece may leave in each.
+    """
+
+    def __init__(
+        self, basis: Basis, names: Sequence[str], within: float, floor: float, allowed: Floats
+    ) -> None:
+        self._basis, self._floor, self._allowed = basis, floor, allowed
         self.needs_outcomes, self.needs_within = (
             bool({*names} & {*kind}) for kind in (OF_OUTCOMES, OF_WITHIN)
         )
@@ -97,15 +109,28 @@ class Adjoint:
         worth = np.zeros((len(ends), high, planes))
         worth[:, low:] = moved[:, :, :planes]
         if piece.changes and self.within and high > servers:
-            nodes, shares, _ = clenshaw_curtis(correction.record.nodes)
-            rewards = self._across_changes(piece, top, nodes * piece.length)[:, low:high]
-            moved = values_back(*chain, rewards, np.tile(nodes * piece.length, len(worth)), self._floor)
-            worth[:, low:] += np.tensordot(
-                shares * piece.length, moved.reshape(len(worth), len(nodes), -1, planes), (0, 1)
-            )
+            usual = np.abs(resized(start.vector, high * planes)).reshape(high, planes)[low:]
+            worth[:, low:] += self._integrated(piece, top, chain, usual, correction.record.nodes)
         mean = worth.reshape(len(worth), -1) @ resized(start.vector, high * planes)
         worth[:, low:, : piece.arrivals.phases] -= mean[:, None, None]
         return worth
+
+    def _integrated(self, piece: Piece, top: int, chain: _Chain, usual: Floats, count: int) -> Floats:
+        """The worth of the waits that meet a change, on the levels of `usual`, from `count` nodes or more.
+
+        The nodes that served the usual state may be too few, since any other one moves fast at first.
+        """
+        low = chain[-1]
+        while True:
+            nodes, shares, last_terms = clenshaw_curtis(count)
+            times = nodes * piece.length
+            rewards = self._across_changes(piece, top, times)[:, low : low + len(usual)]
+            moved = values_back(*chain, rewards, np.tile(times, len(self._names)), self._floor)
+            moved = moved.reshape(len(self._names), count, -1).swapaxes(1, 2)
+            errors = _SHARE_OF_LAST_TERMS * np.abs(moved @ last_terms).sum(axis=2) @ usual.ravel() / count
+            if count > _MOST_NODES or (errors * piece.length <= self._allowed).all():
+                return (moved @ shares * piece.length).reshape(-1, *usual.shape)
+            count = 2 * count - 1
 
     def earned(self, piece: Piece, top: int, integral: Floats) -> Floats:
         """The tallies of a piece in which no wait meets a change, from the integral of its state."""

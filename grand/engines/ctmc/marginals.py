@@ -24,6 +24,7 @@ from grand.engines.states.space import Regime, State
 from grand.model.checks import Floats
 from grand.model.progress import no_progress
 from grand.model.request import Request
+from grand.model.tallies import SMALLEST_MEASURE
 from grand.model.timeline import SAME_INSTANT
 
 
@@ -101,8 +102,9 @@ class _Trials:
         self._corrected = np.array(
             [[name == outcome for outcome in OF_OUTCOMES] for name in names], dtype=float
         )
-        self._adjoint = Adjoint(run.basis, names, request.within, self._precision.floor)
         self._totals = np.array([getattr(run.totals.tallies, name).sum() for name in names])
+        allowed = self._gap * self._totals.clip(SMALLEST_MEASURE)
+        self._adjoint = Adjoint(run.basis, names, request.within, self._precision.floor, allowed)
         self._known = [run.checkpoints.corrections[0][piece.start] for piece in pieces] * len(laps)
         self._states = [run.attempt.start.state, *(record.end for record in records[:-1])] * len(laps)
         self._states.append(records[-1].end)
