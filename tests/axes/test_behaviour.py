@@ -8,7 +8,7 @@ import pytest
 import grand
 from benchmarks.customer_errors import fed_back, merged
 from grand import Return
-from grand.engines.ctmc.axes import forward, plan, solver, stepping
+from grand.engines.ctmc.axes import forward, plan, stepping
 from grand.methods.registry import METHODS
 from grand.model.measures import JUDGED
 from grand.model.notes import fit_error
@@ -188,19 +188,17 @@ def test_the_error_covers_the_depth_in_a_single_row():
 def test_work_that_has_begun_ends_in_an_answer(monkeypatch, limit):
     """The next depth is past a limit, which is seen either beforehand or only when it is run."""
     queue = with_own_laws(grand.Erlang(1.5, 5), grand.Hyperexponential(0.5, 8))
-    run_of = solver.run_of
+    job = plan.plan_of(make_request(queue, tol=1e-3)).jobs[0]
+    most = len(job.orders(job.depths[-1]))
 
-    def last_run(*given):
-        run = run_of(*given)
-        monkeypatch.setattr(stepping, "LEEWAY", 0.0)
-        return run
+    def require_fit(model, box, planes, leeway):
+        if planes > most:
+            raise grand.TooLargeError("The box has grown.")
 
     if limit == "planes":
-        job = plan.plan_of(make_request(queue, tol=1e-3)).jobs[0]
-        monkeypatch.setattr(plan, "MOST_PLANES", len(job.orders(job.depths[-1])))
+        monkeypatch.setattr(plan, "MOST_PLANES", most)
     else:
-        monkeypatch.setattr(solver, "_DEPTH_SHARE", np.inf)
-        monkeypatch.setattr(solver, "run_of", last_run)
+        monkeypatch.setattr(stepping, "require_fit", require_fit)
     result = grand.solve(queue, method="ctmc", tol=1e-3)
     assert [(note.topic, note.size) for note in result.notes] == [("tol_missed", result.error)]
     assert 1e-3 < result.error < 0.1

@@ -40,9 +40,9 @@ _INTEGRAL_SHARE = 0.3
 _FIRST_FLOOR, _FIRST_FLOOR_OF_ONE_LINE = 1e-2, 1e-6
 # All the coefficients are kept, which needs no second depth, if there are at most this many times as many.
 _WORTH_COMPLETING = 1.5
-# With more states than this that hold mass, a shallow run first finds those that need the faint planes.
+# With more numbers than this where there is mass, a shallow run first finds the states that need the faint planes.
 # That leaves about this share of the work.
-_WORTH_A_PILOT, _WORK_AFTER_A_PILOT = 2_000, 0.55
+_WORTH_A_PILOT, _WORK_AFTER_A_PILOT = 80_000, 0.55
 
 
 class Job(NamedTuple):
@@ -243,7 +243,7 @@ def _job(request: Request, grouping: Grouping, wanted: list[int], tol: float, ea
     ):
         return job._replace(depths=[math.inf])
     job = job._replace(depths=[first, second if second > first else job.deeper(first)])
-    if first >= PILOT_DEPTH and size.rows * size.places > _WORTH_A_PILOT:
+    if first >= PILOT_DEPTH and size.rows * size.places * len(job.orders(job.depths[-1])) > _WORTH_A_PILOT:
         # Another depth costs far more than a lower floor, so more of tol is left to the depth.
         precision = job.precision._replace(floor=floor / 2)
         return job._replace(depths=sorted({PILOT_DEPTH, *job.depths}), precision=precision, has_pilot=True)

@@ -12,7 +12,7 @@ import numpy as np
 from grand.engines.common.limits import SIMULATE, infinite_past_limits, tol_missed
 from grand.engines.common.stability import require_stable
 from grand.engines.common.stays import overtime_notes
-from grand.engines.ctmc.axes.gaps import gap_of_shallow_waits, sample_of
+from grand.engines.ctmc.axes.gaps import Sample, gap_of_shallow_waits, sample_of
 from grand.engines.ctmc.axes.model import classes_of, model_of
 from grand.engines.ctmc.axes.moves import Box
 from grand.engines.ctmc.axes.plan import ROUGH_TOL, Job, makeup_of, plan_of
@@ -113,6 +113,21 @@ class Resolver:
         return _tallies(request, runs)
 
 
+class _Level(NamedTuple):
+    """The queues at one depth."""
+
+    depth: float
+    precision: Precision
+    queues: Queues
+    lean: Planes
+    sample: Sample | None  # None if it is exact.
+    before: Sample | None
+
+    @property
+    def gap(self) -> float:
+        return _DEPTH_ERROR * self.sample.gap(self.before) if self.sample and self.before else 0.0
+
+
 class _Deepening:
     """The runs of one job, each of which starts from what the last one found."""
 
@@ -120,12 +135,46 @@ class _Deepening:
         self.request, self.job = request, job
         self.end: End | None = None
         self.peaks: Floats | None = None
-        self.gain, self.floor = 1.0, job.precision.floor
+        self.gain = 1.0
 
-    def queues(self, planes: tuple[Planes, Planes], precision: Precision, progress: Progress) -> Queues:
+    def first_sample(self, progress: Progress) -> Sample | None:
+        """Of the depth before the first that may be the answer."""
+        job, (*firsts, _) = self.job, self.job.depths
+        for depth in firsts:
+            lean, is_pilot = job.planes(depth)[0], depth < firsts[-1]
+            precision = job.precision.of_pilot() if is_pilot else job.precision.coarser()
+            part = part_of(progress, *((0, 0.3) if is_pilot else (0.3, 1)))
+            queues = self._queues((lean, lean), precision, job.precision.floor, part)
+        return sample_of(self.request, queues, lean, job.wanted) if firsts else None
+
+    def level(self, depth: float, precision: Precision, before: Sample | None, progress: Progress) -> _Level:
+        planes = self.job.planes(depth)
+        if depth == math.inf:  # Then nothing is compared, so nothing may be left out.
+            self.peaks = None
+        queues = self._queues(planes, precision, precision.floor, progress)
+        sample = sample_of(self.request, queues, planes[0], self.job.wanted) if depth < math.inf else None
+        return _Level(depth, precision, queues, planes[0], sample, before)
+
+    def solved(self, level: _Level, tol: float, progress: Progress) -> Solved:
+        job, gap, (depth, precision, queues, lean, sample, before) = self.job, level.gap, level
+        wanted: dict[int, Planes | None] = dict.fromkeys(job.wanted)
+        # The lowest class's waits take the most work, and are sums of so many services that faint modes hardly show.
+        if sample and before and job.has_pilot and (lowest := job.grouping[-1][0]) in wanted:
+            missed = gap_of_shallow_waits(self.request, queues, sample, before, lowest)
+            if missed <= _WAITS_SHARE * tol:
+                wanted[lowest], gap = before.planes, max(gap, missed)
+        run = run_of(
+            self.request, queues, {number: kept or lean for number, kept in wanted.items()}, progress
+        )
+        return Solved(job, depth, precision, wanted, run, run.error + gap)
+
+    def _queues(
+        self, planes: tuple[Planes, Planes], precision: Precision, floor: float, progress: Progress
+    ) -> Queues:
+        """The faint planes are left out as for this `floor`, so that two depths differ in nothing else."""
         job, end = self.job, self.end
         box, earlier = end.box if end else job.size.box, end if end and job.model.periodic else job.earlier
-        guide = None if self.peaks is None else Guide(self.peaks / self.floor, self.gain)
+        guide = None if self.peaks is None else Guide(self.peaks / floor, self.gain)
         found = queues_of(
             self.request, job.model, job.grouping, *planes, box, precision, earlier, progress, guide
         )
@@ -135,46 +184,31 @@ class _Deepening:
 
 def _solve_job(request: Request, job: Job, tol: float, progress: Progress) -> Solved:
     """Solve more finely and more deeply until the error is under `tol`."""
-    runs, precision, attempts = _Deepening(request, job), job.precision, _ATTEMPTS
-    *firsts, depth = job.depths
-    before, solved = None, None
-    if len(firsts) > 1:
-        lean = job.planes(firsts[0])[0]
-        runs.queues((lean, lean), precision.of_pilot(), part_of(progress, 0, 0.04))
-    if firsts:
-        lean = job.planes(firsts[-1])[0]
-        queues = runs.queues((lean, lean), precision.coarser(), part_of(progress, 0.04, 0.12))
-        before = sample_of(request, queues, lean, job.wanted)
-    try:
-        while True:
-            planes, runs.floor = job.planes(depth), precision.floor
-            queues = runs.queues(planes, precision, part_of(progress, 0.12 * bool(firsts), 0.4))
-            sample = sample_of(request, queues, planes[0], job.wanted) if depth < math.inf else None
-            gap = _DEPTH_ERROR * sample.gap(before) if sample and before else 0.0
-            deeper = _seconds_deeper(request, job, depth, queues.end.box) if gap > tol / 2 else math.inf
-            # Without a tol, a rough answer will do if a better one takes long.
-            goal = ROUGH_TOL if request.tol is None and deeper > _DEEPENING_SECONDS else tol
-            # Waits take longest, so none are followed at a depth that is sure to be too shallow.
-            if gap <= _DEPTH_SHARE * goal or deeper == math.inf:
-                wanted: dict[int, Planes | None] = dict.fromkeys(job.wanted)
-                # The lowest class's take the most work, and are sums of so many services that faint modes hardly show.
-                if sample and before and job.has_pilot and (lowest := job.grouping[-1][0]) in wanted:
-                    missed = gap_of_shallow_waits(request, queues, sample, before, lowest)
-                    if missed <= _WAITS_SHARE * tol:
-                        wanted[lowest], gap = before.planes, max(gap, missed)
-                followed = {number: kept or planes[0] for number, kept in wanted.items()}
-                run, attempts = run_of(request, queues, followed, part_of(progress, 0.4, 1)), attempts - 1
-                solved = Solved(job, depth, precision, wanted, run, run.error + gap)
-                if run.dropped > tol / 2 and attempts > 0:
-                    precision = precision._replace(floor=precision.floor * tol / run.dropped / 8)
-                    continue
-                if solved.error <= goal or deeper == math.inf:
-                    return solved
-            before, depth = sample, job.deeper(depth)
-    except TooLargeError:
-        if solved is None:
-            raise
-        return solved  # With a note that tol was missed, which is better than a refusal after all that work.
+    runs, precision, depth, attempts = _Deepening(request, job), job.precision, job.depths[-1], _ATTEMPTS
+    before = runs.first_sample(part_of(progress, 0, 0.12))
+    forward, waits = part_of(progress, 0.12 * bool(before), 0.4), part_of(progress, 0.4, 1)
+    level = runs.level(depth, precision, before, forward)
+    while True:
+        deeper = (
+            _seconds_deeper(request, job, depth, level.queues.end.box) if level.gap > tol / 2 else math.inf
+        )
+        # Without a tol, a rough answer will do if a better one takes long.
+        goal = ROUGH_TOL if request.tol is None and deeper > _DEEPENING_SECONDS else tol
+        # Waits take longest, so none are followed at a depth that is sure to be too shallow.
+        solved = (
+            runs.solved(level, tol, waits) if level.gap <= _DEPTH_SHARE * goal or deeper == math.inf else None
+        )
+        attempts -= solved is not None
+        if solved and solved.run.dropped > tol / 2 and attempts > 0:
+            precision = precision._replace(floor=precision.floor * tol / solved.run.dropped / 8)
+        elif solved and (solved.error <= goal or deeper == math.inf):
+            return solved
+        else:
+            before, depth = level.sample, job.deeper(depth)
+        try:
+            level = runs.level(depth, precision, before, forward)
+        except TooLargeError:  # A note that tol was missed is better than a refusal after all that work.
+            return solved or runs.solved(level, tol, waits)
 
 
 @infinite_past_limits
