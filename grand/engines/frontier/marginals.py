@@ -37,8 +37,9 @@ from grand_kernels.frontier.layout import TALLIES
 _ALLOWED = 20
 # The largest change counts as no less than this share of an interval's total.
 _LEAST_CHANGE = 1e-4
-# With smooth patience, extrapolating from two grids is taken to leave this share of the error that it removes.
-_SHARE_LEFT = 0.4
+# Extrapolating from two grids is taken to leave this share of the error that it removes. That needs smooth patience,
+# and so many servers that a coarse cell is narrow beside their law.
+_SHARE_LEFT, _ENOUGH_SERVERS = 0.4, 8
 # On the coarsest grid, so many times `tol` of a typical change in the state may be dropped.
 _DROPPED = 16
 # Trials of a periodic queue would not settle if its memory were longer than so many cycles.
@@ -66,7 +67,8 @@ def _refined(grids: _Grids, solved: Solved, names: Sequence[str]) -> Floats:
     """By (trial, sum), from finer grids until it is cheaper to solve singly the trials that still miss."""
     totals = np.array([solved.result._sums[name].sum() for name in names]).clip(1e-100)
     found, runs = np.full((len(grids.wanted), len(names)), np.nan), dict[int, Floats]()
-    finest, smooth = solved.finest.level, solved.refinement.model.survival.smooth
+    finest, model = solved.finest.level, solved.refinement.model
+    regular = model.survival.smooth and model.coarse["servers"].mean() >= _ENOUGH_SERVERS
     for level in (level for level in LEVELS if finest / 4 <= level <= 1.5 * finest):
         before = grids.spent
         try:
@@ -75,7 +77,7 @@ def _refined(grids: _Grids, solved: Solved, names: Sequence[str]) -> Floats:
             runs = {}
         if len(runs) > 1:
             found, error = _extrapolated(runs)
-            error *= _SHARE_LEFT if smooth and len(runs) == 2 else 1.0
+            error *= _SHARE_LEFT if regular and len(runs) == 2 else 1.0
             largest = np.nanmax(np.abs(found) / totals, initial=_LEAST_CHANGE * len(STEPS) / len(found))
             missed = (error / totals).max(axis=1) > _ALLOWED * solved.refinement.tol * largest
             found[missed] = np.nan
