@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from grand.model.checks import Floats
 from grand.model.measures import AT_ROW_START, MEASURES, Measure, Sums
-from grand.model.notes import ERROR, Note, distinct_notes, fit_error, fit_notes
+from grand.model.notes import ERROR, Note, distinct_notes, fit_error, fit_notes, rough_percent
 from grand.model.queue import laws_of
 from grand.model.request import Request
 from grand.model.result import Result, WaitTail
@@ -253,10 +253,13 @@ def measure_fields(sums: Sums, absent: Iterable[str] = ()) -> dict[str, Any]:
 def _start_notes(request: Request, notes: Collection[str]) -> Iterable[str]:
     earlier = request.initial.notes if isinstance(request.initial, Result) else ()
     if inherited := [note for note in fit_notes(earlier) if note not in notes]:
+        size = fit_error(inherited)
         yield Note(
-            f"The state at time 0 comes from a Result with approximations, whose effect {ERROR} does not include.",
+            f"The state at time 0 comes from a Result with approximations, whose effect {ERROR} does not include."
+            + (f" There it was about {rough_percent(size)}." if size else ""),
             "fit",
-            size=fit_error(inherited),
+            size=size,
+            topic="earlier approximations",
         )
 
 

@@ -261,7 +261,7 @@ def test_two_halves_make_the_whole(patience, slack):
     whole = half.replace(horizon=240, arrival_rate=half.arrival_rate * 2, servers=half.servers * 2)
     second = grand.solve(half, initial=grand.solve(half))
     assert wre(second.mean_queue, grand.solve(whole).mean_queue[3:]) < slack
-    assert said(second, "state at time 0")
+    assert said(second, "state at time 0") and said(second, "There it was about")
 
 
 def test_going_on_keeps_the_earlier_fit():
