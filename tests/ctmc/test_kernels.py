@@ -7,7 +7,7 @@ import pytest
 import grand
 from grand.engines.common.counts import counts, how_many
 from grand.engines.states.shapes import unit_shape
-from grand_kernels.ctmc.uniformization import poisson_bound, poisson_weights
+from grand_kernels.ctmc.poisson import poisson_bound, poisson_weights
 
 
 @pytest.mark.parametrize("mean", [1e-300, 1e-9, 0.3, 1.0, 25.0, 745.5, 1e5, 1e7])

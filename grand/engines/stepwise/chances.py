@@ -11,7 +11,7 @@ from grand.engines.stepwise.cost import require_memory
 from grand.model.checks import Floats
 from grand.model.distributions.phase_type import reachability
 from grand_kernels.common.lanes import LANES
-from grand_kernels.ctmc.uniformization import poisson_bound, poisson_weights
+from grand_kernels.ctmc.poisson import poisson_bound, poisson_weights
 from grand_kernels.stepwise.tables import Advance, Heads, fill_binomials, fill_counting
 
 

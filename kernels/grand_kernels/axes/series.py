@@ -20,7 +20,7 @@ from grand_kernels.common.lanes import (
     splat,
     store,
 )
-from grand_kernels.ctmc.uniformization import poisson_bound, poisson_weights
+from grand_kernels.ctmc.poisson import poisson_bound, poisson_weights
 
 # What `series` reports: steps times the rows that held mass, and the largest 1-norm of a last term over its first.
 ROW_STEPS, GROWTH = range(2)

@@ -1,11 +1,9 @@
 """Uniformization (Jensen 1953) on a window of the states.
 
 A step is x <- x (I + Q / rate), with Q a Stencil. Only the chunks that hold more than `floor` are stepped; what
-falls under it is counted as lost. All vectors live in one `arena`, each on a *track* with an empty chunk at both
-ends, and zero outside its window of chunks `low:high`.
+falls under it is counted as lost.
 """
 
-import math
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -13,7 +11,6 @@ import numpy as np
 from grand_kernels.common.jit import Floats, Ints, kernel, leaf
 from grand_kernels.common.lanes import (
     LANES,
-    abs_sum,
     aligned_space,
     load,
     multiply_add,
@@ -21,7 +18,9 @@ from grand_kernels.common.lanes import (
     splat,
     store,
 )
+from grand_kernels.ctmc.poisson import poisson_bound, poisson_weights
 from grand_kernels.ctmc.stencil import Stencil
+from grand_kernels.ctmc.tracks import add_track, clear_outside, copy_entries, has_settled, trim
 
 # What `advance` reports.
 LOST, COHORT_LOST, DRIFT, STEPS, REACHED = range(5)
@@ -67,36 +66,6 @@ class _Run(NamedTuple):
     joining: float  # The arrivals in a step.
     tile: int  # In chunks of the state.
     lag: int  # In those too: more than a step moves any mass of the state or the cohort.
-
-
-@leaf
-def poisson_bound(mean: float, tail: float) -> int:
-    """A count that a Poisson variable passes with a chance under `tail`, by Bernstein's inequality."""
-    logarithm = -math.log(tail)
-    return int(mean + logarithm / 3 + math.sqrt(logarithm**2 / 9 + 2 * mean * logarithm)) + 2
-
-
-@leaf
-def poisson_weights(mean: float, tail: float, weights: Floats) -> tuple[int, int]:
-    """Fill weights[left:right] with Poisson chances, leaving out under `tail` each side; return the range.
-
-    They are built outward from the mode and scaled at the end, so no rate overflows or underflows them.
-    `weights` must reach to `poisson_bound`.
-    """
-    left = right = int(mean)
-    weights[left] = total = 1.0
-    # Each test bounds the rest of that side by a geometric series.
-    while right + 1 < len(weights) and weights[right] * mean > tail * total * (right + 1 - mean):
-        right += 1
-        weights[right] = weights[right - 1] * (mean / right)
-        total += weights[right]
-    while left > 0 and weights[left] * left > tail * total * (mean - left):
-        left -= 1
-        weights[left] = weights[left + 1] * ((left + 1) / mean)
-        total += weights[left]
-    for count in range(left, right + 1):
-        weights[count] /= total
-    return left, right + 1
 
 
 @leaf
@@ -191,57 +160,6 @@ def _pair_of_steps(run: _Run, arena: Floats, track: int, low: int, high: int, po
 
 
 @leaf
-def _add(arena: Floats, into: int, weight: float, track: int, low: int, high: int) -> None:
-    for at in range(low * LANES, high * LANES, LANES):
-        store(arena, into + at, multiply_add(splat(weight), load(arena, track + at), load(arena, into + at)))
-
-
-@leaf
-def _clear_outside(arena: Floats, track: int, low: int, high: int, keep_low: int, keep_high: int) -> None:
-    """Zero the part of the window `low:high` that is not in the one to keep."""
-    for at in range(low * LANES, min(keep_low, high) * LANES, LANES):
-        store(arena, track + at, splat(0.0))
-    for at in range(max(keep_high, low) * LANES, high * LANES, LANES):
-        store(arena, track + at, splat(0.0))
-
-
-@leaf
-def _trim(arena: Floats, track: int, low: int, high: int, floor: float) -> tuple[int, int, float]:
-    """Drop the chunks under `floor` from both ends of a window. Return the new window and the mass lost."""
-    lost = 0.0
-    while low < high:
-        mass = abs_sum(load(arena, track + low * LANES))
-        if mass > floor:
-            break
-        store(arena, track + low * LANES, splat(0.0))
-        low, lost = low + 1, lost + mass
-    while low < high:
-        mass = abs_sum(load(arena, track + (high - 1) * LANES))
-        if mass > floor:
-            break
-        store(arena, track + (high - 1) * LANES, splat(0.0))
-        high, lost = high - 1, lost + mass
-    return low, high, lost
-
-
-@leaf
-def _copy(source: Floats, start: int, target: Floats, at: int, size: int) -> None:
-    for i in range(size):
-        target[np.uint64(at + i)] = source[np.uint64(start + i)]
-
-
-@leaf
-def _has_settled(arena: Floats, old: int, new: int, low: int, high: int, share: float, floor: float) -> bool:
-    """Whether a step moved every entry by under `share` of itself, but for `floor` in all."""
-    excess = 0.0
-    for at in range(low * LANES, high * LANES):
-        excess += max(abs(arena[new + at] - arena[old + at]) - share * abs(arena[old + at]), 0.0)
-        if excess > floor:
-            return False
-    return True
-
-
-@leaf
 def _widened(step: _Step, low: int, high: int) -> tuple[int, int]:
     """The window that one step can reach, or LANES steps if they are tridiagonal."""
     if low >= high:
@@ -270,8 +188,8 @@ def carry(stencil: Stencil, speeds: Floats, vectors: Floats, times: Floats, floo
     weights = np.empty(poisson_bound(rate * longest, floor))
     for row in range(len(vectors)):
         old, new = _FIRST_TRACK, _FIRST_TRACK + span
-        _copy(vectors[row], _ZERO, arena, old, size)
-        low, high, lost = _trim(arena, old, _ZERO, chunks, floor)
+        copy_entries(vectors[row], _ZERO, arena, old, size)
+        low, high, lost = trim(arena, old, _ZERO, chunks, floor)
         left, right = poisson_weights(rate * times[row], floor, weights)
         power = 0
         while power < right and low < high:
@@ -280,11 +198,11 @@ def carry(stencil: Stencil, speeds: Floats, vectors: Floats, times: Floats, floo
                 weight = weights[power] if power >= left else 0.0
                 _multiply(step, arena, old, new, wide_low, wide_high, total, weight)
                 old, new, power = new, old, power + 1
-            low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
-            _clear_outside(arena, new, wide_low, wide_high, low, high)
+            low, high, dropped = trim(arena, old, wide_low, wide_high, floor)
+            clear_outside(arena, new, wide_low, wide_high, low, high)
             lost += dropped
-        _copy(arena, total, vectors[row], _ZERO, size)
-        _clear_outside(arena, _FIRST_TRACK, _ZERO, 3 * span // LANES, _ZERO, _ZERO)
+        copy_entries(arena, total, vectors[row], _ZERO, size)
+        clear_outside(arena, _FIRST_TRACK, _ZERO, 3 * span // LANES, _ZERO, _ZERO)
         worst = max(worst, lost + 4 * floor)
     return worst
 
@@ -296,7 +214,7 @@ def _join(cohort: Cohort, arena: Floats, state: int, into: int, low: int, high: 
     phases, own = len(rates), len(own_initial)
     if phases == 1 and own == 1:
         whole = (high - low) // LANES
-        _add(arena, into + low, weight * rates[0], state + low, _ZERO, whole)
+        add_track(arena, into + low, weight * rates[0], state + low, _ZERO, whole)
         low += whole * LANES
     for cell in range(low, high):
         mass = 0.0
@@ -393,7 +311,7 @@ def _burst(
             start, stop = max(at, low), min(at + tile, high)
             for output in range(outputs):
                 if weights[output, power] > 0:
-                    _add(arena, run.sums + output * span, weights[output, power], old, start, stop)
+                    add_track(arena, run.sums + output * span, weights[output, power], old, start, stop)
             _multiply(
                 run.step, arena, old, new, start, stop, run.sums + outputs * span, weights[outputs, power]
             )
@@ -409,7 +327,7 @@ def _burst(
                     _multiply(
                         run.own_step, arena, own_old + shift, own_new + shift, start, stop, sums, weight
                     )
-                _add(arena, own_new + own_span, 1.0, own_old, start, stop)
+                add_track(arena, own_new + own_span, 1.0, own_old, start, stop)
                 if cells[0] < cells[1]:
                     _join(cohort, arena, old + busy, own_new, cells[0], cells[1], run.joining)
             old, new, own_old, own_new = new, old, own_new, own_old
@@ -489,12 +407,12 @@ def _advance(
     old, new, sums = _FIRST_TRACK, _FIRST_TRACK + span, _FIRST_TRACK + 2 * span
     own_old = sums + (outputs + 1) * span
     own_new, own_sums = own_old + 2 * own_span, own_old + 4 * own_span
-    _copy(start, _ZERO, arena, old, len(start))
-    low, high, lost = _trim(arena, old, _ZERO, allowed, floor)
+    copy_entries(start, _ZERO, arena, old, len(start))
+    low, high, lost = trim(arena, old, _ZERO, allowed, floor)
     for state in range(own_size):
         arena[own_old + state] = cohort.masses[0, state]
         arena[own_old + own_span + state] = cohort.masses[1, state] * rate
-    own_low, own_high, own_lost = _trim(arena, own_old, _ZERO, own_chunks, 0.0)
+    own_low, own_high, own_lost = trim(arena, own_old, _ZERO, own_chunks, 0.0)
     lag = max(_farthest(step), phases * (_farthest(own_step) // own + 1))
     run = _Run(step, own_step, weights, sums, span, own_sums, own_span, speeds[0] / rate, tile, lag)
     sampled = _first_unused(weights[: outputs - 1])
@@ -521,25 +439,25 @@ def _advance(
         if count % 2:
             old, new, own_old, own_new = new, old, own_new, own_old
 
-        kept_low, kept_high, dropped = _trim(arena, own_old, own_low, own_high, floor * speeds[0] * length)
+        kept_low, kept_high, dropped = trim(arena, own_old, own_low, own_high, floor * speeds[0] * length)
         for track in (own_old + own_span, own_new, own_new + own_span):
-            _clear_outside(arena, track, own_low, own_high, kept_low, kept_high)
+            clear_outside(arena, track, own_low, own_high, kept_low, kept_high)
         own_low, own_high, own_lost = kept_low, kept_high, own_lost + dropped
-        low, high, dropped = _trim(arena, old, wide_low, wide_high, floor)
+        low, high, dropped = trim(arena, old, wide_low, wide_high, floor)
         if high > allowed:
             return False
         if check:
-            settled = _has_settled(arena, new, old, wide_low, wide_high, drift / right, 4 * floor)
+            settled = has_settled(arena, new, old, wide_low, wide_high, drift / right, 4 * floor)
             next_check += _STEPS_BETWEEN_CHECKS
-        _clear_outside(arena, new, wide_low, wide_high, low, high)
+        clear_outside(arena, new, wide_low, wide_high, low, high)
         lost, reached = lost + dropped, max(reached, high)
 
     for output in range(outputs + 1):
         rest = 0.0
         for later in range(power, right):
             rest += weights[output, later]
-        _add(arena, sums + output * span, rest, old, low, high)
-        _copy(arena, sums + output * span, results[output], _ZERO, size)
+        add_track(arena, sums + output * span, rest, old, low, high)
+        copy_entries(arena, sums + output * span, results[output], _ZERO, size)
     for state in range(own_size):
         cohort.masses[0, state] = arena[own_sums + state]
         cohort.masses[1, state] = arena[own_sums + own_span + state] / rate

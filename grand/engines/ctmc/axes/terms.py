@@ -14,7 +14,7 @@ from grand.model.checks import Floats
 from grand_kernels.axes import series as kernels
 from grand_kernels.axes.series import Terms
 from grand_kernels.common.jit import Ints
-from grand_kernels.ctmc.uniformization import poisson_bound
+from grand_kernels.ctmc.poisson import poisson_bound
 
 # An entry this small beside the largest of its matrix is what rounding left of a zero.
 _ROUNDING = 1e-14
