@@ -23,6 +23,7 @@ import grand
 from benchmarks.cases import bank_day, source
 from benchmarks.peers import ERLANG_QUEUE
 from benchmarks.scale import staffed, with_states
+from grand.engines.common.buffers import aligned_zeros
 from grand.engines.frontier import workspace
 from grand_kernels.common.lanes import LANES, load, store
 from grand_kernels.ctmc import uniformization
@@ -141,7 +142,7 @@ def _copy_to_and_fro(one, other, times):
 
 
 def copy_seconds(numbers):
-    one, other = (uniformization._aligned_zeros(round(numbers))[: round(numbers)] for _ in range(2))
+    one, other = (aligned_zeros(round(numbers)) for _ in range(2))
     one[:], other[:], times = 1.0, 1.0, int(1e8 / numbers) + 2
 
     def once():

@@ -23,7 +23,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import grand
 from benchmarks.paper_tables import DELTAS, print_tables, save_figure, update_docs
-from grand.methods.compare.tradeoff import FRONTIER_TOLS, Trial, errors_of, extrapolations
+from grand.methods.compare.tradeoff import TOLS, Trial, errors_of, extrapolations
 from tests.paper_grid import Instance, references
 
 VERSION = 1
@@ -43,11 +43,11 @@ def timed(solve, queue, **options):
 def trials_of(instance, deltas=DELTAS):
     """The reference values have no abandonments, so those are taken from the closest run of frontier."""
     queue, reference, seed = instance.queue(), references()[instance], list(references()).index(instance)
-    frontier = {tol: timed(grand.solve, queue, method="frontier", tol=tol) for tol in FRONTIER_TOLS}
+    frontier = {tol: timed(grand.solve, queue, method="frontier", tol=tol) for tol in TOLS}
     exact = {
         name: reference[name] for name in ("mean_queue", "var_queue", "p_delay", "p_abandon", "mean_wait")
     }
-    exact["abandonments"] = frontier[FRONTIER_TOLS[-1]][0]["abandonments"]
+    exact["abandonments"] = frontier[TOLS[-1]][0]["abandonments"]
 
     def trial(method, values, seconds, **setting):
         return Trial(method=method, **setting, seconds=seconds, errors=errors_of(values, exact))
