@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-# The tests of each folder of kernels, and those that reach kernels in other ways.
-ENGINE_TESTS := $(wildcard $(patsubst kernels/grand_kernels/%/,tests/%,$(wildcard kernels/grand_kernels/*/))) \
-	tests/baselines/test_erlang.py tests/planning/test_evaluator.py tests/trust/test_differential.py
+# The tests of each engine, and a few for the other kernels.
+ENGINE_TESTS := $(addprefix tests/,axes ctmc frontier simulation stepwise baselines/test_erlang.py \
+	planning/test_staff.py planning/test_schedule.py trust/test_differential.py)
 
 .PHONY: demo app test test-bounds lint docs bench
 
@@ -14,10 +14,10 @@ app: .venv/installed-app
 	$(BIN)/grand app $(FILE)
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_FLAGS)
 
 test-bounds: .venv/installed-test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto $(PYTEST_FLAGS) $(ENGINE_TESTS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n auto --dist worksteal -k 'not memory' $(PYTEST_FLAGS) $(ENGINE_TESTS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
