@@ -106,8 +106,7 @@ class Evaluator:
                 options["report_every"] = interval
         self._method = method_named(options.pop("method", "auto"))
         self._queue, self._options = queue, options
-        checked = self._staffed(queue, np.full(len(self.starts), MAX_SERVERS))
-        self._progress = checked.progress
+        self._staffed(queue, np.full(len(self.starts), MAX_SERVERS))  # Bad options are refused now.
         self._resolver: Resolver | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -167,12 +166,13 @@ class Evaluator:
     ) -> Floats:
         """For each direction and interval that is `wanted`: the change in the summary, then in the rows."""
         found = np.full((2, len(counts), 1 + len(base.time)), np.nan)
+        progress = self._staffed(self._queue, counts).progress if wanted.any() else no_progress
         for interval, direction in np.argwhere(wanted.T):
             changed = counts.copy()
             changed[interval] += 1 - 2 * direction
             if changed[interval] >= 0:
                 found[direction, interval] = self._measure_near(changed, measure)
-            self._progress((interval + 1) / len(counts))
+            progress((interval + 1) / len(counts))
         return found - np.append(base.summary[measure], getattr(base, measure))
 
     def _measure_near(self, servers: NDArray[np.int64], measure: str) -> Floats | float:

@@ -1,5 +1,7 @@
 """The marginals that the frontier method finds all at once, against differences of separate solves."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import grand
 from grand.engines.frontier.resolver import Resolver
 from grand.engines.frontier.runner import Runner
 from tests.frontier.queues import BURSTS
+from tests.uncertain.test_pooling import UNSURE
 
 DAY = grand.Queue(horizon=12, arrival_rate=[4, 7, 6, 3], service=1, patience=2)
 STAFF = [5, 7, 7, 6, 4, 4]
@@ -113,3 +116,11 @@ def test_the_work_is_linear_in_the_horizon_where_changes_last(monkeypatch):
         return len(runs)
 
     assert 1.5 < work(60) / work(30) < 2.5
+
+
+def test_an_evaluator_of_uncertain_demand_is_as_accurate_as_a_solve_and_pickles():
+    queue = UNSURE.replace(patience=grand.Lognormal(2, 1))
+    evaluate = pickle.loads(pickle.dumps(grand.Evaluator(queue, 20, within=0.5, progress=abs)))
+    result = evaluate([10, 20])
+    assert result.method == "frontier"
+    assert result.error == pytest.approx(grand.solve(result.queue, within=0.5, report_every=20).error)

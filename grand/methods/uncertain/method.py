@@ -275,7 +275,8 @@ class _Resolved(Draws):
     def __init__(self, resolvers: _PoolResolver, request: Request, *others: Any) -> None:
         super().__init__(*others)
         self._resolvers = resolvers
-        self.request = dataclasses.replace(request, tol=request.tol and self.request.tol)
+        if not self.method.finest_tol:  # The own tol of one that extrapolates is too loose for a pool.
+            self.request = dataclasses.replace(request, tol=request.tol and self.request.tol)
 
     def result(self, outcome: float, progress: Progress) -> Result:
         resolver, plain = self._resolvers.ready(dataclasses.replace(self.request, progress=progress), outcome)
