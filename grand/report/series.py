@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,18 +43,28 @@ def workload(result: Result, axis: Axis) -> Floats:
     queue, total = result.queue, np.zeros(len(axis.starts))
     for knots, rates, laws in _work_of_classes(result):
         if lags(result, axis):
-            alone = Queue(
-                horizon=queue.horizon,
-                arrival_rate=Profile(knots, rates),
-                servers=1,
-                service=Profile(knots, laws),
-            )
-            request = make_request(alone, periodic=result.periodic, report_every=queue.horizon)
             times = axis.starts[:, None] + axis.lengths[:, None] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-            total += offered_load(request, times.ravel())[0].reshape(times.shape).mean(axis=1)
+            parts = (tuple(part) for part in (knots.tolist(), rates.tolist(), laws, times.ravel().tolist()))
+            total += _offered(queue.horizon, result.periodic, *parts).reshape(times.shape).mean(axis=1)
         else:
             total += _row_means(knots, rates * [law.mean for law in laws], axis)
     return total / full_pace(queue)
+
+
+@lru_cache(maxsize=16)
+def _offered(
+    horizon: float | None,
+    periodic: bool,
+    knots: tuple[float, ...],
+    rates: tuple[float, ...],
+    laws: tuple[Distribution, ...],
+    times: tuple[float, ...],
+) -> Floats:
+    """It is kept, since the page draws the same demand again at each change of staff."""
+    queue = Queue(
+        horizon=horizon, arrival_rate=Profile(knots, rates), servers=1, service=Profile(knots, laws)
+    )
+    return offered_load(make_request(queue, periodic=periodic, report_every=horizon), np.array(times))[0]
 
 
 def lags(result: Result, axis: Axis) -> bool:
