@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 import grand
 from benchmarks.cases import bank_day, emergency_week, source
+from benchmarks.memory import peak_megabytes
 from tests.paper_grid import OPTIONS, references
 
 
@@ -39,7 +39,7 @@ def measured(job, data):
     result = job(data)
     seconds, megabytes = (
         time.perf_counter() - start,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        peak_megabytes(),
     )
     return f"{job.__name__}: {seconds:.1f} s, {megabytes:.0f} MB, by {result.method}", *result.notes
 

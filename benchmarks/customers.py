@@ -6,7 +6,6 @@ mean queue. The others are timed beside the plain queue.
 
 import argparse
 import os
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 
 import grand
 from benchmarks.cases import bank_day, emergency_day, source
+from benchmarks.memory import peak_megabytes
 from grand.model.tallies import wre
 
 GOAL, DAYS = 1e-3, 20_000
@@ -34,7 +34,7 @@ def timed(function, *arguments, rounds=1, **options):
 
 def beside_the_simulator(queue):
     seconds, result = timed(grand.solve, queue, method="ctmc", periodic=True, tol=GOAL)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_megabytes()
     grand.simulate(queue, replications=2, seed=0)  # Loads its kernel.
     theirs, simulated = timed(grand.simulate, queue, periodic=True, replications=DAYS, seed=1, threads=1)
     # For a normal error, its mean size is 0.41 of the 95% half-width.

@@ -14,6 +14,7 @@ import numpy as np
 
 import grand
 from benchmarks.cases import bank_day, source
+from benchmarks.memory import peak_megabytes
 
 METHODS = ("ctmc", "frontier", "grand", "simulation")
 
@@ -69,7 +70,7 @@ def measure(case, method, data):
         outcome = "refused in "
     except grand.UnsupportedError:
         return print("does not apply")
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    megabytes = peak_megabytes()
     print(f"{outcome}{time.perf_counter() - start:.2g} s, {megabytes:,.0f} MB")
 
 

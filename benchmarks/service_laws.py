@@ -5,7 +5,7 @@ It uses only what the first release has, so `measured` can run it on the code of
 
 import json
 import os
-import resource
+import runpy
 import statistics
 import subprocess
 import sys
@@ -74,7 +74,8 @@ def main(job, data=None):
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # By its path, since `benchmarks` may be the other checkout's.
+    megabytes = runpy.run_path(str(Path(__file__).with_name("memory.py")))["peak_megabytes"]()
     found = {"method": answer.method, "error": answer.error, "notes": answer.notes}
     print(json.dumps({"seconds": statistics.median(times), "megabytes": megabytes, **found}))
 

@@ -7,7 +7,6 @@ Times are those of the processor, after a first small run has compiled the kerne
 
 import argparse
 import itertools
-import resource
 import time
 from pathlib import Path
 
@@ -15,9 +14,10 @@ import numpy as np
 
 import grand
 from benchmarks import cases, planning_cases
+from benchmarks.memory import peak_megabytes
 from grand.planning.plans import steps_of
 
-SIMULATED_CUSTOMERS = 2e7
+SIMULATED_CUSTOMERS = 1e8
 
 
 def timed(function, *arguments, **options):
@@ -36,12 +36,14 @@ def show_plan(name, case, plots):
     queue = case.queue.replace(horizon=case.interval, arrival_rate=0.1, servers=2)
     grand.staff(queue, case.target, periodic=case.periodic)
     plan, seconds = timed(case.plan)
+    megabytes = peak_megabytes()
     _, one_solve = timed(grand.solve, plan.result.queue, **case.options)
     runs = int(min(SIMULATED_CUSTOMERS / plan.result.summary["arrivals"], 20_000))
     run = grand.simulate(plan.result.queue, replications=runs, seed=1, **case.options)
     gaps, widths = run.service_level - case.target.service_level, run.half_width.service_level
     print(
-        f"{name}: {seconds:.1f} s by {plan.result.method}, {seconds / one_solve:.1f} solves\n"
+        f"{name}: {seconds:.1f} s by {plan.result.method}, {seconds / one_solve:.1f} solves, {megabytes:,.0f} "
+        f"MB so far\n"
         f"  staff {described(plan)}; Erlang C {described(plan.erlang_c)}\n"
         f"  simulated {runs:,} times: {(gaps + widths < 0).sum()} of {len(gaps)} intervals under the target by over "
         f"a half-width; the worst is at {np.nanmin(gaps):+.2%} \u00b1 {widths[np.nanargmin(gaps)]:.2%}",
@@ -55,7 +57,10 @@ def show_month(data):
     day, month = planning_cases.month(data, days=1), planning_cases.month(data)
     day.plan()
     (_, one_day), (plan, seconds) = timed(day.plan), timed(month.plan)
-    print(f"month: {seconds:.1f} s, {seconds / one_day:.0f} times its first day\n  staff {described(plan)}")
+    print(
+        f"month: {seconds:.1f} s, {seconds / one_day:.0f} times its first day, {peak_megabytes():,.0f} MB\n  "
+        f"staff {described(plan)}"
+    )
 
 
 def show_marginals(data):
@@ -85,6 +90,7 @@ def show_time_limit(data):
         [one for shift in day for one in shift.on_days(range(7), 1440)],
         case.queue.replace(service=40),
     )
+    grand.schedule(queue, shifts, case.target, True, time_limit=1)  # Loads the kernels and HiGHS.
     for limit in (3, 10):
         began = time.monotonic()
         roster = grand.schedule(queue, shifts, case.target, True, time_limit=limit)
@@ -110,7 +116,6 @@ def main():
     for name, show in {"month": show_month, "marginals": show_marginals, "limit": show_time_limit}.items():
         if name.startswith(wanted):
             show(data)
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB")
 
 
 if __name__ == "__main__":
