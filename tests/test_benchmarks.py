@@ -8,6 +8,7 @@ import pytest
 SCRIPTS = sorted(path.stem for path in (Path(__file__).parents[1] / "benchmarks").glob("*.py"))
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnknownMarkWarning")
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_it_can_be_imported(name):
     try:

@@ -222,7 +222,7 @@ def test_arrivals_are_followed_wherever_a_change_could_reach_them(monkeypatch, p
     [
         {},
         {"arrival_rate": 1e-6},
-        {"arrival_rate": 1e6, "waiting_room": 70},
+        {"arrival_rate": 1e4, "waiting_room": 100},
         {"arrival_rate": 30, "patience": 30},
         {"servers": 0, "waiting_room": 3},
         {"servers": 0, "patience": grand.Erlang(2, 2)},
