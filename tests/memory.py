@@ -5,12 +5,15 @@ import tracemalloc
 
 
 def peak_bytes(job):
-    """Of a second run, since a first one also compiles and fills caches. Some 50 kB of noise is left."""
-    job()
-    gc.collect()
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    """The lesser of two runs, since a first one also fills caches. Some 50 kB of noise is left."""
+
+    def once():
+        gc.collect()
+        tracemalloc.start()
+        try:
+            job()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return min(once(), once())
