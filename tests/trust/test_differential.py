@@ -111,3 +111,18 @@ def test_the_long_form_goes_on_after_a_line_cut_short(tmp_path, monkeypatch, cap
     assert long_form.main() == 0
     assert log.read_text() == f"{whole[:-9]}\n{whole.splitlines()[-1]}\n"
     assert capsys.readouterr().out.count("3 cases") == 2
+
+
+def test_a_cycle_in_which_service_and_patience_both_change_shape():
+    """The frontier method's first state then has fewer weights than those that it is mixed with."""
+    queue = grand.Queue(
+        horizon=3,
+        arrival_rate=[2.15, 1.96],
+        servers=grand.Profile([0, 0.52], [4, 2]),
+        service=grand.Profile([0, 0.75], [grand.TwoMoment(1.09, 2), grand.TwoMoment(1, 0.75)]),
+        patience=grand.Profile([0, 0.25], [grand.Gamma(0.5, 1 / 3), grand.Erlang(1, 2)]),
+    )
+    options = {"periodic": True, "report_every": 0.75}
+    solved = grand.solve(queue, method="frontier", **options)
+    simulated = grand.simulate(queue, replications=20_000, seed=1, **options)
+    assert (abs(solved.mean_queue - simulated.mean_queue) < 2 * simulated.half_width.mean_queue).all()

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from grand.engines.common.buffers import resized
 from grand.engines.common.counts import count_maps, how_many
 from grand.engines.common.modes import Mix, orders_of, over, rebasing
 from grand.engines.frontier.model import FrontierModel, Present, Shapes, same_moves
@@ -96,14 +97,12 @@ def side_by_side(states: Sequence[State]) -> tuple[State, Floats]:
         common = (cells[layout.BEGIN] < cells[layout.END]) | (cells[layout.THETA] == 0)
         places.append((common - 2 * common.cumsum())[::-1])
     every, like = np.unique(np.concatenate(places)), states[0]
-    cells, held = (
-        np.empty((len(like.cells), len(every))),
-        np.zeros((len(states), *like.held.shape[:2], len(every))),
-    )
+    fields = max(len(state.cells) for state in states)  # A change of patience adds weights.
+    cells, held = np.empty((fields, len(every))), np.zeros((len(states), *like.held.shape[:2], len(every)))
     # A state's oldest cell may be only the last part of another's.
     for i in sorted(range(len(states)), key=lambda i: -states[i].cells[layout.BEGIN, 0]):
         columns = every.searchsorted(places[i])
-        cells[:, columns], held[i][..., columns] = states[i].cells, states[i].held
+        cells[:, columns], held[i][..., columns] = resized(states[i].cells.T, fields).T, states[i].held
     levels = np.array([state.levels.ravel() for state in states])
     return replace(like, held=held[0], cells=cells), np.hstack([levels, held.reshape(len(states), -1)])
 
