@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from grand.engines.common.limits import TOL, WITHOUT_PERIODIC
+from grand.engines.common.periodic import least_moving
 from grand.engines.frontier.runner import Leg, Pass, Runner
 from grand.engines.frontier.state import State, first_state, side_by_side, with_mass
 from grand.model.checks import Floats
@@ -133,8 +134,7 @@ def _by_acceleration(runner: Runner, state: State, target: float, rarity: float,
         if (gap := moved * leverage) <= target:
             leg = leg if laps == 1 else runner.laps(leg.state, 1)
             return _pass_of(runner, [leg], leg.state, gap)
-        mixture = np.linalg.lstsq((moves[:-1] - moves[-1]).T, -moves[-1], rcond=1e-10)[0]
-        state = with_mass(like, made[-1] + mixture @ (made[:-1] - made[-1]))
+        state = with_mass(like, least_moving(moves) @ made)
     remedy = offer("tol", f"give a larger {TOL}, ")
     raise TooLargeError(
         f"The queue is still {gap:.1g} from its periodic steady state after {_MOST_ROUNDS * laps:,} cycles, so it "
